@@ -1,0 +1,12 @@
+"""Names for the array types that every layer passes around."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.floating[Any]]
+Ints: TypeAlias = NDArray[np.signedinteger[Any]]
+Bools: TypeAlias = NDArray[np.bool_]
+# A SciPy sparse array. SciPy ships no type information for them.
+Sparse: TypeAlias = Any

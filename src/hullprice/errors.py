@@ -1,0 +1,47 @@
+"""The errors a user can meet. Each carries the command's exit status."""
+
+from typing import Any
+
+_MOST_LISTED = 50
+
+
+class HullpriceError(Exception):
+    """Base of every error that hullprice raises on purpose."""
+
+    exit_status = 4
+
+
+class InputError(HullpriceError, ValueError):
+    """A case, file or option that cannot be used. `problems` lists every fault found."""
+
+    exit_status = 2
+
+    def __init__(self, *problems: str, source: str | None = None) -> None:
+        super().__init__(*problems)
+        self.problems = problems
+        self.source = source
+
+    def __str__(self) -> str:
+        prefix = f"{self.source}: " if self.source else ""
+        if len(self.problems) == 1:
+            return prefix + self.problems[0]
+        lines = [f"{prefix}{len(self.problems)} problems"]
+        lines += [f"  - {problem}" for problem in self.problems[:_MOST_LISTED]]
+        if len(self.problems) > _MOST_LISTED:
+            lines.append(f"  and {len(self.problems) - _MOST_LISTED} more")
+        return "\n".join(lines)
+
+
+class InfeasibleError(HullpriceError):
+    """A well-formed market that has no solution."""
+
+    exit_status = 3
+
+
+class NoResultError(HullpriceError):
+    """A limit or a solver failure left the job without a result.
+
+    `partial` holds the prices found so far, if only the dispatch is missing.
+    """
+
+    partial: Any = None

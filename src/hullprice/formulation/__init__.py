@@ -1,0 +1,1 @@
+"""Each participant's and network's constraints, written once, as sparse arrays."""

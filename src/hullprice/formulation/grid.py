@@ -1,0 +1,87 @@
+"""DC power flow: line flows as linear functions of injections, intact and after outages."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from hullprice.arrays import Floats, Ints, Sparse
+from hullprice.errors import InputError
+from hullprice.formulation.layout import Layout
+from hullprice.market.topology import components
+
+
+class Grid:
+    def __init__(self, layout: Layout) -> None:
+        market = self._market = layout.market
+        self.lines = {line.name: k for k, line in enumerate(market.lines)}
+        buses = market.all_buses()
+        self.islands = [np.array([layout.buses[b] for b in names]) for names in market.islands()]
+        self._buses = len(buses)
+        if not market.lines:
+            return
+        # Imported here because it costs a tenth of a second that one-bus markets can save.
+        from scipy.sparse.linalg import splu
+
+        self._ends = np.array(
+            [(layout.buses[line.from_bus], layout.buses[line.to_bus]) for line in market.lines]
+        )
+        count = len(self._ends)
+        incidence = sparse.csr_array(
+            (np.tile([1.0, -1.0], count), (np.repeat(np.arange(count), 2), self._ends.ravel())),
+            shape=(count, len(buses)),
+        )
+        references = [next((b for b in i if buses[b].reference), i[0]) for i in self.islands]
+        self._inner = np.setdiff1d(self._ends, references)
+        self._incidence = incidence[:, self._inner]
+        susceptance = np.array([1 / line.reactance for line in market.lines])
+        self._by_angle = sparse.diags_array(susceptance) @ self._incidence
+        try:
+            self._factors = splu((self._incidence.T @ self._by_angle).tocsc())
+        except RuntimeError:
+            raise InputError("the lines' reactances cancel, so the flows are undefined") from None
+        shift = np.array([[line.phase_shift] for line in market.lines])
+        self.loop_flow: Floats = shift - self._by_angle @ self._factors.solve(
+            self._incidence.T @ shift
+        )
+
+    def flows(self, injections: Floats) -> Floats:
+        """By line and period. An island's imbalance is taken up at its reference bus."""
+        if not self.lines:
+            return np.zeros((0, injections.shape[1]))
+        flows: Floats = self._by_angle @ self._factors.solve(injections[self._inner])
+        return flows + self.loop_flow
+
+    def sensitivities(self, weights: Sparse) -> Floats:
+        """The PTDF, by bus, of each row's weighted sum of line flows."""
+        factors = np.zeros((weights.shape[0], self._buses))
+        if weights.nnz:
+            factors[:, self._inner] = self._factors.solve((weights @ self._by_angle).T.toarray()).T
+        return factors
+
+    @cached_property
+    def outages(self) -> list[tuple[Ints, Floats]]:
+        """For each contingency its lines, and how their flows fall on every line (LODF)."""
+        outages, splitting = [], []
+        for contingency in self._market.contingencies:
+            out = np.unique([self.lines[name] for name in contingency.lines])
+            transfer = self._by_angle @ self._factors.solve(self._incidence[out].T.toarray())
+            remaining = np.eye(len(out)) - transfer[out]
+            if np.linalg.svd(remaining, compute_uv=False).min() < 1e-6 and self._splits(out):
+                splitting.append(
+                    f"contingencies, {contingency.name}: the outage splits the network, "
+                    "so the flows after it are undefined"
+                )
+                continue
+            factors = transfer @ np.linalg.inv(remaining)
+            factors[out] = -np.eye(len(out))
+            outages.append((out, factors))
+        if splitting:
+            raise InputError(*splitting)
+        return outages
+
+    def _splits(self, out: Ints) -> bool:
+        def islands(ends: Ints) -> int:
+            return len(components(range(self._buses), map(tuple, ends.tolist())))
+
+        return islands(np.delete(self._ends, out, axis=0)) > islands(self._ends)

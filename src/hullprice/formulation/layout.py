@@ -1,0 +1,74 @@
+"""The things that have a price, and their places in a price array.
+
+A price array has a row for each product and a column for each period. Inside the package it is
+in money for one MW held through a period; results convert it to money per MWh.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from hullprice.arrays import Floats
+from hullprice.market import Market, ReserveOffer, ReserveProvider
+from hullprice.market.values import spread
+
+UP, DOWN, ENERGY = 1, -1, 0
+
+
+class Layout:
+    """Energy at each bus, then each output or link flow that an interface meters, then reserves."""
+
+    def __init__(self, market: Market) -> None:
+        self.market = market
+        self.periods, self.hours = market.periods, market.hours
+        self.buses = {bus.name: k for k, bus in enumerate(market.all_buses())}
+        metered = dict.fromkeys(
+            (kind, name)
+            for interface in market.interfaces
+            for kind, names in (("link", interface.links), ("output", interface.outputs))
+            for name in names
+        )
+        self.meters = {key: k for k, key in enumerate(metered, len(self.buses))}
+        first = len(self.buses) + len(self.meters)
+        self.reserves = {product.name: k for k, product in enumerate(market.reserves, first)}
+        self.products = first + len(self.reserves)
+        self.size = self.products * self.periods
+        self.directions = {p.name: UP if p.direction == "up" else DOWN for p in market.reserves}
+        self._wanted = {
+            product.name: market.reserve_buses(product)
+            for product in market.reserves
+            if any(self.requirements[name].any() for name in self.meets[product.name])
+        }
+        self._free = {name: ReserveOffer(product=name) for name in self._wanted}
+
+    @cached_property
+    def requirements(self) -> dict[str, Floats]:
+        return {p.name: spread(p.requirement, self.periods) for p in self.market.reserves}
+
+    @cached_property
+    def meets(self) -> dict[str, set[str]]:
+        """For each reserve product, every requirement toward which it counts."""
+        meets = {p.name: {p.name, *p.counts_toward} for p in self.market.reserves}
+        for through in meets:
+            for reached in meets.values():
+                if through in reached:
+                    reached |= meets[through]
+        return meets
+
+    @cached_property
+    def load(self) -> Floats:
+        """What is drawn of each product whatever its price."""
+        load = np.zeros((self.products, self.periods))
+        load[: len(self.buses)] = [spread(b.load, self.periods) for b in self.market.all_buses()]
+        return load
+
+    def offers(self, who: ReserveProvider) -> list[ReserveOffer]:
+        """A participant's offers of products that are required in some period."""
+        if who.reserves is None:
+            return [self._free[name] for name, buses in self._wanted.items() if who.bus in buses]
+        return [offer for offer in who.reserves if offer.product in self._wanted]
+
+    def energy_products(self, bus: str, name: str) -> list[int]:
+        """What a participant's output is paid for: its bus's energy, and its meter's reading."""
+        meter = self.meters.get(("output", name))
+        return [self.buses[bus]] if meter is None else [self.buses[bus], meter]

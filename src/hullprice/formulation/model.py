@@ -1,0 +1,149 @@
+"""What a formulation writes to, and the registry of formulations."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from hullprice.arrays import Floats, Ints
+from hullprice.errors import InputError
+from hullprice.formulation.algebra import Constant, Constraint, Linear
+from hullprice.formulation.block import Entries, Part
+from hullprice.formulation.layout import UP, Layout
+from hullprice.market import ReserveProvider
+from hullprice.market.values import PerPeriod, spread
+
+T = TypeVar("T")
+
+RESERVE_REPORT = "reserve:"
+
+
+class Model:
+    """One participant's variables, constraints, costs and injections."""
+
+    def __init__(self, layout: Layout, energy_products: list[int]) -> None:
+        self.periods, self.hours = layout.periods, layout.hours
+        # Set it if every vertex of the LP relaxation is a schedule that the participant can run.
+        self.relaxation_is_hull = False
+        self._layout, self._energy_products = layout, energy_products
+        self._size = 0
+        self._variables: list[Floats] = []
+        self._constraints: list[Constraint] = []
+        self._costs: list[Linear] = []
+        self._supplies: list[tuple[int, Linear]] = []
+        self._reports: dict[str, Linear] = {}
+
+    def series(self, values: PerPeriod | None, default: float = np.inf) -> Floats:
+        """A field as one value a period; `default` stands for a field left out."""
+        return spread(values, self.periods, default)
+
+    def variable(
+        self,
+        lower: Constant = 0.0,
+        upper: Constant = np.inf,
+        *,
+        size: int | None = None,
+        integer: bool = False,
+        quadratic_cost: Constant = 0.0,
+    ) -> Linear:
+        """One variable a period, or `size` of them. One with a quadratic cost needs bounds."""
+        size = self.periods if size is None else size
+        table = np.empty((4, size))
+        table[0], table[1], table[2], table[3] = lower, upper, integer, quadratic_cost
+        self._variables.append(table)
+        index = np.arange(self._size, self._size + size)[:, None]
+        self._size += size
+        return Linear(index, np.ones((size, 1)), np.zeros(size))
+
+    def binary(self, size: int | None = None) -> Linear:
+        return self.variable(0.0, 1.0, size=size, integer=True)
+
+    def require(self, *constraints: Constraint) -> None:
+        self._constraints += constraints
+
+    def cost(self, money: Linear) -> None:
+        """Add all its entries to the cost. Multiply a rate by `hours` first."""
+        self._costs.append(money)
+
+    def inject(self, power: Linear) -> None:
+        """Deliver so many MW in each period at the participant's bus; negative to consume."""
+        for product in self._energy_products:
+            self._supply(product, power)
+        self._reports["output"] = self._reports.get("output", Linear.of(0.0)) + power
+
+    def hold_reserve(self, who: ReserveProvider, most: Constant) -> tuple[Linear, Linear]:
+        """Its upward and downward reserve, offered and paid. The caller must make room for it."""
+        up = down = Linear.of(np.zeros(self.periods))
+        for offer in self._layout.offers(who):
+            held = self.variable(0.0, np.minimum(most, self.series(offer.limit)))
+            self.cost(self.series(offer.price) * self.hours * held)
+            self._supply(self._layout.reserves[offer.product], held)
+            self.report(RESERVE_REPORT + offer.product, held)
+            if self._layout.directions[offer.product] == UP:
+                up = up + held
+            else:
+                down = down + held
+        return up, down
+
+    def report(self, name: str, values: Linear) -> None:
+        """Show these values with the participant's dispatch."""
+        self._reports[name] = values
+
+    def _supply(self, product: int, amount: Linear) -> None:
+        self._supplies.append((product, amount + np.zeros(self.periods)))
+
+    def _finish(self) -> Part:
+        # A constant cost or supply rides on a variable fixed at one, so that blocks have none.
+        one = self.variable(1.0, 1.0, size=1)
+
+        def entries(pieces: list[tuple[int, Linear]], constants: bool) -> Entries:
+            found = [(np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64), np.zeros(0))]
+            for first, terms in pieces:
+                if constants and terms.constant.any():
+                    terms = terms + terms.constant * one
+                row, slot = np.nonzero(terms.weight)
+                found.append((row + first, terms.index[row, slot], terms.weight[row, slot]))
+            return Entries(*map(np.concatenate, zip(*found, strict=True)))
+
+        excess = [constraint.excess for constraint in self._constraints]
+        sizes = [len(terms) for terms in excess]
+        starts: Ints = np.cumsum([0, *sizes])
+        limit = -np.concatenate([np.zeros(0), *(terms.constant for terms in excess)])
+        equal = np.repeat([constraint.equal for constraint in self._constraints], sizes)
+        costs = entries([(0, money) for money in self._costs], constants=True)
+        lower, upper, integer, quadratic = np.concatenate(self._variables, axis=1)
+        return Part(
+            cost=np.bincount(costs.column, costs.value, self._size).astype(float),
+            quadratic=quadratic,
+            lower=lower,
+            upper=upper,
+            integer=integer > 0,
+            constraints=entries(list(zip(starts, excess, strict=False)), constants=False),
+            row_lower=np.where(equal, limit, -np.inf),
+            row_upper=limit,
+            supply=entries([(k * self.periods, s) for k, s in self._supplies], constants=True),
+            reports=self._reports,
+            relaxation_is_hull=self.relaxation_is_hull or not integer.any(),
+        )
+
+
+_formulations: dict[type, Callable[[Any, Model], None]] = {}
+
+
+def formulates(kind: type[T]) -> Callable[[Callable[[T, Model], None]], Callable[[T, Model], None]]:
+    """Register the decorated function as the formulation of a kind of participant."""
+
+    def register(write: Callable[[T, Model], None]) -> Callable[[T, Model], None]:
+        _formulations[kind] = write
+        return write
+
+    return register
+
+
+def formulate(who: Any, layout: Layout, energy_products: list[int]) -> Part:
+    write = next((_formulations[k] for k in type(who).__mro__ if k in _formulations), None)
+    if write is None:
+        raise InputError(f"{who.name}: {type(who).__name__} has no formulation; see `formulates`")
+    model = Model(layout, energy_products)
+    write(who, model)
+    return model._finish()

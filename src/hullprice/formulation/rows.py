@@ -1,0 +1,135 @@
+"""The constraints that tie participants together, and the prices that their multipliers make."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from hullprice.arrays import Bools, Floats, Ints, Sparse
+
+
+class Kind(IntEnum):
+    BALANCE = 0
+    RESERVE = 1
+    LINE = 2
+    FLOW_LIMIT = 3
+    INTERFACE = 4
+
+
+INTACT = -1
+# The columns of `Rows.labels`. SIGN is 1 for an upper limit and −1 for a lower one.
+KIND, ITEM, OUTAGE, SIGN, PERIOD = range(5)
+
+
+def label_keys(labels: Ints) -> Ints:
+    """One number for each distinct label."""
+    kind, item, outage, sign, period = labels.astype(np.int64).T
+    keys: Ints = (((kind << 22 | item) << 22 | outage + 1) << 1 | (sign > 0)) << 14 | period
+    return keys
+
+
+@dataclass(frozen=True)
+class Rows:
+    """`matrix` × net supply ≥ `lower`, with equality for balances.
+
+    A row with a finite `penalty` may fall short at that cost. Rows with the same `slack` share
+    one shortfall.
+    """
+
+    matrix: Sparse
+    lower: Floats
+    penalty: Floats
+    slack: Ints
+    labels: Ints
+
+    @classmethod
+    def stack(cls, *parts: "Rows") -> "Rows":
+        return cls(
+            sparse.vstack([part.matrix for part in parts], format="csr"),
+            np.concatenate([part.lower for part in parts]),
+            np.concatenate([part.penalty for part in parts]),
+            np.concatenate([part.slack for part in parts]),
+            np.concatenate([part.labels for part in parts]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.lower)
+
+    def __getitem__(self, chosen: Ints | Bools) -> "Rows":
+        parts = (self.matrix, self.lower, self.penalty, self.slack, self.labels)
+        return Rows(*(part[chosen] for part in parts))
+
+    @cached_property
+    def keys(self) -> Ints:
+        return label_keys(self.labels)
+
+    @cached_property
+    def equal(self) -> Bools:
+        return self.of_kind(Kind.BALANCE)
+
+    @cached_property
+    def limits(self) -> Bools:
+        return ~self.equal & ~self.of_kind(Kind.RESERVE)
+
+    def of_kind(self, kind: Kind) -> Bools:
+        chosen: Bools = self.labels[:, KIND] == kind
+        return chosen
+
+    def union(self, other: "Rows") -> "Rows":
+        return Rows.stack(self, other[~np.isin(other.keys, self.keys)])
+
+    @cached_property
+    def shortfalls(self) -> tuple[Sparse, Ints]:
+        """A column for each shortfall, with a one in each of its rows; and its first row."""
+        soft = np.flatnonzero(np.isfinite(self.penalty))
+        _, first, column = np.unique(self.slack[soft], return_index=True, return_inverse=True)
+        matrix = sparse.csc_array((np.ones(len(soft)), (soft, column)), (len(self), len(first)))
+        return matrix, soft[first]
+
+    def shortfall(self, net: Floats) -> Floats:
+        """The least of each shortfall that makes this net supply feasible."""
+        matrix, first = self.shortfalls
+        entries = matrix.tocoo()
+        needed = np.zeros(len(first))
+        np.maximum.at(needed, entries.col, (self.lower - self.matrix @ net.ravel())[entries.row])
+        return needed
+
+    def penalty_cost(self, net: Floats) -> float:
+        return float(self.penalty[self.shortfalls[1]] @ self.shortfall(net))
+
+    def admissible(self, multipliers: Floats) -> Floats:
+        """The multipliers, less the solver's rounding that would make the dual unbounded."""
+        clean = np.where(self.equal, multipliers, np.maximum(multipliers, 0.0))
+        matrix, first = self.shortfalls
+        if len(first):
+            total = matrix.T @ clean
+            excess = np.maximum(total - self.penalty[first], 0.0) / np.maximum(total, 1e-300)
+            clean *= 1 - matrix @ excess
+        return clean
+
+
+@dataclass(frozen=True)
+class Prices:
+    """A multiplier for each row, and so a price for each product and period."""
+
+    rows: Rows
+    multipliers: Floats
+    periods: int
+
+    @cached_property
+    def values(self) -> Floats:
+        values: Floats = self.rows.matrix.T @ self.multipliers
+        return values.reshape(-1, self.periods)
+
+    def requirement_value(self, load: Floats) -> float:
+        """The value of load and of reserve requirements, less the network's best rent."""
+        return float(np.vdot(self.values, load) + self.multipliers @ self.rows.lower)
+
+    def on(self, rows: Rows) -> "Prices":
+        """The same prices on other rows, which include all that have a multiplier."""
+        _, mine, theirs = np.intersect1d(self.rows.keys, rows.keys, return_indices=True)
+        multipliers = np.zeros(len(rows))
+        multipliers[theirs] = self.multipliers[mine]
+        return Prices(rows, multipliers, self.periods)

@@ -1,0 +1,43 @@
+"""Frozen, typed case data and its checks."""
+
+from hullprice.market.demand import Demand, DemandStep
+from hullprice.market.market import Market
+from hullprice.market.network import Bus, Contingency, FlowLimit, Interface, Line, Link
+from hullprice.market.orders import (
+    BlockOrder,
+    ConditionalOrder,
+    ConditionalStep,
+    CurveOrder,
+    CurveStep,
+    FlexibleOrder,
+)
+from hullprice.market.participant import Participant, ReserveOffer, ReserveProvider
+from hullprice.market.plants import Fuel, Generator, ThermalUnit
+from hullprice.market.reserve import Reserve
+from hullprice.market.storage import Storage
+
+__all__ = [
+    "BlockOrder",
+    "Bus",
+    "ConditionalOrder",
+    "ConditionalStep",
+    "Contingency",
+    "CurveOrder",
+    "CurveStep",
+    "Demand",
+    "DemandStep",
+    "FlexibleOrder",
+    "FlowLimit",
+    "Fuel",
+    "Generator",
+    "Interface",
+    "Line",
+    "Link",
+    "Market",
+    "Participant",
+    "Reserve",
+    "ReserveOffer",
+    "ReserveProvider",
+    "Storage",
+    "ThermalUnit",
+]

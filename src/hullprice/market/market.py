@@ -1,0 +1,168 @@
+"""A whole case, and the checks that span its parts."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import pairwise
+from typing import Annotated, Any, Self
+
+from pydantic import Field, InstanceOf
+
+from hullprice.errors import InputError
+from hullprice.market.directory import Directory
+from hullprice.market.network import Bus, Contingency, FlowLimit, Interface, Line, Link
+from hullprice.market.orders import BlockOrder, cycle_faults
+from hullprice.market.participant import SINGLE_BUS, Participant, ReserveProvider
+from hullprice.market.plants import Fuel, Generator, Plant
+from hullprice.market.record import Record, spec
+from hullprice.market.reserve import Reserve
+from hullprice.market.topology import components
+from hullprice.market.values import Amounts, Count, Positive, Series
+
+# A leap year of hours fits. A day of five-minute periods is 288.
+MAX_PERIODS = 10_000
+MAX_PLANTS = 200_000
+MAX_PLANT_PERIODS = 50_000_000
+
+_PARTS = ("buses", "lines", "links", "flow_limits", "interfaces", "contingencies", "reserves")
+
+
+class Market(Record):
+    """Everything that is cleared together."""
+
+    periods: Annotated[Count, Field(le=MAX_PERIODS)] = spec(doc="How many periods there are.")
+    period_minutes: Positive = spec(60.0, unit="min", doc="The length of each.")
+    load: Series = spec(0.0, unit="MW", per_period=True, doc="The load, if there are no buses.")
+    participants: tuple[InstanceOf[Participant], ...] = spec((), doc="Who offers and bids.")
+    buses: tuple[Bus, ...] = spec((), doc="Left out: one bus, named `system`.")
+    lines: tuple[Line, ...] = spec((), doc="AC lines.")
+    links: tuple[Link, ...] = spec((), doc="ATC borders and HVDC links.")
+    flow_limits: tuple[FlowLimit, ...] = spec((), doc="Flow-based constraints.")
+    interfaces: tuple[Interface, ...] = spec((), doc="Limits on sums of flows and outputs.")
+    contingencies: tuple[Contingency, ...] = spec((), doc="Line outages to withstand.")
+    reserves: tuple[Reserve, ...] = spec((), doc="Reserve products.")
+    fuels: tuple[Fuel, ...] = spec((), doc="Fuels.")
+    co2_price: Series = spec(0.0, unit="money/t", per_period=True, doc="Cost of emitting.")
+    unserved_load_price: Amounts | None = spec(
+        None, unit="money/MWh", per_period=True, doc="Cost of shedding load, if it may be shed."
+    )
+    surplus_price: Amounts | None = spec(
+        None, unit="money/MWh", per_period=True, doc="Cost of dumping output, if it may be dumped."
+    )
+    warnings: tuple[str, ...] = spec((), doc="What a reader left out. Kept in every result.")
+
+    @property
+    def hours(self) -> float:
+        """The length of a period."""
+        return self.period_minutes / 60
+
+    def all_buses(self) -> tuple[Bus, ...]:
+        return self.buses or (Bus.model_construct(name=SINGLE_BUS, load=self.load),)
+
+    def reserve_buses(self, product: Reserve) -> set[str]:
+        zones = product.zones
+        return {b.name for b in self.all_buses() if zones is None or (b.zone or b.name) in zones}
+
+    def islands(self) -> list[list[str]]:
+        """The buses that share one balance: those joined by lines or by a flow-based domain."""
+        edges = [(line.from_bus, line.to_bus) for line in self.lines]
+        for domain in {bus.domain for bus in self.buses} - {None}:
+            edges += pairwise(bus.name for bus in self.buses if bus.domain == domain)
+        return components((bus.name for bus in self.all_buses()), edges)
+
+    def simplified(
+        self, periods: int | None = None, reserves: bool = True, fixed_renewables: bool = False
+    ) -> Self:
+        """Only the first `periods`, without reserves, or with renewables at their maximum."""
+        market = self
+        if periods is not None:
+            if not 1 <= periods <= self.periods:
+                raise InputError(f"periods should be from 1 to {self.periods}, not {periods}")
+            market = self.first_periods(periods).model_copy(update={"periods": periods})
+
+        def simplify(who: Participant) -> Participant:
+            changes: dict[str, Any] = {}
+            if not reserves and isinstance(who, ReserveProvider) and who.reserves:
+                changes["reserves"] = ()
+            if fixed_renewables and isinstance(who, Generator) and who.renewable:
+                changes["min_output"] = who.max_output
+            return who.model_copy(update=changes) if changes else who
+
+        return market.model_copy(
+            update={
+                "participants": tuple(map(simplify, market.participants)),
+                "reserves": market.reserves if reserves else (),
+            }
+        )
+
+    def faults(self) -> Iterator[str]:
+        plants = sum(who.count for who in self.participants if isinstance(who, Plant))
+        if plants > MAX_PLANTS or plants * self.periods > MAX_PLANT_PERIODS:
+            yield (
+                f"{plants:,} plants over {self.periods:,} periods is past the limit of "
+                f"{MAX_PLANTS:,} plants and {MAX_PLANT_PERIODS:,} plant-periods"
+            )
+            return
+        yield from self.length_faults(self.periods)
+        if self.buses and self.load:
+            yield "load is given for the whole market, which has buses: give it for each bus"
+        yield from _duplicates("participants", self._participant_names())
+        for part in (*_PARTS, "fuels"):
+            yield from _duplicates(part, (item.name for item in getattr(self, part)))
+        yield from cycle_faults([p for p in self.participants if isinstance(p, BlockOrder)])
+        dangling = list(self._reference_faults())
+        yield from dangling
+        if not dangling:
+            yield from self._network_faults()
+            yield from self._nesting_faults()
+
+    def _participant_names(self) -> Iterator[str]:
+        for who in self.participants:
+            yield who.name
+            if isinstance(who, Plant) and who.count > 1:
+                yield from who.copy_names()
+
+    def _reference_faults(self) -> Iterator[str]:
+        buses, everyone = self.all_buses(), self.participants
+        directory = Directory(
+            self.periods,
+            {
+                "bus": {bus.name for bus in buses},
+                "zone": {bus.zone or bus.name for bus in buses},
+                "flow-based zone": {bus.name for bus in buses if bus.domain},
+                "line": {line.name for line in self.lines},
+                "link": {link.name for link in self.links},
+                "reserve product": {product.name for product in self.reserves},
+                "fuel": {fuel.name for fuel in self.fuels},
+                "parent block": {p.name for p in everyone if isinstance(p, BlockOrder)},
+                "plant or store": {p.name for p in everyone if isinstance(p, ReserveProvider)},
+            },
+            {product.name: self.reserve_buses(product) for product in self.reserves},
+        )
+        for part in ("participants", *_PARTS[1:]):
+            for item in getattr(self, part):
+                for fault in item.reference_faults(directory):
+                    yield f"{getattr(item, 'section', None) or part}, {item.name}: {fault}"
+
+    def _network_faults(self) -> Iterator[str]:
+        buses = {bus.name: bus for bus in self.all_buses()}
+        for line in self.lines:
+            for end in (line.from_bus, line.to_bus):
+                if buses[end].domain:
+                    yield f"lines, {line.name}: bus {end!r} is a flow-based zone; join it by a link"
+        for island in self.islands():
+            references = [name for name in island if buses[name].reference]
+            if len(references) > 1:
+                yield f"buses {', '.join(references)} are all the reference of one island"
+
+    def _nesting_faults(self) -> Iterator[str]:
+        directions = {product.name: product.direction for product in self.reserves}
+        for product in self.reserves:
+            for other in product.counts_toward:
+                if directions[other] != product.direction:
+                    yield f"reserves, {product.name}: counts toward {other!r}, which points the other way"
+
+
+def _duplicates(part: str, names: Iterable[str]) -> Iterator[str]:
+    for name, count in Counter(names).items():
+        if count > 1:
+            yield f"{part}: duplicate name {name!r}, used {count} times"

@@ -1,0 +1,89 @@
+"""Best responses straight from the formulation: a MILP for one party, an LP for convex ones."""
+
+from dataclasses import replace
+from typing import NoReturn
+
+import numpy as np
+
+from hullprice.arrays import Floats, Ints
+from hullprice.errors import InfeasibleError, InputError
+from hullprice.formulation.block import Block
+from hullprice.formulation.problem import Problem
+from hullprice.runtime import Budget
+from hullprice.solver import Highs, Options, Program, Solution, Status, solve
+
+_EXACT = Options(heuristics=False)
+
+
+def refuse(name: str, status: Status, budget: Budget) -> NoReturn:
+    if status is Status.INFEASIBLE:
+        raise InfeasibleError(
+            f"{name} has no feasible schedule: its own limits contradict each other"
+        )
+    if status is Status.UNBOUNDED:
+        raise InputError(f"{name} could earn without limit: bound its variables")
+    raise budget.stopped()
+
+
+class MilpResponse:
+    """Serves any party, however it is formulated."""
+
+    def __init__(self, problem: Problem, party: int) -> None:
+        self.name = problem.parties[party].name
+        self.block = problem.block([party])
+        self._periods = problem.layout.periods
+        self.products: Ints = np.unique(self.block.supply.tocoo().row // self._periods)
+
+    def solve(self, prices: Floats, budget: Budget) -> Solution:
+        """Its best schedule, whose objective is minus its profit."""
+        program = self.block.program
+        priced = replace(program, cost=program.cost - self.block.revenue(prices))
+        solution = solve(priced, budget, _EXACT)
+        if solution.status is not Status.OPTIMAL:
+            refuse(self.name, solution.status, budget)
+        return solution
+
+    def supply(self, x: Floats) -> Floats:
+        supply: Floats = (self.block.supply @ x).reshape(-1, self._periods)[self.products]
+        return supply
+
+
+class ConvexResponse:
+    """All convex parties at once. A variable in no constraint has a closed form."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self.block: Block = problem.convex
+        program = self.program = self.block.program.relaxed()
+        bounded = np.isfinite(program.lower) & np.isfinite(program.upper)
+        self.loose = (np.diff(program.matrix.tocsc().indptr) == 0) & bounded
+        self._tied: Program = program.subset(~self.loose, slice(None))
+        self._warm = None if self._tied.quadratic.any() else Highs(self._tied, Options())
+
+    def solve(self, prices: Floats, budget: Budget) -> tuple[Floats, Floats]:
+        """The best value of each variable, and what it earns."""
+        program = self.program
+        margin = self.block.revenue(prices) - program.cost
+        x = np.where(margin > 0, program.upper, program.lower)
+        curved = program.quadratic > 0
+        x[curved] = np.clip(
+            margin[curved] / (2 * program.quadratic[curved]),
+            program.lower[curved],
+            program.upper[curved],
+        )
+        if self._tied.size or self._tied.row_count:
+            x[~self.loose] = self._solve_tied(-margin[~self.loose], prices, budget)
+        return x, (margin - program.quadratic * x) * x
+
+    def _solve_tied(self, cost: Floats, prices: Floats, budget: Budget) -> Floats:
+        if self._warm:
+            self._warm.set_cost(cost)
+            solution = self._warm.solve(budget)
+        else:
+            solution = solve(replace(self._tied, cost=cost), budget)
+        if solution.status is not Status.OPTIMAL:
+            budget.check()
+            for party in np.unique(self.block.owner[~self.loose]):
+                MilpResponse(self._problem, int(party)).solve(prices, budget)
+            refuse("a convex participant", solution.status, budget)
+        return solution.x

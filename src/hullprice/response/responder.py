@@ -1,0 +1,95 @@
+"""Every party's best response, each by the fastest exact means, and so the Lagrangian dual."""
+
+import logging
+from collections import Counter
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+
+from hullprice.arrays import Floats, Ints
+from hullprice.formulation.problem import Problem
+from hullprice.formulation.rows import Prices
+from hullprice.formulation.terms import Terms
+from hullprice.response.fleet import Fleet, kernel_refusal
+from hullprice.response.general import ConvexResponse, MilpResponse, refuse
+from hullprice.response.schedules import Schedules
+from hullprice.runtime import Budget, parallel_map
+from hullprice.solver import Status
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Responses:
+    """`value` is L at `prices`. `schedules` has a row for each group, `profit` one for each party."""
+
+    prices: Prices
+    value: float
+    profit: Floats
+    schedules: Schedules
+    convex: Floats
+
+
+class Responder:
+    """Identical non-convex parties form a group, which is solved once. The kernel's come first."""
+
+    def __init__(self, problem: Problem, budget: Budget) -> None:
+        self.problem = problem
+        alike: dict[Terms, list[int]] = {}
+        for party, unit in problem.terms.items():
+            alike.setdefault(unit, []).append(party)
+        refusals = {unit: why for unit in alike if (why := kernel_refusal(unit))}
+        fast = [unit for unit in alike if unit not in refusals]
+        slow = [alike[unit] for unit in refusals] + [[party] for party in problem.lumpy]
+        self.groups = [alike[unit] for unit in fast] + slow
+        self.counts = np.array([len(group) for group in self.groups], dtype=float)
+        self._members = np.array(
+            [party for group in self.groups for party in group], dtype=np.int64
+        )
+        self.general = [MilpResponse(problem, group[0]) for group in slow]
+        self.convex = ConvexResponse(problem)
+
+        products = [[product for product, _ in unit.ports] for unit in fast]
+        products += [list(response.products) for response in self.general]
+        width = max([1, *map(len, products)])
+        padded = [row + [-1] * (width - len(row)) for row in products]
+        self.ports: Ints = np.array(padded, dtype=np.int64).reshape(-1, width)
+        self.fleet = Fleet(fast, problem.layout.periods, width)
+        self.fleet.prepare(budget)
+        self._serial = count(1)
+
+        reasons = Counter(why for unit, why in refusals.items() for _ in alike[unit])
+        reasons.update("it is not a thermal unit" for _ in problem.lumpy)
+        self.notes = [
+            f"the slower MILP response serves {n} participant{'s' * (n > 1)} ({why})"
+            for why, n in reasons.items()
+        ]
+        for note in self.notes:
+            log.info(note)
+
+    def respond(self, prices: Prices, budget: Budget, commitment: Ints | None = None) -> Responses:
+        """Raises Stopped if the budget ends first. `commitment` replaces the fleet's own."""
+        problem, values = self.problem, prices.values
+        best = np.zeros(len(self.groups))
+        schedules = Schedules.empty(*self.ports.shape, problem.layout.periods)
+        self.fleet.respond(values, best, schedules, commitment)
+        for group in np.flatnonzero(best == -np.inf):
+            refuse(f"unit {problem.parties[self.groups[group][0]].name}", Status.INFEASIBLE, budget)
+
+        solutions = parallel_map(lambda response: response.solve(values, budget), self.general)
+        # These schedules cannot be spliced, so no two may share a state.
+        serial = next(self._serial)
+        for row, (response, found) in enumerate(
+            zip(self.general, solutions, strict=True), self.fleet.size
+        ):
+            best[row] = -found.objective
+            schedules.supply[row, : len(response.products)] = response.supply(found.x)
+            schedules.cost[row, 0] = response.block.program.objective(found.x)
+            schedules.state[row] = serial
+
+        x, earned = self.convex.solve(values, budget)
+        profit = self.convex.block.by_party(earned, len(problem.parties))
+        profit[self._members] = np.repeat(best, self.counts.astype(np.int64))
+        value = prices.requirement_value(problem.layout.load) - float(profit.sum())
+        return Responses(prices, value, profit, schedules, x)

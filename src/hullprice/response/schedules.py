@@ -1,0 +1,25 @@
+"""Best responses in the form that a master takes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hullprice.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Schedules:
+    """One schedule a row: `supply` by [row, port, period], `cost` and `state` by [row, period].
+
+    Two schedules of a party that have the same state after some period can swap their tails
+    there, and both stay feasible at the costs given. A thermal unit's state is positive when on.
+    """
+
+    supply: Floats
+    cost: Floats
+    state: Ints
+
+    @classmethod
+    def empty(cls, rows: int, ports: int, periods: int) -> "Schedules":
+        shape = (rows, periods)
+        return cls(np.zeros((rows, ports, periods)), np.zeros(shape), np.zeros(shape, np.int64))

@@ -1,0 +1,148 @@
+"""Time limits, Ctrl-C, progress and worker threads: what every long computation shares."""
+
+import atexit
+import math
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import cache
+from typing import TypeVar
+
+from hullprice.errors import NoResultError
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_POLL_SECONDS = 0.02
+_abandoned: list[threading.Thread] = []
+
+
+@dataclass(frozen=True)
+class Progress:
+    """One report from a running step. The optimum lies between `lower` and `upper`."""
+
+    stage: str
+    iteration: int = 0
+    lower: float | None = None
+    upper: float | None = None
+
+
+class Stopped(NoResultError):
+    """The budget ran out inside a step that has nothing partial to give."""
+
+
+@dataclass(frozen=True)
+class Budget:
+    """How long work may go on, and who is told about it."""
+
+    deadline: float = math.inf
+    interrupt: threading.Event = field(default_factory=threading.Event)
+    report: Callable[[Progress], None] = lambda _: None
+
+    def remaining(self) -> float:
+        return 0.0 if self.interrupt.is_set() else max(0.0, self.deadline - time.monotonic())
+
+    def spent(self) -> bool:
+        return self.remaining() <= 0.0
+
+    def reason(self) -> str:
+        """The status of work that this budget cut short."""
+        return "interrupted" if self.interrupt.is_set() else "time_limit"
+
+    def stopped(self) -> Stopped:
+        return Stopped("interrupted" if self.interrupt.is_set() else "the time limit was reached")
+
+    def check(self) -> None:
+        if self.spent():
+            raise self.stopped()
+
+    def within(self, seconds: float) -> "Budget":
+        return replace(self, deadline=min(self.deadline, time.monotonic() + seconds))
+
+    def silent(self) -> "Budget":
+        return replace(self, report=lambda _: None)
+
+    def afresh(self, seconds: float) -> "Budget":
+        """A short allowance that outlives this one, to finish what a stop would otherwise lose."""
+        return Budget(time.monotonic() + seconds, report=self.report)
+
+
+@contextmanager
+def catch_interrupt(budget: Budget) -> Iterator[None]:
+    """Let the first Ctrl-C end the budget. A second one raises KeyboardInterrupt as usual."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def stop(*_: object) -> None:
+        if budget.interrupt.is_set():
+            raise KeyboardInterrupt
+        budget.interrupt.set()
+
+    previous = signal.signal(signal.SIGINT, stop)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.SIG_DFL if previous is None else previous)
+
+
+def run_abandonable(work: Callable[[], R], budget: Budget, grace: float = 0.0) -> R:
+    """Run native code that may not look at the clock, and leave it behind if the budget ends."""
+    future: Future[R] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except BaseException as error:
+            future.set_exception(error)
+
+    thread = threading.Thread(target=run, daemon=True)
+    thread.start()
+    while not future.done() and not budget.spent():
+        wait([future], _POLL_SECONDS)
+    if not wait([future], grace).done:
+        _abandoned.append(thread)
+        raise budget.stopped()
+    return future.result()
+
+
+def has_abandoned_work() -> bool:
+    return any(thread.is_alive() for thread in _abandoned)
+
+
+@atexit.register
+def _join_abandoned() -> None:
+    # Native code that calls back into a finalised interpreter aborts the process.
+    for thread in _abandoned:
+        thread.join()
+
+
+def thread_count() -> int:
+    """The cores this process may use, or `HULLPRICE_THREADS`."""
+    asked = os.environ.get("HULLPRICE_THREADS", "")
+    if asked.isdecimal() and int(asked) > 0:
+        return int(asked)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@cache
+def _workers(count: int, pid: int) -> ThreadPoolExecutor:
+    # Keyed by process, because a forked child inherits the pool but not its threads.
+    return ThreadPoolExecutor(count, thread_name_prefix="hullprice")
+
+
+def parallel_map(work: Callable[[T], R], items: Iterable[T]) -> list[R]:
+    """`work` on each item, on all cores. Worth it only for work that releases the GIL."""
+    items = list(items)
+    count = thread_count()
+    nested = threading.current_thread().name.startswith("hullprice")
+    if count == 1 or len(items) < 2 or nested:
+        return [work(item) for item in items]
+    return list(_workers(count, os.getpid()).map(work, items))

@@ -1,0 +1,192 @@
+"""Linear and mixed-integer programs on HiGHS."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import highspy
+import numpy as np
+
+from hullprice.arrays import Floats
+from hullprice.errors import NoResultError
+from hullprice.runtime import Budget, Stopped, run_abandonable
+from hullprice.solver.program import Program, Solution, Status
+
+_State = highspy.HighsModelStatus
+_STATUS = {
+    _State.kOptimal: Status.OPTIMAL,
+    _State.kInfeasible: Status.INFEASIBLE,
+    _State.kUnbounded: Status.UNBOUNDED,
+    _State.kTimeLimit: Status.STOPPED,
+    _State.kInterrupt: Status.STOPPED,
+    _State.kSolutionLimit: Status.STOPPED,
+}
+# Below this many coefficients an LP ends sooner than a person would notice a delayed Ctrl-C.
+_SMALL = 30_000
+_GRACE_SECONDS = 0.3
+_FEASIBLE = 2
+
+
+@dataclass(frozen=True)
+class Options:
+    """`enough(cost, bound)` is asked as a MILP runs, and ends it by returning true."""
+
+    gap: float = 0.0
+    start: Floats | None = None
+    nodes: int | None = None
+    cutoff: float | None = None
+    presolve: bool = True
+    algorithm: Literal["dual", "primal", "interior"] = "dual"
+    enough: Callable[[float, float], bool] | None = None
+    # Tiny problems lose more to MILP heuristics than they gain.
+    heuristics: bool = True
+
+
+class Highs:
+    """One program in the solver, which starts warm when it is solved again."""
+
+    def __init__(self, program: Program, options: Options) -> None:
+        self._program, self._options = program, options
+        self._mixed = bool(program.integer.any())
+        self._highs = highs = highspy.Highs()
+        self._set(output_flag=False, presolve="choose" if options.presolve else "off")
+        if self._mixed:
+            self._set(mip_rel_gap=options.gap, mip_abs_gap=1e-9)
+            if options.nodes is not None:
+                self._set(mip_max_nodes=options.nodes)
+            if options.cutoff is not None:
+                self._set(objective_bound=options.cutoff)
+            if not options.heuristics:
+                self._set(mip_heuristic_run_feasibility_jump=False)
+        elif options.algorithm == "interior":
+            self._set(solver="ipm")
+        else:
+            self._set(solver="simplex", simplex_strategy=4 if options.algorithm == "primal" else 1)
+        matrix = program.matrix.tocsc()
+        status = highs.passModel(
+            program.size,
+            program.row_count,
+            matrix.nnz,
+            int(highspy.MatrixFormat.kColwise),
+            int(highspy.ObjSense.kMinimize),
+            program.offset,
+            program.cost,
+            program.lower,
+            program.upper,
+            program.row_lower,
+            program.row_upper,
+            matrix.indptr.astype(np.int32),
+            matrix.indices.astype(np.int32),
+            matrix.data,
+            program.integer.astype(np.int32),
+        )
+        if status == highspy.HighsStatus.kError:
+            raise NoResultError("the solver refused the model: its numbers are too far apart")
+        if options.start is not None:
+            highs.setSolution(program.size, np.arange(program.size, dtype=np.int32), options.start)
+
+    def set_cost(self, cost: Floats) -> None:
+        self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
+
+    def solve(self, budget: Budget) -> Solution:
+        if self._program.size == 0:
+            return _without_variables(self._program)
+        solution = self._run(budget)
+        doubtful = solution is not None and solution.status is Status.INFEASIBLE
+        if solution is None or (
+            doubtful and self._options.presolve and self._options.cutoff is None
+        ):
+            # A warm start can end in no status at all, and presolve in a false infeasibility.
+            self._highs.clearSolver()
+            self._set(presolve="off")
+            solution = self._run(budget)
+        if solution is None and not self._mixed:
+            self._highs.clearSolver()
+            self._set(presolve="on", solver="ipm")
+            solution = self._run(budget)
+        if solution is None:
+            state = self._highs.modelStatusToString(self._highs.getModelStatus())
+            raise NoResultError(f"the solver failed ({state}); check the scale of the case's data")
+        return solution
+
+    def _set(self, **options: object) -> None:
+        for name, value in options.items():
+            self._highs.setOptionValue(name, value)
+
+    def _run(self, budget: Budget) -> Solution | None:
+        if budget.spent():
+            return Solution.none(Status.STOPPED)
+        highs = self._highs
+        # An LP's clock runs on over repeated solves of one object.
+        self._set(time_limit=budget.remaining() + (0.0 if self._mixed else highs.getRunTime()))
+        if not self._mixed and self._program.matrix.nnz < _SMALL:
+            highs.run()
+            return self._collect()
+        watch = _Watch(highs, budget, self._options.enough, self._mixed)
+        try:
+            run_abandonable(highs.run, budget, _GRACE_SECONDS)
+        except Stopped:
+            return watch.best
+        highs.clearCallbacks()
+        return self._collect()
+
+    def _collect(self) -> Solution | None:
+        highs = self._highs
+        status = _STATUS.get(highs.getModelStatus())
+        if status is None:
+            return None
+        info = highs.getInfo()
+        bound = info.mip_dual_bound if self._mixed else -np.inf
+        usable = status is Status.OPTIMAL or (
+            status is Status.STOPPED and self._mixed and info.primal_solution_status == _FEASIBLE
+        )
+        if not usable:
+            return Solution.none(status, bound)
+        values, objective = highs.getSolution(), info.objective_function_value
+        if self._mixed:
+            return Solution(status, np.array(values.col_value), np.zeros(0), objective, bound)
+        x, duals = np.array(values.col_value), np.array(values.row_dual)
+        return Solution(status, x, duals, objective, objective)
+
+
+class _Watch:
+    """Ends a solve with the budget, and keeps what a solve that does not end has found."""
+
+    def __init__(
+        self,
+        highs: Any,
+        budget: Budget,
+        enough: Callable[[float, float], bool] | None,
+        mixed: bool,
+    ) -> None:
+        self.best = Solution.none(Status.STOPPED)
+        self._budget, self._enough = budget, enough
+        if mixed:
+            highs.cbMipImprovingSolution.subscribe(self._keep)
+            highs.cbMipInterrupt.subscribe(self._ask)
+        else:
+            highs.cbSimplexInterrupt.subscribe(self._poll)
+            highs.cbIpmInterrupt.subscribe(self._poll)
+
+    def _keep(self, event: Any) -> None:
+        out = event.data_out
+        x = np.array(out.mip_solution)
+        self.best = Solution(Status.STOPPED, x, np.zeros(0), out.objective_function_value, -np.inf)
+
+    def _poll(self, event: Any) -> None:
+        if self._budget.spent():
+            event.interrupt()
+
+    def _ask(self, event: Any) -> None:
+        out = event.data_out
+        if self._budget.spent() or (
+            self._enough and self._enough(out.mip_primal_bound, out.mip_dual_bound)
+        ):
+            event.interrupt()
+
+
+def _without_variables(program: Program) -> Solution:
+    if (program.row_lower > 1e-6).any() or (program.row_upper < -1e-6).any():
+        return Solution.none(Status.INFEASIBLE)
+    duals = np.zeros(program.row_count)
+    return Solution(Status.OPTIMAL, np.zeros(0), duals, program.offset, program.offset)

@@ -1,0 +1,80 @@
+"""Seeded random participants and markets, awkward on purpose."""
+
+import numpy as np
+
+from hullprice.market import Reserve, ReserveOffer, ThermalUnit
+
+
+def pick(rng, *choices):
+    return choices[rng.integers(len(choices))]
+
+
+def number(rng, low, high):
+    # Round numbers make ties, and ties are where a dynamic program goes wrong.
+    return float(rng.integers(low, high + 1)) if rng.random() < 0.6 else rng.uniform(low, high)
+
+
+def series(rng, periods, low, high, varying):
+    if varying and rng.random() < 0.5:
+        return tuple(number(rng, low, high) for _ in range(periods))
+    return number(rng, low, high)
+
+
+def random_unit(rng, periods, name="G", products=(), varying=False, falling=False, **fields):
+    fixed_output = rng.random() < 0.15
+    low = series(rng, periods, 0, 30, varying and not fixed_output) if rng.random() < 0.8 else 0.0
+    high = low if fixed_output else series(rng, periods, 31, 100, varying)
+    left, right = np.min(low), np.max(high)
+    mw = np.unique([left, right, *rng.uniform(left, right, rng.integers(4))])
+    slopes = rng.uniform(-5, 50, len(mw) - 1)
+    cost = number(rng, -20, 400) + np.append(
+        0, np.cumsum(np.diff(mw) * (slopes if falling else np.sort(slopes)))
+    )
+    lags = np.cumsum(rng.integers(1, 4, rng.integers(4))) * pick(rng, 1.0, 1.0, 0.7)
+    starts = rng.uniform(0, 500, len(lags))
+    on = bool(rng.random() < 0.5)
+
+    def limit(least, most):
+        return pick(rng, None, *[series(rng, periods, least, most, varying)] * 3)
+
+    data = {
+        "min_output": low,
+        "max_output": high,
+        "cost_curve": list(zip(mw, cost, strict=True)),
+        "marginal_cost": series(rng, periods, 0, 10, varying),
+        "ramp_up": limit(0, 50),
+        "ramp_down": limit(0, 50),
+        "start_limit": pick(rng, low, limit(10, 120), limit(30, 120)),
+        "stop_limit": pick(rng, low, limit(10, 120), limit(30, 120)),
+        "ramps_bind_start_stop": bool(rng.random() < 0.5),
+        "start_cost": series(rng, periods, 0, 100, varying),
+        "start_cost_by_time_off": list(
+            zip(lags, pick(rng, starts, *[np.sort(starts)] * 3), strict=True)
+        ),
+        "stop_cost": pick(rng, 0.0, series(rng, periods, 0, 100, varying)),
+        "min_up_hours": pick(rng, 0, 1, 1, 2, 3, 5, 50),
+        "min_down_hours": pick(rng, 0, 1, 1, 2, 3, 5, 50),
+        "must_run": bool(rng.random() < 0.08),
+        "initially_on": on,
+        "initial_hours": pick(rng, None, 0, 1, 2, 4, 60),
+        "initial_output": pick(rng, None, left, right, number(rng, 0, 110)) if on else None,
+    }
+    if varying and rng.random() < 0.3:
+        data["commitment"] = [pick(rng, True, False, *[None] * 8) for _ in range(periods)]
+    if products and rng.random() < 0.5:
+        data["reserves"] = [
+            ReserveOffer(
+                product=p, price=series(rng, periods, 0, 8, varying), limit=pick(rng, None, None, 0)
+            )
+            for p in products
+            if rng.random() < 0.8
+        ]
+    return ThermalUnit(name=name, **{**data, **fields})
+
+
+def reserve_products(requirement=1.0):
+    return [
+        Reserve(name="spin", requirement=requirement),
+        Reserve(name="slow", requirement=requirement),
+        Reserve(name="down", requirement=requirement, direction="down"),
+    ]

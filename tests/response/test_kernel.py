@@ -1,0 +1,103 @@
+"""The kernel against the MILP response, which shares no logic with it."""
+
+import numpy as np
+import pytest
+from random_cases import pick, random_unit, reserve_products
+
+from hullprice.errors import InfeasibleError
+from hullprice.formulation.problem import Problem
+from hullprice.market import Market
+from hullprice.response.fleet import Fleet
+from hullprice.response.general import MilpResponse
+from hullprice.response.schedules import Schedules
+from hullprice.runtime import Budget
+from hullprice.solver import Options, solve
+
+
+def random_problem(rng):
+    periods = pick(rng, 1, 2, 3, 6, 10, 16)
+    products = reserve_products()[: pick(rng, 0, 1, 1, 3)]
+    while True:
+        unit = random_unit(
+            rng, periods, products=[p.name for p in products], varying=rng.random() < 0.4
+        )
+        minutes = pick(rng, 60, 60, 30)
+        market = Market(
+            periods=periods, period_minutes=minutes, reserves=products, participants=[unit]
+        )
+        try:
+            return Problem(market)
+        except InfeasibleError:
+            continue
+
+
+def random_prices(rng, layout):
+    shape = (layout.products, layout.periods)
+    prices = rng.uniform(0, 25, shape) * (rng.random(shape) < 0.6)
+    prices[0] = rng.uniform(-30, 100, layout.periods) + pick(rng, -20, 0, 0, 30)
+    return prices * layout.hours
+
+
+def by_kernel(problem, prices, room=None):
+    unit, periods = problem.terms[0], problem.layout.periods
+    fleet = Fleet([unit], periods, len(unit.ports))
+    fleet._room = room or fleet._room
+    profit, schedules = np.zeros(1), Schedules.empty(1, len(unit.ports), periods)
+    fleet.respond(prices, profit, schedules)
+    supply = np.zeros_like(prices)
+    supply[[product for product, _ in unit.ports]] = schedules.supply[0]
+    return profit[0], supply, schedules.cost[0], schedules.state[0]
+
+
+def least_cost_of(problem, supply, on):
+    """What the MILP says that this very schedule costs; infinite if it cannot be run."""
+    block = problem.block([0])
+    program = block.program.with_rows(block.supply, supply.ravel() - 1e-7, supply.ravel() + 1e-7)
+    status = problem.part(0).reports["on"].index[:, 0]
+    assert (program.lower[status] <= on).all() and (on <= program.upper[status]).all()
+    return solve(program.fixing(status, on), Budget(), Options(presolve=False)).objective
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_kernel_equals_milp(seed):
+    rng = np.random.default_rng(seed)
+    for _ in range(30):
+        problem = random_problem(rng)
+        prices = random_prices(rng, problem.layout)
+        profit, supply, cost, state = by_kernel(problem, prices)
+        if profit == -np.inf:
+            with pytest.raises(InfeasibleError):
+                MilpResponse(problem, 0).solve(prices, Budget())
+            continue
+        expected = -MilpResponse(problem, 0).solve(prices, Budget()).objective
+        assert profit == pytest.approx(expected, rel=1e-7, abs=1e-3)
+        assert np.vdot(prices, supply) - cost.sum() == pytest.approx(profit, rel=1e-9, abs=1e-6)
+        assert least_cost_of(problem, supply, 1.0 * (state > 0)) == pytest.approx(
+            cost.sum(), abs=2e-3
+        )
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_schedules_splice_where_their_states_agree(seed):
+    rng = np.random.default_rng(1000 + seed)
+    spliced = 0
+    while spliced < 25:
+        problem = random_problem(rng)
+        one, two = (by_kernel(problem, random_prices(rng, problem.layout)) for _ in range(2))
+        cuts = np.flatnonzero(one[3][:-1] == two[3][:-1])
+        if one[0] == -np.inf or not len(cuts) or np.array_equal(one[1], two[1]):
+            continue
+        head = np.arange(problem.layout.periods) <= rng.choice(cuts)
+        supply, cost, state = (np.where(head, a, b) for a, b in zip(one[1:], two[1:], strict=True))
+        assert least_cost_of(problem, supply, 1.0 * (state > 0)) == pytest.approx(
+            cost.sum(), abs=2e-3
+        )
+        spliced += 1
+
+
+def test_work_space_grows_on_demand():
+    rng = np.random.default_rng(5)
+    for _ in range(100):
+        problem = random_problem(rng)
+        prices = random_prices(rng, problem.layout)
+        assert by_kernel(problem, prices, room=2)[0] == by_kernel(problem, prices)[0]
