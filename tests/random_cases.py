@@ -46,6 +46,8 @@ def random_unit(rng, periods, name="G", products=(), varying=False, falling=Fals
         "ramp_down": limit(0, 50),
         "start_limit": pick(rng, low, limit(10, 120), limit(30, 120)),
         "stop_limit": pick(rng, low, limit(10, 120), limit(30, 120)),
+        "start_floor": pick(rng, 0, 0, 0, series(rng, periods, 0, 60, varying)),
+        "stop_floor": pick(rng, 0, 0, 0, series(rng, periods, 0, 60, varying)),
         "ramps_bind_start_stop": bool(rng.random() < 0.5),
         "start_cost": series(rng, periods, 0, 100, varying),
         "start_cost_by_time_off": list(

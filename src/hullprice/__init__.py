@@ -1,0 +1,63 @@
+"""Clear, price and settle non-convex electricity markets, with exact convex hull prices."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from hullprice.api import clear, price, read, read_result, verify, write, write_result
+    from hullprice.errors import HullpriceError, InfeasibleError, InputError, NoResultError
+    from hullprice.formulation.model import Model, formulates
+    from hullprice.market import (
+        BlockOrder,
+        Bus,
+        ConditionalOrder,
+        ConditionalStep,
+        Contingency,
+        CurveOrder,
+        CurveStep,
+        Demand,
+        DemandStep,
+        FlexibleOrder,
+        FlowLimit,
+        Fuel,
+        Generator,
+        Interface,
+        Line,
+        Link,
+        Market,
+        Participant,
+        Reserve,
+        ReserveOffer,
+        ReserveProvider,
+        Storage,
+        ThermalUnit,
+    )
+    from hullprice.result import Result
+    from hullprice.synthetic import synthetic_book, synthetic_units
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BlockOrder", "Bus", "ConditionalOrder", "ConditionalStep", "Contingency", "CurveOrder",
+    "CurveStep", "Demand", "DemandStep", "FlexibleOrder", "FlowLimit", "Fuel", "Generator",
+    "HullpriceError", "InfeasibleError", "InputError", "Interface", "Line", "Link", "Market",
+    "Model", "NoResultError", "Participant", "Reserve", "ReserveOffer", "ReserveProvider",
+    "Result", "Storage", "ThermalUnit", "clear", "formulates", "price", "read", "read_result",
+    "synthetic_book", "synthetic_units", "verify", "write", "write_result",
+]  # fmt: skip
+
+_HOMES = ("errors", "market", "result", "synthetic", "formulation.model", "api")
+
+
+def __getattr__(name: str) -> object:
+    # Nothing is imported until it is used, so that `hullprice --help` is quick.
+    if name in __all__:
+        for home in _HOMES:
+            if hasattr(module := import_module(f"hullprice.{home}"), name):
+                globals()[name] = getattr(module, name)
+                return globals()[name]
+    raise AttributeError(f"module 'hullprice' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

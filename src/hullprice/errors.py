@@ -1,5 +1,8 @@
 """The errors a user can meet. Each carries the command's exit status."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.util import find_spec
 from typing import Any
 
 _MOST_LISTED = 50
@@ -45,3 +48,18 @@ class NoResultError(HullpriceError):
     """
 
     partial: Any = None
+
+
+@contextmanager
+def reading(source: object) -> Iterator[None]:
+    """Name the file in any input error that does not yet name one."""
+    try:
+        yield
+    except InputError as error:
+        error.source = error.source or str(source)
+        raise
+
+
+def require_extra(module: str, extra: str) -> None:
+    if find_spec(module) is None:
+        raise InputError(f"this needs {module}: pip install 'hullprice[{extra}]'")

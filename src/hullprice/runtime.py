@@ -18,6 +18,9 @@ from hullprice.errors import NoResultError
 T = TypeVar("T")
 R = TypeVar("R")
 
+# The stage that a progress report names while the kernel compiles.
+COMPILING = "compiling"
+
 _POLL_SECONDS = 0.02
 _abandoned: list[threading.Thread] = []
 
@@ -44,6 +47,10 @@ class Budget:
     interrupt: threading.Event = field(default_factory=threading.Event)
     report: Callable[[Progress], None] = lambda _: None
 
+    @classmethod
+    def of(cls, seconds: float | None) -> "Budget":
+        return cls() if seconds is None else cls(time.monotonic() + seconds)
+
     def remaining(self) -> float:
         return 0.0 if self.interrupt.is_set() else max(0.0, self.deadline - time.monotonic())
 
@@ -63,6 +70,10 @@ class Budget:
 
     def within(self, seconds: float) -> "Budget":
         return replace(self, deadline=min(self.deadline, time.monotonic() + seconds))
+
+    def share(self, part: float) -> "Budget":
+        """This much of the time that is left."""
+        return self.within(part * (self.deadline - time.monotonic()))
 
     def silent(self) -> "Budget":
         return replace(self, report=lambda _: None)

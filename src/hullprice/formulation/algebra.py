@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
+from scipy import sparse
 
-from hullprice.arrays import Bools, Floats, Ints
+from hullprice.arrays import Bools, Floats, Ints, Sparse
 
 Constant: TypeAlias = float | Floats
 
@@ -105,6 +106,12 @@ class Linear:
         source = np.full((size, counts.max(initial=0)), -1)
         source[groups[order], rank] = order
         return self._gathered(source)
+
+    def matrix(self, variables: int) -> Sparse:
+        row = np.repeat(np.arange(len(self)), self.index.shape[1])
+        return sparse.csr_array(
+            (self.weight.ravel(), (row, self.index.ravel())), (len(self), variables)
+        )
 
     def value(self, x: Floats) -> Floats:
         value: Floats = (self.weight * x[self.index]).sum(axis=1) + self.constant

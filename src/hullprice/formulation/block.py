@@ -10,7 +10,7 @@ from scipy import sparse
 
 from hullprice.arrays import Bools, Floats, Ints, Sparse
 from hullprice.formulation.algebra import Linear
-from hullprice.solver import Program
+from hullprice.solver import Program, side_by_side
 
 
 class Entries(NamedTuple):
@@ -81,8 +81,24 @@ class Block:
         revenue: Floats = self._earnings @ prices.ravel()
         return revenue
 
+    def beside(self, other: "Block") -> "Block":
+        supply = sparse.hstack([self.supply, other.supply], format="csr")
+        return Block(
+            side_by_side(self.program, other.program), supply, np.append(self.owner, other.owner)
+        )
+
+    def without(self, parties: Sequence[int]) -> "Block":
+        gone = np.isin(self.owner, parties)
+        program = self.program.subset(~gone, abs(self.program.matrix) @ gone == 0)
+        return Block(program, self.supply[:, ~gone], self.owner[~gone])
+
     def by_party(self, values: Floats, parties: int) -> Floats:
         return np.bincount(self.owner, values, parties).astype(float)
+
+    def deliveries(self, x: Floats, parties: int) -> Sparse:
+        """What each party supplies, by party and place."""
+        shape = (parties, len(x))
+        return sparse.csr_array((x, (self.owner, np.arange(len(x)))), shape) @ self._earnings
 
     def supply_range(self) -> tuple[Floats, Floats]:
         """Bounds on the total supply of each product, from the variables' bounds alone."""

@@ -33,12 +33,18 @@ class Outcome:
     solution: Solution
     rows: Rows
     prices: Prices | None = None
+    breaks_limits: bool = False
 
 
 def solve_coupled(
-    block: Block, system: System, rows: Rows, budget: Budget, options: Options | None = None
+    block: Block,
+    system: System,
+    rows: Rows,
+    budget: Budget,
+    options: Options | None = None,
+    once: bool = False,
 ) -> Outcome:
-    """Solve, adding the limits that the answer breaks until it breaks none."""
+    """Solve, adding the limits that the answer breaks until it breaks none, or just `once`."""
     options, layout = options or Options(), system.layout
     reduction = reduce(block.program)
     if reduction is None:
@@ -61,6 +67,8 @@ def solve_coupled(
         if broken is None:
             break
         rows = Rows.stack(rows, broken)
+        if once:
+            return Outcome(replace(solution, x=reduction.expand(x)), rows, breaks_limits=True)
     prices = None
     if not inner.integer.any():
         prices = Prices(rows, rows.admissible(solution.duals[inner.row_count :]), layout.periods)

@@ -67,11 +67,11 @@ def _storage(store: Storage, model: Model) -> None:
         model.report(name, values)
 
     least_in, least_out = series(store.min_charge), series(store.min_discharge)
-    if store.exclusive or least_in.any() or least_out.any():
+    exclusive = series(store.exclusive) > 0
+    if exclusive.any() or least_in.any() or least_out.any():
         charging = _switched(model, charge, least_in, most_in)
         discharging = _switched(model, discharge, least_out, most_out)
-        if store.exclusive:
-            model.require(charging + discharging <= 1)
+        model.require((charging + discharging)[exclusive] <= 1)
 
     up, down = model.hold_reserve(store, most_in + most_out)
     if up.index.size or down.index.size:

@@ -7,8 +7,9 @@ in money for one MW held through a period; results convert it to money per MWh.
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
-from hullprice.arrays import Floats
+from hullprice.arrays import Floats, Sparse
 from hullprice.market import Market, ReserveOffer, ReserveProvider
 from hullprice.market.values import spread
 
@@ -61,6 +62,14 @@ class Layout:
         load = np.zeros((self.products, self.periods))
         load[: len(self.buses)] = [spread(b.load, self.periods) for b in self.market.all_buses()]
         return load
+
+    def energy(self, deliveries: Sparse) -> Sparse:
+        """Rows by place as rows by period: the energy at all buses together."""
+        places = np.arange(len(self.buses) * self.periods)
+        shape = (self.size, self.periods)
+        return deliveries @ sparse.csr_array(
+            (np.ones(len(places)), (places, places % self.periods)), shape
+        )
 
     def offers(self, who: ReserveProvider) -> list[ReserveOffer]:
         """A participant's offers of products that are required in some period."""

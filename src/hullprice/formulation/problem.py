@@ -14,10 +14,10 @@ from hullprice.formulation.block import Block, Part
 from hullprice.formulation.layout import Layout
 from hullprice.formulation.model import formulate
 from hullprice.formulation.operator import Imbalance
-from hullprice.formulation.orders import curve_orders, families
+from hullprice.formulation.orders import BlockFamily, curve_orders, families
 from hullprice.formulation.system import System
 from hullprice.formulation.terms import Terms, terms
-from hullprice.market import BlockOrder, CurveOrder, Market, Participant, ThermalUnit
+from hullprice.market import BlockOrder, CurveOrder, Demand, Market, Participant, ThermalUnit
 from hullprice.market.plants import Plant
 from hullprice.runtime import Budget
 
@@ -37,6 +37,14 @@ class Party:
     name: str
     data: Any
     role: Role = Role.PARTICIPANT
+
+    @property
+    def buys(self) -> bool:
+        """Whether it is load that bids."""
+        members = self.data.blocks if isinstance(self.data, BlockFamily) else [self.data]
+        return isinstance(self.data, Demand) or all(
+            getattr(m, "side", "") == "buy" for m in members
+        )
 
 
 class Problem:

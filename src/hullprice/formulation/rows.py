@@ -73,6 +73,10 @@ class Rows:
     def limits(self) -> Bools:
         return ~self.equal & ~self.of_kind(Kind.RESERVE)
 
+    @property
+    def periods(self) -> Ints:
+        return self.labels[:, PERIOD]
+
     def of_kind(self, kind: Kind) -> Bools:
         chosen: Bools = self.labels[:, KIND] == kind
         return chosen
@@ -127,8 +131,13 @@ class Prices:
         """The value of load and of reserve requirements, less the network's best rent."""
         return float(np.vdot(self.values, load) + self.multipliers @ self.rows.lower)
 
+    def moved(self, step: Floats) -> "Prices":
+        return Prices(self.rows, self.rows.admissible(self.multipliers + step), self.periods)
+
     def on(self, rows: Rows) -> "Prices":
         """The same prices on other rows, which include all that have a multiplier."""
+        if rows is self.rows:
+            return self
         _, mine, theirs = np.intersect1d(self.rows.keys, rows.keys, return_indices=True)
         multipliers = np.zeros(len(rows))
         multipliers[theirs] = self.multipliers[mine]

@@ -26,6 +26,7 @@ from hullprice.market.values import MW_TOLERANCE, PerPeriod, spread
 _MOST_NEW_A_PERIOD = 15
 # The solver drops smaller coefficients, and prices must be made from what it kept.
 _NEGLIGIBLE = 2e-9
+_TIGHT = 1e-5
 
 
 class System:
@@ -97,7 +98,7 @@ class System:
         """The worst limits that a net supply breaks, other than the `known` ones."""
         if not self.has_limits:
             return None
-        found = list(self._overloads(net))
+        found = list(self._overloads(net, MW_TOLERANCE))
         labels = np.concatenate([label for label, _ in found])
         excess = np.concatenate([amount for _, amount in found])
         new = ~np.isin(label_keys(labels), known.keys) & (labels[:, PERIOD] < self._horizon)
@@ -109,18 +110,26 @@ class System:
         labels = labels[np.sort(first)]
         labels = labels[np.argsort(labels[:, PERIOD], kind="stable")]
         rank = np.arange(len(labels)) - np.searchsorted(labels[:, PERIOD], labels[:, PERIOD])
-        labels = labels[rank < _MOST_NEW_A_PERIOD]
-        kinds = map(Kind, np.unique(labels[:, KIND]))
-        return Rows.stack(*(self._limits(kind, labels[labels[:, KIND] == kind]) for kind in kinds))
+        return self.limits(labels[rank < _MOST_NEW_A_PERIOD])
 
-    def _overloads(self, net: Floats) -> Iterator[tuple[Ints, Floats]]:
+    def binding(self, net: Floats) -> Rows:
+        """Every limit that a net supply meets or breaks."""
+        return self.limits(np.concatenate([label for label, _ in self._overloads(net, -_TIGHT)]))
+
+    def limits(self, labels: Ints) -> Rows:
+        """The rows of these limits, kind by kind."""
+        kinds = map(Kind, np.unique(labels[:, KIND]))
+        made = (self._limits(kind, labels[labels[:, KIND] == kind]) for kind in kinds)
+        return Rows.stack(self.rows[np.zeros(0, dtype=np.int64)], *made)
+
+    def _overloads(self, net: Floats, margin: float) -> Iterator[tuple[Ints, Floats]]:
         flows = self.flows(net)
         for kind, (low, high) in self._bounds.items():
-            yield _beyond(kind, INTACT, flows[kind], low, high)
+            yield _beyond(kind, INTACT, flows[kind], low, high, margin)
         for outage, (out, factors) in enumerate(self._outages):
             after = flows[Kind.LINE] + factors @ flows[Kind.LINE][out]
-            if (np.abs(after) > self._emergency).any():
-                yield _beyond(Kind.LINE, outage, after, -self._emergency, self._emergency)
+            if (np.abs(after) > self._emergency + margin).any():
+                yield _beyond(Kind.LINE, outage, after, -self._emergency, self._emergency, margin)
 
     def _limits(self, kind: Kind, labels: Ints) -> Rows:
         periods = self.layout.periods
@@ -228,9 +237,8 @@ def _intact(labels: Ints) -> Ints:
 
 
 def _beyond(
-    kind: Kind, outage: int, flow: Floats, low: Floats, high: Floats
+    kind: Kind, outage: int, flow: Floats, low: Floats, high: Floats, margin: float
 ) -> tuple[Ints, Floats]:
-    excess = np.maximum(flow - high, low - flow)
-    item, period = where = np.nonzero(excess > MW_TOLERANCE)
-    sign = np.where(flow[where] > high[where], 1, -1)
-    return _labels(kind, item, outage, sign, period), excess[where]
+    excess = np.stack([low - flow, flow - high])
+    side, item, period = where = np.nonzero(excess > margin)
+    return _labels(kind, item, outage, 2 * side - 1, period), excess[where]

@@ -29,6 +29,8 @@ class Stage(NamedTuple):
     stop_output: float
     start_cost: float
     stop_cost: float
+    start_floor: float
+    stop_floor: float
     # For each port.
     offer_prices: tuple[float, ...]
     offer_limits: tuple[float, ...]
@@ -114,6 +116,8 @@ def _stage(
         stop_output,
         at(unit.start_cost, t) + unit.start_heat * fuel_price(unit, layout.market, t),
         at(unit.stop_cost, t),
+        at(unit.start_floor, t),
+        at(unit.stop_floor, t),
         (0.0,) * energy + tuple([at(offer.price, t) * hours for offer in offers]),
         (math.inf,) * energy + tuple([at(offer.limit, t) for offer in offers]),
     )
@@ -132,6 +136,12 @@ def _commitment(unit: ThermalUnit, layout: Layout, first: Stage) -> bytes:
         causes.append((int(unit.initially_on), held, why))
     if unit.initially_on and (unit.initial_output or 0.0) > first.stop_output + MW_TOLERANCE:
         causes.append((1, 1, "its initial output is too high for a stop"))
+    if (
+        unit.initial_output is not None
+        and unit.initially_on
+        and unit.initial_output < first.stop_floor - MW_TOLERANCE
+    ):
+        causes.append((1, 1, "its initial output is too low for a stop"))
     if unit.commitment:
         states[:] = bytes(FREE if state is None else state for state in unit.commitment)
     for position, (state, length, why) in enumerate(causes):

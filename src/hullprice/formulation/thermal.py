@@ -67,6 +67,9 @@ def _thermal(unit: ThermalUnit, model: Model) -> None:
         above = above + segments[-1]
     if not data.convex:
         _fill_in_order(model, on, segments, np.diff(mw, axis=0))
+    for floor, event in ((column("start_floor"), start), (column("stop_floor"), stop.lag(-1))):
+        if (floor > low).any():
+            model.require((above - (floor - low) * event)[floor > low] >= 0)
     model.inject(low * on + above)
     model.report("on", on)
 

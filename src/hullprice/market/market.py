@@ -77,7 +77,7 @@ class Market(Record):
         if periods is not None:
             if not 1 <= periods <= self.periods:
                 raise InputError(f"periods should be from 1 to {self.periods}, not {periods}")
-            market = self.first_periods(periods).model_copy(update={"periods": periods})
+            market = self.some_periods(slice(periods)).model_copy(update={"periods": periods})
 
         def simplify(who: Participant) -> Participant:
             changes: dict[str, Any] = {}

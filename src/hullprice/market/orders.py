@@ -68,8 +68,10 @@ class _Stepped(Order):
     def length_faults(self, periods: int) -> Iterator[str]:
         return iter(())
 
-    def first_periods(self, count: int) -> Self:
-        return self.model_copy(update={"steps": tuple(s for s in self.steps if s.period <= count)})
+    def some_periods(self, span: slice) -> Self:
+        return self.model_copy(
+            update={"steps": tuple(s for s in self.steps if s.period <= span.stop)}
+        )
 
 
 class CurveOrder(_Stepped):
@@ -132,10 +134,10 @@ class FlexibleOrder(Order):
         yield from super().reference_faults(directory)
         yield from directory.late(*self.starts or ())
 
-    def first_periods(self, count: int) -> Self:
+    def some_periods(self, span: slice) -> Self:
         if self.starts is None:
             return self
-        return self.model_copy(update={"starts": tuple(t for t in self.starts if t <= count)})
+        return self.model_copy(update={"starts": tuple(t for t in self.starts if t <= span.stop)})
 
 
 def cycle_faults(blocks: Sequence[BlockOrder]) -> Iterator[str]:

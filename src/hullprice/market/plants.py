@@ -148,6 +148,12 @@ class ThermalUnit(Plant):
     stop_limit: Ceilings | None = spec(
         None, unit="MW", per_period=True, doc="Most output plus reserve just before a stop."
     )
+    start_floor: Amounts = spec(
+        0.0, unit="MW", per_period=True, doc="Least output in the period of a start."
+    )
+    stop_floor: Amounts = spec(
+        0.0, unit="MW", per_period=True, doc="Least output just before a stop."
+    )
     ramps_bind_start_stop: bool = spec(
         False, doc="A start also ramps up from the minimum, and a stop down to it."
     )

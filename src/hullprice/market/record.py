@@ -77,15 +77,15 @@ class Record(BaseModel, metaclass=_Checked):
                 for fault in item.length_faults(periods):
                     yield f"{name}, {getattr(item, 'name', f'item {position}')}: {fault}"
 
-    def first_periods(self, count: int) -> Self:
-        """This record with every series cut to its first `count` values."""
+    def some_periods(self, span: slice) -> Self:
+        """This record with every series cut to a span. Orders can lose only their last periods."""
         changes: dict[str, Any] = {
-            name: _cut(value, count)
+            name: _cut(value, span)
             for name in series_fields(type(self))
             if isinstance(value := getattr(self, name), tuple | dict)
         }
         for name, items in self._nested():
-            changes[name] = tuple(item.first_periods(count) for item in items)
+            changes[name] = tuple(item.some_periods(span) for item in items)
         return self.model_copy(update=changes) if changes else self
 
     def _nested(self) -> list[tuple[str, tuple["Record", ...]]]:
@@ -100,10 +100,10 @@ class Named(Record):
     name: Name = spec(doc="Its name, unique among its kind.")
 
 
-def _cut(value: Any, count: int) -> Any:
+def _cut(value: Any, span: slice) -> Any:
     if isinstance(value, dict):
-        return {key: _cut(series, count) for key, series in value.items()}
-    return value[:count] if isinstance(value, tuple) else value
+        return {key: _cut(series, span) for key, series in value.items()}
+    return value[span] if isinstance(value, tuple) else value
 
 
 @cache
@@ -135,17 +135,17 @@ def _follow(kind: type[Record], path: list[int | str]) -> tuple[type[Record], se
     series = set(series_fields(kind))
     for step in path[:-1]:
         field = kind.model_fields.get(step) if isinstance(step, str) else None
-        inner = _record_in(field.annotation) if field else None
+        inner = record_in(field.annotation) if field else None
         if inner is not None:
             kind = inner
             series |= set(series_fields(kind))
     return kind, series
 
 
-def _record_in(annotation: Any) -> type[Record] | None:
+def record_in(annotation: Any) -> type[Record] | None:
     if isinstance(annotation, type) and issubclass(annotation, Record):
         return annotation
-    return next(filter(None, map(_record_in, getattr(annotation, "__args__", ()))), None)
+    return next(filter(None, map(record_in, getattr(annotation, "__args__", ()))), None)
 
 
 _PLAIN = {

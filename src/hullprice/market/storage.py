@@ -22,6 +22,7 @@ Efficiency: TypeAlias = Annotated[float, Field(gt=0, le=1), NUMERIC]
 Efficiencies: TypeAlias = Annotated[
     Annotated[Efficiency, ONE] | Annotated[tuple[Efficiency, ...], MANY], BY_SHAPE
 ]
+Flags: TypeAlias = Annotated[Annotated[bool, ONE] | Annotated[tuple[bool, ...], MANY], BY_SHAPE]
 
 
 class Storage(ReserveProvider):
@@ -53,7 +54,7 @@ class Storage(ReserveProvider):
     discharge_cost: Series = spec(
         0.0, unit="money/MWh", per_period=True, doc="Cost of discharging."
     )
-    exclusive: bool = spec(False, doc="Bans charging and discharging at once.")
+    exclusive: Flags = spec(False, per_period=True, doc="Bans charging and discharging at once.")
 
     def faults(self) -> Iterator[str]:
         for what in ("charge", "discharge", "level", "final_level"):

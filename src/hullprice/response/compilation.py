@@ -4,9 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from hullprice.errors import NoResultError
-from hullprice.runtime import Budget, Progress, Stopped, run_abandonable
-
-COMPILING = "compiling"
+from hullprice.runtime import COMPILING, Budget, Progress, Stopped, run_abandonable
 
 
 def load_compiled(first_call: Callable[[], None], budget: Budget) -> None:

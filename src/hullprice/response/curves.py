@@ -75,6 +75,7 @@ def add_period(
     curve: Floats,
     first: int,
     last: int,
+    bottom: float,
     top: float,
     price: float,
     target: Floats,
@@ -84,7 +85,7 @@ def add_period(
 
     Returns the number of points (none if no output can be reached), the least value and its output.
     """
-    x, end = max(curve[first, X], reach[0, X]), min(top, reach[size - 1, X])
+    x, end = max(bottom, reach[0, X]), min(top, reach[size - 1, X])
     if x > end + REACH:
         return 0, np.inf, 0.0
     x = min(x, top)

@@ -44,7 +44,7 @@ class Fleet:
         ]
         stage_table = [
             (
-                *stage[2:9],
+                *stage[2:11],
                 *(
                     price if limit > 0 else math.inf
                     for price, limit in zip(stage.offer_prices, stage.offer_limits, strict=True)
@@ -64,7 +64,7 @@ class Fleet:
         self._tables = (
             np.array(table, dtype=np.int64).reshape(-1, 7),
             np.array(reals).reshape(-1, 2),
-            np.array(stage_table).reshape(-1, 7 + width),
+            np.array(stage_table).reshape(-1, 9 + width),
             spans,
             curve,
             np.array([tier for unit in units for tier in unit.tiers]).reshape(-1, 2),

@@ -48,6 +48,21 @@ class MilpResponse:
         return supply
 
 
+class LpResponse:
+    """One party's relaxation, which starts warm when it is asked again."""
+
+    def __init__(self, problem: Problem, party: int) -> None:
+        self._name, self._block = problem.parties[party].name, problem.block([party])
+        self._warm = Highs(self._block.program.relaxed(), Options(presolve=False))
+
+    def profit(self, prices: Floats, budget: Budget) -> float:
+        self._warm.set_cost(self._block.program.cost - self._block.revenue(prices))
+        solution = self._warm.solve(budget)
+        if solution.status is not Status.OPTIMAL:
+            refuse(self._name, solution.status, budget)
+        return -solution.objective
+
+
 class ConvexResponse:
     """All convex parties at once. A variable in no constraint has a closed form."""
 
@@ -57,13 +72,18 @@ class ConvexResponse:
         program = self.program = self.block.program.relaxed()
         bounded = np.isfinite(program.lower) & np.isfinite(program.upper)
         self.loose = (np.diff(program.matrix.tocsc().indptr) == 0) & bounded
+        # The most that a variable's margin moves when each price moves by one.
+        self.exposure = abs(self.block.supply).T.tocsr()
         self._tied: Program = program.subset(~self.loose, slice(None))
         self._warm = None if self._tied.quadratic.any() else Highs(self._tied, Options())
 
-    def solve(self, prices: Floats, budget: Budget) -> tuple[Floats, Floats]:
-        """The best value of each variable, and what it earns."""
+    def solve(
+        self, prices: Floats, budget: Budget, bonus: Floats | float = 0.0
+    ) -> tuple[Floats, Floats]:
+        """The best value of each variable, and what it earns without the `bonus` that sways it."""
         program = self.program
-        margin = self.block.revenue(prices) - program.cost
+        earning = self.block.revenue(prices) - program.cost
+        margin = earning + bonus
         x = np.where(margin > 0, program.upper, program.lower)
         curved = program.quadratic > 0
         x[curved] = np.clip(
@@ -73,7 +93,7 @@ class ConvexResponse:
         )
         if self._tied.size or self._tied.row_count:
             x[~self.loose] = self._solve_tied(-margin[~self.loose], prices, budget)
-        return x, (margin - program.quadratic * x) * x
+        return x, (earning - program.quadratic * x) * x
 
     def _solve_tied(self, cost: Floats, prices: Floats, budget: Budget) -> Floats:
         if self._warm:

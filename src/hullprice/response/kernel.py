@@ -14,7 +14,8 @@ STAGE, STAGE_STEP, MIN_UP, MIN_DOWN, TIER, TIER_END, WAS_ON = range(7)
 # of its real-valued half (INITIAL is negative where it is not known),
 INITIAL, PERIODS_OFF = range(2)
 # of the stage table, which goes on with an offer price for each port,
-RAMP_UP, RAMP_DOWN, START_LIMIT, STOP_LIMIT, STOP_OUTPUT, START_COST, STOP_COST, OFFER = range(8)
+RAMP_UP, RAMP_DOWN, START_LIMIT, STOP_LIMIT, STOP_OUTPUT, START_COST, STOP_COST = range(7)
+START_FLOOR, STOP_FLOOR, OFFER = range(7, 10)
 # of a period's prices, and the bounds on the cost after it,
 _ENERGY, _UP, _DOWN, _SUM, _ON_AFTER, _OFF_AFTER = range(6)
 # and of a live run.
@@ -42,7 +43,6 @@ def _search(
     tiers: Floats,
     fixed: Ints,
     period: Floats,
-    ceiling: float,
     points: Floats,
     reach: Floats,
     runs: Ints,
@@ -54,8 +54,10 @@ def _search(
 ) -> float:
     """The least cost less revenue; `output` gets the schedule, with −1 for off.
 
-    Runs that cannot end below `ceiling` are dropped. Returns NaN if the work space is too small.
+    Returns NaN if the work space is too small.
     """
+    # The cost of a whole schedule in hand. Runs that cannot end below it are dropped.
+    ceiling = np.inf
     periods = len(fixed)
     half = len(points) // 2 - 1
     spare = len(points) - 1
@@ -121,15 +123,18 @@ def _search(
             after = period[release, _SUM] - period[t + 1, _SUM] + period[release, _ON_AFTER]
             if at + count + last - first + 6 > end or nodes + 2 > len(links):
                 return np.nan
-            up, down, cap = stages[s, RAMP_UP], stages[s, RAMP_DOWN], high
+            up, down, cap, bottom = stages[s, RAMP_UP], stages[s, RAMP_DOWN], high, low
             if r == started:
+                bottom = max(low, stages[s, START_FLOOR])
                 up, down, cap = high, high, min(high, stages[s, START_LIMIT])
             elif t == 0 and real[INITIAL] < 0:
                 up, down = high, high
             size, link = carry(
                 points, source, count, up, down, cap, low, up_value, down_value, reach
             )
-            made, least, where = add_period(reach, size, curve, first, last, cap, price, points, at)
+            made, least, where = add_period(
+                reach, size, curve, first, last, bottom, cap, price, points, at
+            )
             if made == 0 or least + after > ceiling:
                 continue
             links[nodes], parents[nodes] = link, node
@@ -145,16 +150,16 @@ def _search(
             stop_cost = stages[s + unit[STAGE_STEP], STOP_COST]
             if release > t + 1 or fixed[t + 1] == 1 or least + stop_cost >= stops[t + 1, 0]:
                 continue
-            if stages[s, STOP_OUTPUT] < cap:
+            if stages[s, STOP_OUTPUT] < cap or stages[s, STOP_FLOOR] > bottom:
                 if at + count + last - first + 6 > end:
                     return np.nan
                 cap = min(cap, stages[s, STOP_LIMIT])
-                top = stages[s, STOP_OUTPUT]
+                bottom, top = max(bottom, stages[s, STOP_FLOOR]), min(cap, stages[s, STOP_OUTPUT])
                 size, link = carry(
                     points, source, count, up, down, cap, low, up_value, down_value, reach
                 )
                 _, least, where = add_period(
-                    reach, size, curve, first, last, top, price, points, at
+                    reach, size, curve, first, last, bottom, top, price, points, at
                 )
                 links[nodes], parents[nodes] = link, node
                 last_node, nodes = nodes, nodes + 1
@@ -355,9 +360,8 @@ def respond(
                 elif margin >= period[t, _UP + side]:
                     period[t, _UP + side], chosen[t, side] = margin, p
         _look_ahead(unit, stages, spans, curve, tiers, mask, period)
-        bound = period[0, _ON_AFTER if unit[WAS_ON] else _OFF_AFTER]
         value = _search(
-            unit, real, stages, spans, curve, tiers, mask, period, np.inf if bound < np.inf else bound,
+            unit, real, stages, spans, curve, tiers, mask, period,
             points, reach, runs, minima, links, parents, stops, output,
         )  # fmt: skip
         if value != value:

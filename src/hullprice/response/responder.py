@@ -68,12 +68,12 @@ class Responder:
         for note in self.notes:
             log.info(note)
 
-    def respond(self, prices: Prices, budget: Budget, commitment: Ints | None = None) -> Responses:
-        """Raises Stopped if the budget ends first. `commitment` replaces the fleet's own."""
+    def respond(self, prices: Prices, budget: Budget) -> Responses:
+        """Raises Stopped if the budget ends first."""
         problem, values = self.problem, prices.values
         best = np.zeros(len(self.groups))
         schedules = Schedules.empty(*self.ports.shape, problem.layout.periods)
-        self.fleet.respond(values, best, schedules, commitment)
+        self.fleet.respond(values, best, schedules)
         for group in np.flatnonzero(best == -np.inf):
             refuse(f"unit {problem.parties[self.groups[group][0]].name}", Status.INFEASIBLE, budget)
 
@@ -93,3 +93,27 @@ class Responder:
         profit[self._members] = np.repeat(best, self.counts.astype(np.int64))
         value = prices.requirement_value(problem.layout.load) - float(profit.sum())
         return Responses(prices, value, profit, schedules, x)
+
+    def net(self, schedules: Schedules, convex: Floats) -> Floats:
+        """Supply less load, flattened, if every group runs its row of `schedules`."""
+        load = self.problem.layout.load.ravel()
+        net: Floats = self.pooled_supply(schedules) + self.convex.block.supply @ convex - load
+        return net
+
+    def pooled_supply(self, schedules: Schedules) -> Floats:
+        layout = self.problem.layout
+        places = self.ports.clip(min=0)[:, :, None] * layout.periods + np.arange(layout.periods)
+        amounts = schedules.supply * self.counts[:, None, None]
+        return np.bincount(places.ravel(), amounts.ravel(), layout.size).astype(float)
+
+    def outputs(self, responses: Responses, parties: Ints) -> Floats:
+        """The energy that each of these parties would supply, by period."""
+        layout, everyone = self.problem.layout, len(self.problem.parties)
+        delivered = self.convex.block.deliveries(responses.convex, everyone)[parties]
+        outputs: Floats = layout.energy(delivered).toarray()
+        group = np.full(everyone, -1)
+        group[self._members] = np.repeat(np.arange(len(self.groups)), self.counts.astype(np.int64))
+        pooled = group[parties][group[parties] >= 0]
+        energy = self.ports[pooled, :, None] < len(layout.buses)
+        outputs[group[parties] >= 0] = (responses.schedules.supply[pooled] * energy).sum(axis=1)
+        return outputs

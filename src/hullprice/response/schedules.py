@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hullprice.arrays import Floats, Ints
+from hullprice.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -23,3 +23,14 @@ class Schedules:
     def empty(cls, rows: int, ports: int, periods: int) -> "Schedules":
         shape = (rows, periods)
         return cls(np.zeros((rows, ports, periods)), np.zeros(shape), np.zeros(shape, np.int64))
+
+    @classmethod
+    def stack(cls, *parts: "Schedules") -> "Schedules":
+        return cls(
+            np.concatenate([part.supply for part in parts]),
+            np.concatenate([part.cost for part in parts]),
+            np.concatenate([part.state for part in parts]),
+        )
+
+    def __getitem__(self, rows: Ints | Bools) -> "Schedules":
+        return Schedules(self.supply[rows], self.cost[rows], self.state[rows])

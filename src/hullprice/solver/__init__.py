@@ -1,8 +1,10 @@
 """The only place that imports an LP, MILP or QP library."""
 
 from hullprice.runtime import Budget
+from hullprice.solver.duality import dual
 from hullprice.solver.highs import Highs, Options
 from hullprice.solver.program import Program, Solution, Status, side_by_side
+from hullprice.solver.quadratic import solve_continuous, solve_interior, solve_mixed, with_chords
 from hullprice.solver.reduction import Reduction, reduce
 
 __all__ = [
@@ -12,9 +14,12 @@ __all__ = [
     "Reduction",
     "Solution",
     "Status",
+    "dual",
     "reduce",
     "side_by_side",
     "solve",
+    "solve_interior",
+    "with_chords",
 ]
 
 
@@ -22,7 +27,5 @@ def solve(program: Program, budget: Budget, options: Options | None = None) -> S
     options = options or Options()
     if not program.quadratic.any():
         return Highs(program, options).solve(budget)
-    from hullprice.solver import quadratic
-
-    method = quadratic.solve_mixed if program.integer.any() else quadratic.solve_continuous
+    method = solve_mixed if program.integer.any() else solve_continuous
     return method(program, budget, options)

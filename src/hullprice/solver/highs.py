@@ -40,6 +40,7 @@ class Options:
     enough: Callable[[float, float], bool] | None = None
     # Tiny problems lose more to MILP heuristics than they gain.
     heuristics: bool = True
+    restart: bool = True
 
 
 class Highs:
@@ -51,7 +52,7 @@ class Highs:
         self._highs = highs = highspy.Highs()
         self._set(output_flag=False, presolve="choose" if options.presolve else "off")
         if self._mixed:
-            self._set(mip_rel_gap=options.gap, mip_abs_gap=1e-9)
+            self._set(mip_rel_gap=options.gap, mip_abs_gap=1e-9, mip_allow_restart=options.restart)
             if options.nodes is not None:
                 self._set(mip_max_nodes=options.nodes)
             if options.cutoff is not None:
@@ -122,6 +123,8 @@ class Highs:
         if not self._mixed and self._program.matrix.nnz < _SMALL:
             highs.run()
             return self._collect()
+        # Each run has a thread of its own, and so its own say in the solver's thread count.
+        self._set(threads=1)
         watch = _Watch(highs, budget, self._options.enough, self._mixed)
         try:
             run_abandonable(highs.run, budget, _GRACE_SECONDS)

@@ -7,7 +7,6 @@ with prices that are exact wherever a flat offer sets them.
 
 from dataclasses import replace
 
-import clarabel
 import numpy as np
 from scipy import sparse
 
@@ -23,6 +22,8 @@ _NARROW = 1e-7
 
 def solve_interior(program: Program, budget: Budget, tolerance: float = 1e-9) -> Solution | None:
     """A continuous program by Clarabel, to within `tolerance`. None if that fails."""
+    import clarabel
+
     matrix = sparse.vstack([program.matrix, sparse.eye_array(program.size)], format="csr")
     low = np.concatenate([program.row_lower, program.lower])
     high = np.concatenate([program.row_upper, program.upper])
@@ -67,7 +68,7 @@ def solve_continuous(program: Program, budget: Budget, options: Options) -> Solu
     width = (high - low) * (0.25 if hint is None else _NARROW)
     for _ in range(_MOST_ROUNDS):
         points = np.clip([low, centre - width, centre + width, high], low, high)
-        solution = Highs(_with_chords(program, points), options).solve(budget)
+        solution = Highs(with_chords(program, points), options).solve(budget)
         if not solution.found:
             return solution
         x = _gathered(program, solution.x)
@@ -84,7 +85,7 @@ def solve_continuous(program: Program, budget: Budget, options: Options) -> Solu
     return Solution(Status.OPTIMAL, x, duals, objective, objective - float(loss.sum()))
 
 
-def _with_chords(program: Program, points: Floats) -> Program:
+def with_chords(program: Program, points: Floats) -> Program:
     """Each squared variable held at its lower bound, plus one new column for each chord."""
     squared = np.flatnonzero(program.quadratic)
     slopes = program.cost[squared] + program.quadratic[squared] * (points[:-1] + points[1:])
@@ -99,7 +100,7 @@ def _with_chords(program: Program, points: Floats) -> Program:
 
 
 def _gathered(program: Program, x: Floats) -> Floats:
-    """A point of `_with_chords` as a point of the program."""
+    """A point of `with_chords` as a point of the program."""
     squared = np.flatnonzero(program.quadratic)
     whole = x[: program.size].copy()
     whole[squared] += x[program.size :].reshape(-1, len(squared)).sum(axis=0)
@@ -147,7 +148,7 @@ def _with_tangents(program: Program, points: Floats) -> Program:
     squared = np.flatnonzero(program.quadratic)
     points = np.sort(points, axis=0)
     corners = np.vstack([points[0], (points[:-1] + points[1:]) / 2, points[-1]])
-    linear = _with_chords(program, corners)
+    linear = with_chords(program, corners)
     slopes = program.cost[squared] + 2 * program.quadratic[squared] * points
     return replace(
         linear,

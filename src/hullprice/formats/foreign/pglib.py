@@ -1,13 +1,12 @@
 """The JSON of the IEEE PES Power Grid Lib for unit commitment (pglib-uc)."""
 
-import re
 from collections.abc import Iterator
 from typing import Annotated, Any
 
 from pydantic import Field
 
-from hullprice.errors import InputError
-from hullprice.market import Generator, Market, Participant, Reserve, ThermalUnit
+from hullprice.formats.foreign.translation import Translation
+from hullprice.market import Generator, Market, Reserve, ThermalUnit
 from hullprice.market.market import MAX_PERIODS
 from hullprice.market.record import Record, spec
 from hullprice.market.values import NUMERIC, Amount, Ceiling, Count, Name, Number
@@ -105,27 +104,11 @@ def recognises(data: dict[str, Any]) -> bool:
     return bool({"time_periods", "thermal_generators", "renewable_generators"} & data.keys())
 
 
-def read(data: dict[str, Any]) -> Market:
+def read(data: dict[str, Any], into: Translation) -> Market:
     case = _Case.parse(data)
-    participants: list[Participant] = []
-    problems: list[str] = []
     for section, kind in (("thermal_generators", ThermalUnit), ("renewable_generators", Generator)):
         for name, plant in getattr(case, section).items():
-            try:
-                participants.append(kind.parse({"name": name, **plant.fields()}))
-            except InputError as error:
-                problems += [f"{section}, {name}: {_reworded(fault)}" for fault in error.problems]
-    if problems:
-        raise InputError(*problems)
-    return Market.parse(
-        {
-            "periods": case.time_periods,
-            "load": case.demand,
-            "reserves": [Reserve(name=RESERVE, requirement=case.reserves)],
-            "participants": participants,
-        }
-    )
-
-
-def _reworded(fault: str) -> str:
-    return re.sub(r"\w+", lambda word: _FIELD_NAMES.get(word[0], word[0]), fault)
+            with into.item(f"{section}, {name}", _FIELD_NAMES):
+                into.add(kind, name, **plant.fields())
+    into.add(Reserve, RESERVE, requirement=case.reserves)
+    return into.market(periods=case.time_periods, load=case.demand)

@@ -1,0 +1,141 @@
+"""The library's calls. docs/library.md shows them in use."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from hullprice.audit.verify import audit
+from hullprice.clearing.request import Request
+from hullprice.clearing.run import run
+from hullprice.errors import InputError
+from hullprice.formats import results
+from hullprice.formats.cases import write_case
+from hullprice.formats.foreign import pypsa
+from hullprice.formats.foreign.translation import Translation
+from hullprice.formats.output import write_file
+from hullprice.formats.side_files import given_by, read_dispatch
+from hullprice.known_prices import KnownPrices
+from hullprice.market import Market
+from hullprice.report.page import report_page
+from hullprice.result import Result
+from hullprice.runtime import Budget, catch_interrupt
+from hullprice.sources import load
+
+File = str | os.PathLike[str]
+
+
+def read(source: File | Any, *, ignore_unsupported: bool = False) -> Market:
+    """A case from a file or folder, `example:NAME`, `pglib:FAMILY/NAME`, or a PyPSA network."""
+    if isinstance(source, str | os.PathLike):
+        return load(os.fspath(source), ignore_unsupported)
+    if not hasattr(source, "snapshot_weightings"):
+        raise InputError(f"a case is a path or a PyPSA network, not a {type(source).__name__}")
+    into = Translation(ignore_unsupported)
+    return into.with_warnings(pypsa.read(source, into))
+
+
+def write(market: Market, path: File) -> None:
+    """Save a case as .json, .toml, .xlsx or, with no suffix, a new folder of CSV tables."""
+    write_case(market, Path(path))
+
+
+def price(
+    market: Market,
+    rules: Sequence[str] = ("chp",),
+    *,
+    method: str = "auto",
+    tolerance: float = 1e-8,
+    time_limit: float | None = None,
+    alpha: float = 0.2,
+    initial_prices: KnownPrices | None = None,
+    ranges: Sequence[str] = (),
+    tie_break: str | None = None,
+    reference: KnownPrices | None = None,
+    observed: Mapping[str, Sequence[float]] | None = None,
+) -> Result:
+    """Prices alone, by rules that need no dispatch. The arguments are the command's options."""
+    request = Request(
+        False, _listed(rules), method, tolerance, alpha, None, time_limit, initial_prices,
+        _listed(ranges), tie_break, reference, _by_period(observed),
+    )  # fmt: skip
+    return _run(market, request)
+
+
+def clear(
+    market: Market,
+    rules: Sequence[str] = ("chp", "ip"),
+    *,
+    method: str = "auto",
+    tolerance: float = 1e-8,
+    gap: float | None = None,
+    time_limit: float | None = None,
+    alpha: float = 0.2,
+    initial_prices: KnownPrices | None = None,
+    ranges: Sequence[str] = (),
+    tie_break: str | None = None,
+    reference: KnownPrices | None = None,
+    observed: Mapping[str, Sequence[float]] | None = None,
+    dispatch: Result | File | None = None,
+    forecast: Sequence[float] | Mapping[str, Sequence[float]] | None = None,
+) -> Result:
+    """Dispatch, price and settle. The arguments are the command's options."""
+    given = None
+    if dispatch is not None:
+        given = (
+            given_by(dispatch) if isinstance(dispatch, Result) else read_dispatch(Path(dispatch))
+        )
+    request = Request(
+        True, _listed(rules), method, tolerance, alpha, gap, time_limit, initial_prices,
+        _listed(ranges), tie_break, reference, _by_period(observed), given, forecast,
+    )  # fmt: skip
+    return _run(market, request)
+
+
+def verify(market: Market, result: Result) -> list[str]:
+    """Audit a result against its case. Returns what differs: nothing, if it is right."""
+    return audit(market, result, Budget())
+
+
+def read_result(path: File) -> Result:
+    """A result that was saved as JSON."""
+    return results.read_result(Path(path))
+
+
+def write_result(result: Result, path: File) -> None:
+    """Save as .json (which loads again), .xlsx, an .html report or, with no suffix, CSV tables."""
+    path = Path(path)
+    match path.suffix.lower():
+        case ".json":
+            write_file(path, results.json_text(result))
+        case ".xlsx":
+            results.write_workbook(result, path)
+        case ".html":
+            write_file(path, report_page(result))
+        case "":
+            results.write_tables(result, path)
+        case _:
+            raise InputError(
+                "a result is written as .json, .xlsx, .html or a folder", source=str(path)
+            )
+
+
+def _listed(names: Sequence[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)
+
+
+def _by_period(series: Mapping[str, Sequence[float]] | None) -> dict[str, dict[int, float]]:
+    return {
+        bus: {t: float(v) for t, v in enumerate(values, 1) if v == v}
+        for bus, values in (series or {}).items()
+    }
+
+
+def _run(market: Market, request: Request) -> Result:
+    if not isinstance(market, Market):
+        raise InputError(
+            f"expected a Market, not a {type(market).__name__}: use hullprice.read first"
+        )
+    budget = Budget.of(request.time_limit)
+    with catch_interrupt(budget):
+        return run(market, request, budget)

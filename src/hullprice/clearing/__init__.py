@@ -1,0 +1,1 @@
+"""The three steps in order, and what they hand to the user."""

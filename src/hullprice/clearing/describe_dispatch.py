@@ -1,0 +1,117 @@
+"""A dispatch in the user's names and units."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from hullprice.arrays import Floats
+from hullprice.dispatch.whole import Plan, Whole
+from hullprice.formulation.block import Block
+from hullprice.formulation.model import RESERVE_REPORT
+from hullprice.formulation.orders import RATIO_REPORT
+from hullprice.formulation.problem import Problem, Role
+from hullprice.formulation.rows import ITEM, KIND, Kind, Rows
+from hullprice.market import CurveOrder
+from hullprice.market.values import MW_TOLERANCE, at
+from hullprice.result.parts import Breach, Dispatch
+
+
+def tidy(values: Floats) -> Any:
+    """As lists, without the solver's last digits or a negative zero."""
+    return (values.round(10) + 0.0).tolist()
+
+
+def describe_dispatch(
+    whole: Whole, plan: Plan, status: str, bound: float, seconds: float
+) -> Dispatch:
+    problem = whole.problem
+    units: dict[str, Any] = {}
+    orders: dict[str, Any] = {}
+    flows = {
+        f"{kind.name.lower()}s": dict(zip(problem.system.names[kind], tidy(values), strict=True))
+        for kind, values in problem.system.flows(plan.net).items()
+        if len(values)
+    }
+    for k, party in enumerate(problem.parties):
+        if type(party.data) is CurveOrder:
+            steps, first = party.data.steps, whole.first[k]
+            output = (party.data.sign * plan.x[first : first + len(steps)] + 0.0).tolist()
+            orders[party.name] = {"period": [step.period for step in steps], "output": output}
+        elif party.role is Role.LINK:
+            flows.setdefault("links", {})[party.name] = tidy(whole.report(k, plan.x)["flow"])
+        elif party.role is Role.PARTICIPANT:
+            units[party.name] = _schedule(whole.report(k, plan.x), problem.layout.periods)
+    return Dispatch.parse(
+        {
+            "status": status,
+            "cost": plan.cost,
+            "lower_bound": min(bound, plan.cost),
+            "gap": max(plan.cost - bound, 0.0) / max(1.0, abs(plan.cost)),
+            "seconds": seconds,
+            "units": units,
+            "orders": orders,
+            "flows": flows,
+            "breaches": list(breaches(problem, whole.block, plan.x, plan.net, plan.rows)),
+        }
+    )
+
+
+def _schedule(reports: dict[str, Floats], periods: int) -> dict[str, Any]:
+    schedule: dict[str, Any] = {
+        "output": [0.0] * periods,
+        "reserve": {},
+        "ratios": {},
+        "details": {},
+    }
+    for name, values in reports.items():
+        if name == "output":
+            schedule[name] = tidy(values + np.zeros(periods))
+        elif name == "on":
+            schedule[name] = values.round().astype(int).tolist()
+        elif name.startswith(RESERVE_REPORT):
+            schedule["reserve"][name.removeprefix(RESERVE_REPORT)] = tidy(values)
+        elif name.startswith(RATIO_REPORT):
+            schedule["ratios"][name.removeprefix(RATIO_REPORT)] = tidy(values)[0]
+        else:
+            schedule["details"][name] = tidy(values)
+    return schedule
+
+
+def breaches(
+    problem: Problem, block: Block, x: Floats, net: Floats, rows: Rows
+) -> Iterator[Breach]:
+    """Each use of a penalty price, by a dispatch or by the dual's mix."""
+    layout = problem.layout
+    for k, party in enumerate(problem.parties):
+        if party.role is Role.IMBALANCE:
+            used = np.abs(block.supply @ (x * (block.owner == k))).reshape(layout.load.shape)
+            for bus, t in np.argwhere(used > MW_TOLERANCE).tolist():
+                cost = used[bus, t] * at(party.data.price, t) * layout.hours
+                yield Breach(
+                    kind=party.name,
+                    name=list(layout.buses)[bus],
+                    period=t + 1,
+                    mw=used[bus, t],
+                    cost=cost,
+                )
+    for row, mw in zip(rows.shortfalls[1], rows.shortfall(net), strict=True):
+        if mw > MW_TOLERANCE:
+            kind = Kind(rows.labels[row, KIND])
+            yield Breach(
+                kind="reserve_shortfall" if kind is Kind.RESERVE else "overload",
+                name=problem.system.names[kind][rows.labels[row, ITEM]],
+                period=int(rows.periods[row]) + 1,
+                mw=mw,
+                cost=mw * rows.penalty[row],
+            )
+
+
+def breach_warnings(found: list[Breach], subject: str, hours: float) -> Iterator[str]:
+    for kind in dict.fromkeys(breach.kind for breach in found):
+        mine = [breach for breach in found if breach.kind == kind]
+        worst = max(mine, key=lambda breach: breach.mw)
+        yield (
+            f"{subject} has {sum(b.mw for b in mine) * hours:,.6g} MWh of {kind.replace('_', ' ')}, at a "
+            f"penalty of {sum(b.cost for b in mine):,.2f}; the worst is {worst.mw:,.6g} MW at {worst.name} in period {worst.period}"
+        )

@@ -1,0 +1,87 @@
+"""What a user asks of a run, checked before any work is done."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from hullprice.clearing.observed import Observed
+from hullprice.dispatch.given import Given
+from hullprice.dispatch.reliability import Forecast
+from hullprice.dual.methods import METHODS
+from hullprice.dual.search import Settings
+from hullprice.errors import InputError
+from hullprice.known_prices import KnownPrices
+from hullprice.market.record import suggest
+from hullprice.pricing import RULES
+
+ALL = "all"
+TIE_BREAKS = ("nearest", "least-payment")
+
+
+@dataclass(frozen=True)
+class Request:
+    clears: bool
+    rules: Sequence[str]
+    method: str = "auto"
+    tolerance: float = 1e-8
+    alpha: float = 0.2
+    gap: float | None = None
+    time_limit: float | None = None
+    initial_prices: KnownPrices | None = None
+    ranges: Sequence[str] = ()
+    tie_break: str | None = None
+    reference: KnownPrices | None = None
+    observed: Observed = field(default_factory=dict)
+    dispatch: Given | None = None
+    forecast: Forecast | None = None
+    # Skip a named rule that does not apply, rather than refuse the run.
+    lenient: bool = False
+    name: str = ""
+    options: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        problems = []
+        for kind, names, known in (
+            ("rule", self.rules, [*RULES, ALL]),
+            ("method", [self.method], ["auto", *METHODS]),
+            ("tie-break", [self.tie_break] if self.tie_break else [], TIE_BREAKS),
+        ):
+            problems += [
+                f"unknown {kind} {name!r}{suggest(name, known)}; choose from {', '.join(known)}"
+                for name in names
+                if name not in known
+            ]
+        for name in self.rules:
+            if name in RULES and RULES[name].needs_dispatch and not self.clears:
+                problems.append(f"rule {name} needs a dispatch: use `clear`")
+        for name, value in (
+            ("tolerance", self.tolerance),
+            ("gap", self.gap),
+            ("time limit", self.time_limit),
+        ):
+            if value is not None and not 0 <= value < (math.inf if name == "time limit" else 1):
+                problems.append(
+                    f"the {name} should be {'0 or more' if name == 'time limit' else 'from 0 to below 1'}, not {value:g}"
+                )
+        if not 0 < self.alpha < 1:
+            problems.append(f"alpha should be between 0 and 1, not {self.alpha:g}")
+        if (self.tie_break == "nearest") != (self.reference is not None):
+            problems.append("the tie-break `nearest` and reference prices go together")
+        if (self.ranges or self.tie_break) and "chp" not in self.chosen():
+            problems.append("ranges and tie-breaks are for the rule chp")
+        if not self.rules:
+            problems.append("no rule is given")
+        if problems:
+            raise InputError(*problems)
+
+    def chosen(self) -> list[str]:
+        return list(
+            dict.fromkeys(
+                name for rule in self.rules for name in (RULES if rule == ALL else [rule])
+            )
+        )
+
+    def settings(self) -> Settings:
+        # Double precision cannot close a smaller gap.
+        return Settings(self.method, max(self.tolerance, 1e-13), self.alpha)

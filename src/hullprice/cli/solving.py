@@ -1,0 +1,145 @@
+"""`price` and `clear`."""
+
+import math
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from hullprice.cli import options as o
+from hullprice.errors import NoResultError, reading
+
+if TYPE_CHECKING:
+    from hullprice.result import Result
+
+
+def price(
+    case: o.Case,
+    rule: o.Rules = None,
+    method: o.Method = "auto",
+    tolerance: o.Tolerance = 1e-8,
+    time_limit: o.TimeLimit = None,
+    json: o.Json = None,
+    out: o.Out = None,
+    xlsx: o.Xlsx = None,
+    report: o.Report = None,
+    periods: o.Periods = None,
+    no_reserves: o.NoReserves = False,
+    fixed_renewables: o.FixedRenewables = False,
+    ignore_unsupported: o.IgnoreUnsupported = False,
+    alpha: o.Alpha = 0.2,
+    initial_prices: o.InitialPrices = None,
+    ranges: o.Ranges = None,
+    tie_break: o.TieBreak = None,
+    reference: o.Reference = None,
+    observed: o.Observed = None,
+) -> None:
+    """Find prices alone. The default rule is chp."""
+    _solve(**locals(), clears=False)
+
+
+def clear(
+    case: o.Case,
+    rule: o.Rules = None,
+    method: o.Method = "auto",
+    tolerance: o.Tolerance = 1e-8,
+    gap: o.Gap = None,
+    time_limit: o.TimeLimit = None,
+    json: o.Json = None,
+    out: o.Out = None,
+    xlsx: o.Xlsx = None,
+    report: o.Report = None,
+    periods: o.Periods = None,
+    no_reserves: o.NoReserves = False,
+    fixed_renewables: o.FixedRenewables = False,
+    ignore_unsupported: o.IgnoreUnsupported = False,
+    dispatch: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Settle this schedule: an earlier result or a CSV table."),
+    ] = None,
+    forecast: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Commit more units, if need be, for this CSV table of load."),
+    ] = None,
+    alpha: o.Alpha = 0.2,
+    initial_prices: o.InitialPrices = None,
+    ranges: o.Ranges = None,
+    tie_break: o.TieBreak = None,
+    reference: o.Reference = None,
+    observed: o.Observed = None,
+) -> None:
+    """Dispatch, price and settle. The default rules are chp and ip."""
+    _solve(**locals(), clears=True)
+
+
+def _solve(*, case: str, clears: bool, time_limit: float | None, **given: Any) -> None:
+    began = time.monotonic()
+    from hullprice.clearing.request import Request
+    from hullprice.clearing.run import run
+    from hullprice.cli.progress import watched
+    from hullprice.formats import side_files
+    from hullprice.runtime import Budget
+
+    def opened(name: str, read: Any, *arguments: str) -> Any:
+        return None if given.get(name) is None else read(given[name], *arguments)
+
+    outputs = {name: given[name] for name in ("json", "xlsx", "report", "out")}
+    o.check_outputs(
+        [case, given["observed"], given.get("forecast")],
+        *list(outputs.values())[:3],
+        folder=outputs["out"],
+    )
+    options = o.simplifications(given["periods"], given["no_reserves"], given["fixed_renewables"])
+    request = Request(
+        clears,
+        o.listed(given["rule"], ["chp", "ip"] if clears else ["chp"]),
+        **{name: given.get(name) for name in ("method", "tolerance", "alpha", "gap", "tie_break")},  # type: ignore[arg-type]
+        time_limit=time_limit,
+        initial_prices=opened("initial_prices", side_files.read_prices),
+        ranges=given["ranges"] or [],
+        reference=opened("reference", side_files.read_prices),
+        observed=opened("observed", side_files.read_series, "price") or {},
+        dispatch=opened("dispatch", side_files.read_dispatch),
+        forecast=opened("forecast", side_files.read_whole_series, "load"),
+        name=case,
+        options=options,
+    )
+    market = o.open_case(case, given["ignore_unsupported"], options)
+    try:
+        with (
+            reading(case),
+            watched(Budget(began + (math.inf if time_limit is None else time_limit))) as budget,
+        ):
+            result = run(market, request, budget)
+    except NoResultError as error:
+        if error.partial is not None:
+            _deliver(error.partial, **outputs)
+        raise
+    _deliver(result, **outputs)
+
+
+def _deliver(
+    result: "Result", json: Path | None, xlsx: Path | None, report: Path | None, out: Path | None
+) -> None:
+    """Files first, so that a closed pipe loses nothing."""
+    from hullprice.cli.display import warn
+    from hullprice.cli.summary import show_result
+    from hullprice.formats import results
+    from hullprice.formats.output import write_file
+    from hullprice.report.page import report_page
+
+    piped = str(json) == "-"
+    if json and not piped:
+        write_file(json, results.json_text(result))
+    if out:
+        results.write_tables(result, out)
+    if report:
+        write_file(report, report_page(result))
+    if xlsx:
+        results.write_workbook(result, xlsx)
+    if piped:
+        print(results.json_text(result), end="")
+        warn(result.alerts())
+    else:
+        show_result(result)

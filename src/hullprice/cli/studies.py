@@ -1,0 +1,243 @@
+"""`race`, `sweep` and `batch`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from hullprice.cli import options as o
+from hullprice.cli.display import say, show, warn
+from hullprice.errors import InputError, NoResultError, reading
+
+_MOST_ROWS = 60
+
+
+def race(
+    case: o.Case,
+    method: Annotated[
+        list[str] | None, Option(metavar="NAME", help="A method to run. Left out: all.")
+    ] = None,
+    tolerance: o.Tolerance = 1e-8,
+    time_limit: o.EachLimit = 60.0,
+    alpha: o.Alpha = 0.2,
+    initial_prices: o.InitialPrices = None,
+    csv: o.Csv = None,
+    periods: o.Periods = None,
+    no_reserves: o.NoReserves = False,
+    fixed_renewables: o.FixedRenewables = False,
+    ignore_unsupported: o.IgnoreUnsupported = False,
+) -> None:
+    """Run the dual methods on one case, and compare them."""
+    from hullprice.clearing.request import Request
+    from hullprice.cli.progress import watched
+    from hullprice.dual.methods import METHODS
+    from hullprice.formats.output import csv_text, write_file
+    from hullprice.formats.side_files import read_prices
+    from hullprice.runtime import Budget
+    from hullprice.study import race as study
+
+    o.check_outputs([case], csv)
+    start = None if initial_prices is None else read_prices(initial_prices)
+    requests = [
+        Request(False, ["chp"], name, tolerance, alpha, None, time_limit, start)
+        for name in o.listed(method, list(METHODS))
+    ]
+    market = o.open_case(
+        case, ignore_unsupported, o.simplifications(periods, no_reserves, fixed_renewables)
+    )
+    with reading(case), watched(Budget()) as budget:
+        table = study.race(market, requests, budget)
+    if csv:
+        write_file(csv, csv_text(table))
+    show(table)
+    warn(market.warnings)
+
+
+def sweep(
+    case: o.Case,
+    load: Annotated[
+        str,
+        Option(
+            metavar="FROM:TO:STEP",
+            help="The loads, in MW. With several periods, the peak.",
+            show_default=False,
+        ),
+    ],
+    rule: o.Rules = None,
+    csv: o.Csv = None,
+    plot: Annotated[Path | None, Option(metavar="FILE", help="Draw it, as one HTML page.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Write sweep.csv and sweep.html here.")
+    ] = None,
+    gap: o.Gap = None,
+    time_limit: o.EachLimit = None,
+    periods: o.Periods = None,
+    no_reserves: o.NoReserves = False,
+    fixed_renewables: o.FixedRenewables = False,
+    ignore_unsupported: o.IgnoreUnsupported = False,
+) -> None:
+    """Cost, price and uplift against load, for each rule."""
+    from hullprice.clearing.request import Request
+    from hullprice.cli.progress import watched
+    from hullprice.formats.output import csv_text, write_file
+    from hullprice.report.page import sweep_page
+    from hullprice.runtime import Budget
+    from hullprice.study import sweep as study
+
+    if out:
+        csv, plot = csv or out / "sweep.csv", plot or out / "sweep.html"
+    if plot and plot.suffix.lower() not in (".html", ".htm"):
+        raise InputError("the plot is an HTML page: name it .html", source=str(plot))
+    o.check_outputs([case], csv, plot)
+    peaks, request = (
+        study.loads(load),
+        Request(True, o.listed(rule, ["chp", "ip"]), gap=gap, time_limit=time_limit),
+    )
+    market = o.open_case(
+        case, ignore_unsupported, o.simplifications(periods, no_reserves, fixed_renewables)
+    )
+    with reading(case), watched(Budget()) as budget:
+        table = study.sweep(market, peaks, request, budget)
+    if csv:
+        write_file(csv, csv_text(table))
+    if plot:
+        write_file(plot, sweep_page(case, table))
+    show(table.only(table.columns[:-1]), most=_MOST_ROWS)
+    warn(
+        [
+            *market.warnings,
+            *(["interrupted: the higher loads were not run"] if budget.spent() else []),
+        ]
+    )
+
+
+def batch(
+    cases: Annotated[
+        list[str],
+        Argument(
+            metavar="CASE...",
+            help="Cases, or patterns such as 'days/*.json' and 'pglib:*'.",
+            show_default=False,
+        ),
+    ],
+    out: Annotated[
+        Path,
+        Option(
+            metavar="DIR",
+            help="The folder for the tables and each result. Run again to resume.",
+            show_default=False,
+        ),
+    ],
+    rule: o.Rules = None,
+    clear: Annotated[
+        bool,
+        Option("--clear", help="Dispatch and settle too. Rules that need a dispatch imply it."),
+    ] = False,
+    workers: Annotated[
+        int | None, Option(metavar="N", min=1, help="Local processes. Left out: one for each core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
+    ] = None,
+    rolling: Annotated[
+        bool,
+        Option(
+            "--rolling", help="The cases are consecutive days: each starts where the last ended."
+        ),
+    ] = False,
+    day: Annotated[
+        int | None,
+        Option(metavar="N", min=1, help="With --rolling, cut each case into days of N periods."),
+    ] = None,
+    look_ahead: Annotated[
+        int,
+        Option(metavar="N", min=0, help="With --rolling, dispatch N more periods than are kept."),
+    ] = 0,
+    observed: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="A CSV table of real prices, with a column `case`."),
+    ] = None,
+    method: o.Method = "auto",
+    tolerance: o.Tolerance = 1e-8,
+    gap: o.Gap = None,
+    time_limit: o.EachLimit = None,
+    periods: o.Periods = None,
+    no_reserves: o.NoReserves = False,
+    fixed_renewables: o.FixedRenewables = False,
+    ignore_unsupported: o.IgnoreUnsupported = False,
+) -> None:
+    """Run many cases into one table and a summary by rule."""
+    from hullprice.clearing.request import ALL, Request
+    from hullprice.cli.progress import watched
+    from hullprice.formats.side_files import read_series
+    from hullprice.pricing import RULES
+    from hullprice.runtime import Budget, thread_count
+    from hullprice.sources import expand
+    from hullprice.study import workers as pools
+    from hullprice.study.batch import Ledger, run_batch
+    from hullprice.study.rolling import days, run_rolling
+
+    if (day or look_ahead) and not rolling:
+        raise InputError("--day and --look-ahead go with --rolling")
+    if rolling and (scheduler or workers):
+        raise InputError(
+            "--rolling runs one day after another, so it takes no --scheduler or --workers"
+        )
+    names = expand(cases)
+    o.check_outputs([*names], folder=out)
+    rules = o.listed(rule, ["chp", "ip"] if clear or rolling else ["chp"])
+    clears = (
+        clear
+        or rolling
+        or any(name == ALL or (name in RULES and RULES[name].needs_dispatch) for name in rules)
+    )
+    options = o.simplifications(periods, no_reserves, fixed_renewables)
+    requests = [
+        Request(
+            clears,
+            rules,
+            method,
+            tolerance,
+            gap=gap,
+            time_limit=time_limit,
+            observed=read_series(observed, "price", name) if observed else {},
+            name=name,
+            options=options,
+        )
+        for name in names
+    ]
+    sequence = list(days(requests, ignore_unsupported, day, look_ahead)) if rolling else []
+    with watched(Budget()) as budget:
+        ledger = Ledger(out, [one.request.name for one in sequence] or names, budget)
+        count = min(workers or thread_count(), len(names))
+        if rolling:
+            run_rolling(sequence, ledger, budget)
+        elif scheduler:
+            run_batch(
+                requests,
+                ignore_unsupported,
+                ledger,
+                lambda jobs: pools.on_cluster(jobs, scheduler, budget),
+            )
+        else:
+            run_batch(
+                requests,
+                ignore_unsupported,
+                ledger,
+                lambda jobs: pools.locally(jobs, count, budget),
+            )
+    results, summary = ledger.close()
+    say(
+        f"{ledger.finished - ledger.failed} of {len(sequence or names)} cases done ({ledger.reused} from an earlier run). The table is {out / 'results.csv'}"
+    )
+    show(summary, "By rule")
+    problems = results.only(["case", "rule", "status", "note"]).rows
+    warn(
+        f"{case}: {status.replace('_', ' ')}{f': {note}' if note else ''}"
+        for case, name, status, note in problems
+        if name is None and status != "not_run"
+    )
+    if ledger.finished < len(sequence or names):
+        warn(["some cases were not run: the same command resumes"])
+    if ledger.finished == ledger.failed:
+        raise NoResultError("no case gave a result")

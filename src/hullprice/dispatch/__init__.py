@@ -1,0 +1,1 @@
+"""The mixed-integer problem: who runs, at least cost."""

@@ -1,0 +1,125 @@
+"""The cheapest dispatch that the time allows, with a bound that holds for the whole problem."""
+
+import threading
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hullprice.dispatch.feasible import refuse_dispatch
+from hullprice.dispatch.guide import Guide
+from hullprice.dispatch.improve import Improver
+from hullprice.dispatch.record import EXACT, Goal, Record
+from hullprice.dispatch.whole import Plan, Whole
+from hullprice.dual.search import Search
+from hullprice.errors import NoResultError
+from hullprice.runtime import Budget, Stopped, thread_count
+from hullprice.solver import Options, Program, Status
+
+# With no more choices than this, the solver alone is quickest.
+SMALL = 400
+# Fruitless neighbourhoods in a row, after which one thread turns to the proof.
+_STALLED = 4
+_POLL_SECONDS = 0.02
+
+
+@dataclass(frozen=True)
+class Found:
+    plan: Plan
+    bound: float
+    status: str
+    seconds: float
+
+
+def find_dispatch(whole: Whole, search: Search, goal: Goal, budget: Budget) -> Found:
+    dual = search.best.prices
+    record = Record(
+        dual.rows[~dual.rows.limits | (dual.multipliers > 0)], search.best.value, goal, budget
+    )
+    try:
+        if len(whole.choices) > SMALL and search.mix is not None:
+            _search(whole, Guide(whole, search, budget), record, budget)
+        if record.plan is None:
+            _prove(whole, whole.program, np.inf, record, budget)
+    except Stopped:
+        pass
+    if record.plan is None:
+        raise NoResultError(f"{budget.stopped()} before any feasible dispatch was found")
+    if not record.plan.exact:
+        record.offer(whole.polish(record.plan.x, record.rows, budget.afresh(FINISH_SECONDS)))
+    status = "optimal" if record.gap <= goal.gap * (1 + 1e-6) else budget.reason()
+    return Found(record.plan, min(record.bound, record.plan.cost), status, record.seconds)
+
+
+FINISH_SECONDS = 5.0
+
+
+def _search(whole: Whole, guide: Guide, record: Record, budget: Budget) -> None:
+    improver = Improver(whole, guide, record)
+    improver.begin(budget)
+    if record.plan is None:
+        return
+    lanes = replace(budget, interrupt=threading.Event())
+
+    def explore() -> None:
+        while not lanes.spent() and not record.finished():
+            improver.step(lanes)
+
+    def explore_then_prove() -> None:
+        while (
+            improver.failures < _STALLED * max(1, improver.undecided() / 2000)
+            and not lanes.spent()
+            and not record.finished()
+        ):
+            improver.step(lanes)
+        assert record.plan is not None
+        values, beyond = improver.safe_bounds(record.plan)
+        known = ~np.isnan(values)
+        import os
+
+        if os.environ.get("V"):
+            print("PROVE", improver.undecided(), record.seconds)
+        _prove(
+            whole, whole.program.fixing(whole.choices[known], values[known]), beyond, record, lanes
+        )
+
+    jobs = [explore_then_prove, explore][: thread_count()]
+    with ThreadPoolExecutor(len(jobs)) as pool:
+        running = [pool.submit(job) for job in jobs]
+        try:
+            while not budget.spent() and not record.finished():
+                if wait(running, _POLL_SECONDS, "FIRST_COMPLETED").done:
+                    break
+        finally:
+            lanes.interrupt.set()
+    for job in running:
+        job.result()
+
+
+def _prove(whole: Whole, program: Program, beyond: float, record: Record, budget: Budget) -> None:
+    """Solve a MILP that leaves out only dispatches that cost `beyond` or more."""
+
+    def enough(cost: float, bound: float) -> bool:
+        record.prove(min(bound, beyond))
+        goal, size = record.goal, max(1.0, abs(cost))
+        if cost < np.inf and record.seconds >= goal.patience:
+            return cost - record.bound <= goal.gap * size or record.seconds >= goal.seconds
+        return record.finished()
+
+    while not record.finished() and not budget.spent():
+        start = None if record.plan is None else record.plan.x
+        options = Options(EXACT / 2, start, enough=enough, heuristics=len(whole.choices) > 50)
+        outcome = whole.solve(program, record.rows, budget, options, once=True)
+        solution = outcome.solution
+        if solution.status is Status.INFEASIBLE and record.plan is None:
+            refuse_dispatch(whole, budget)
+        if solution.status is Status.INFEASIBLE:
+            return
+        record.meet(outcome.rows)
+        record.prove(min(solution.bound, beyond))
+        if solution.found:
+            if not outcome.breaks_limits:
+                record.offer(whole.plan(solution.x, outcome.rows))
+            record.offer(whole.polish(solution.x, outcome.rows, budget))
+        if solution.status is Status.OPTIMAL and not outcome.breaks_limits:
+            return

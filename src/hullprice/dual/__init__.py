@@ -1,0 +1,1 @@
+"""Maximising the Lagrangian dual: one loop, one master, and a module for each method."""

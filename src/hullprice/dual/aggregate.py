@@ -1,0 +1,47 @@
+"""One cut for each evaluation, summed over all groups: the model of the single-cut methods."""
+
+import numpy as np
+from scipy import sparse
+
+from hullprice.arrays import Floats, Ints
+from hullprice.dual.pool import Columns
+from hullprice.response.responder import Responder, Responses
+from hullprice.response.schedules import Schedules
+
+
+class Aggregate:
+    """Stands in for a pool. Convex parties stay in the master."""
+
+    def __init__(self, responder: Responder) -> None:
+        self._responder = responder
+        self._supply: list[Floats] = []
+        self._cost: list[float] = []
+
+    def add(self, new: Schedules) -> None:
+        supply, cost = self._total(new)
+        self._supply.append(supply)
+        self._cost.append(cost)
+
+    def age(self, centre: Responses, useful: Ints, patience: int) -> None:
+        """Cuts are few, so all are kept."""
+
+    def columns(self, centre: Responses, reach: Floats | None = None) -> Columns:
+        supply, cost = self._total(centre.schedules)
+        change = np.array(self._supply) - supply
+        regret = np.array(self._cost) - cost - change @ centre.prices.values.ravel()
+        count = len(regret)
+        convexity = sparse.csc_array(np.ones((1, count)))
+        return Columns(
+            sparse.csc_array(change.T),
+            regret,
+            np.ones(count),
+            convexity,
+            np.ones(1),
+            np.arange(count),
+        )
+
+    def _total(self, schedules: Schedules) -> tuple[Floats, float]:
+        responder = self._responder
+        return responder.pooled_supply(schedules), float(
+            responder.counts @ schedules.cost.sum(axis=1)
+        )

@@ -1,0 +1,91 @@
+"""Proving that a market has no solution, and finding the first period at fault."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NoReturn
+
+import numpy as np
+
+from hullprice.dual.search import Search
+from hullprice.errors import InfeasibleError
+from hullprice.formulation.problem import Problem
+from hullprice.formulation.rows import ITEM, Kind
+from hullprice.market.values import MW_TOLERANCE
+from hullprice.runtime import Stopped
+
+
+def plain_shortage(problem: Problem) -> tuple[int, str] | None:
+    """The first period, from 1, in which capacity alone cannot meet a row; and why."""
+    layout, rows = problem.layout, problem.system.rows
+    low, high = problem.supply_range()
+    for unit in problem.terms.values():
+        least, most = np.array([(stage.mw[0], stage.mw[-1]) for stage in unit.stages]).T
+        state = np.frombuffer(unit.commitment, dtype=np.uint8)
+        for product, direction in unit.ports:
+            high[product] += (most - least * abs(direction)) * (state > 0)
+            if not direction:
+                low[product] += least * (state == 1)
+    need = rows.lower + rows.matrix @ layout.load.ravel()
+    least, most = rows.matrix @ low.ravel(), rows.matrix @ high.ravel()
+    short = (most < need - MW_TOLERANCE) & np.isinf(rows.penalty)
+    faults = np.flatnonzero(short | ((least > need + MW_TOLERANCE) & rows.equal))
+    if not len(faults):
+        return None
+    k = faults[np.argmin(rows.periods[faults])]
+    item, islands = rows.labels[k, ITEM], problem.system.grid.islands
+    if not rows.equal[k]:
+        what = f"the requirement for {problem.system.names[Kind.RESERVE][item]}"
+    elif len(islands) > 1:
+        what = f"the load of the island of bus {list(layout.buses)[islands[item][0]]}"
+    else:
+        what = "the load"
+    supply = f"above the {most[k]:.10g} MW available"
+    if not short[k]:
+        supply = f"below the {least[k]:.10g} MW that must be produced"
+    return int(rows.periods[k]) + 1, f"{what}, {need[k]:.10g} MW, is {supply}"
+
+
+def dearest_cost(problem: Problem) -> float:
+    """More than any schedule costs, before penalties on rows."""
+    total = 1.0
+    for unit in problem.terms.values():
+        start = max(cost for _, cost in unit.tiers)
+        total += problem.layout.periods * max(
+            max(0.0, *s.cost) + start + s.start_cost + s.stop_cost
+            + s.mw[-1] * sum(map(abs, s.offer_prices))
+            for s in unit.stages
+        )  # fmt: skip
+    for block in (problem.convex, problem.block(problem.lumpy)):
+        costly = block.program.subset(
+            (block.program.cost != 0) | (block.program.quadratic != 0), slice(0)
+        )
+        with np.errstate(invalid="ignore"):
+            ends = np.fmax(costly.costs(costly.lower), costly.costs(costly.upper))
+        total += np.where(np.isnan(ends) | np.isinf(costly.upper), np.inf, ends).sum()
+    return float(total)
+
+
+def unbounded(search: Search, dearest: float) -> bool:
+    """Whether the best prices prove that no mix of schedules meets the rows that must hold."""
+    if search.best.value <= dearest or search.upper < np.inf:
+        return False
+    prices = search.best.prices
+    hard = replace(prices, multipliers=prices.multipliers * np.isinf(prices.rows.penalty))
+    return search.responder.respond(hard, search.budget).value > dearest
+
+
+def refuse_market(last: int, feasible_through: Callable[[int], bool], cause: str = "") -> NoReturn:
+    """Periods 1 to `last` have no solution, for the `cause` if one is known. Name the first."""
+    good, bad = 0, last
+    try:
+        while bad - good > 1:
+            middle = bad - 1 if cause and bad == last else (good + bad) // 2
+            good, bad = (middle, bad) if feasible_through(middle) else (good, middle)
+    except Stopped:
+        if not cause or bad < last:
+            raise InfeasibleError(
+                f"the market has no solution: the first fault is in periods {good + 1} to {bad}"
+            ) from None
+    if not cause or bad < last:
+        cause = "no schedule meets the load, reserves and network limits within the participants' own limits"
+    raise InfeasibleError(f"the market has no solution: in period {bad} {cause}")

@@ -1,0 +1,36 @@
+"""The one loop that runs every method."""
+
+from collections.abc import Callable, Iterator
+
+from hullprice.dual.search import Search
+from hullprice.formulation.rows import Prices
+from hullprice.runtime import Progress, Stopped
+
+STAGE = "hull prices"
+# Iterations without any change in a bound, after which only rounding is left to gain.
+_MOST_IDLE = 300
+
+
+def run(
+    search: Search, trials: Iterator[Prices], enough: Callable[[], bool] = lambda: False
+) -> None:
+    """Try prices until the gap closes or a limit is met, and set the search's status."""
+    idle, bounds = 0, (search.best.value, search.upper)
+    search.status = "stalled"
+    try:
+        for count, trial in enumerate(trials, 1):
+            search.evaluate(trial)
+            step = search.record()
+            search.budget.report(Progress(STAGE, step.iteration, step.lower, step.upper))
+            idle = idle + 1 if bounds == (search.best.value, search.upper) else 0
+            bounds = (search.best.value, search.upper)
+            if search.closed() or enough() or idle > _MOST_IDLE:
+                break
+            if count >= search.settings.iterations:
+                search.status = "iteration_limit"
+                break
+            search.budget.check()
+    except Stopped:
+        search.status = search.budget.reason()
+    if search.closed():
+        search.status = "optimal"

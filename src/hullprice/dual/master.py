@@ -1,0 +1,137 @@
+"""The master: the cheapest mix of known schedules, whose duals are the next prices.
+
+It is written as a change from the best responses at a centre, with the centre's multipliers taken
+out of its costs. So its numbers are small, and the slack basis is already dual feasible: the
+solver starts warm, at the centre.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from hullprice.arrays import Bools, Floats, Ints
+from hullprice.dual.pool import Columns, Pieces
+from hullprice.formulation.rows import Prices
+from hullprice.response.responder import Responder, Responses
+from hullprice.runtime import Budget
+from hullprice.solver import Options, Program, solve
+
+# A mix that misses a row by less than this, in MW, meets it. It is the solver's own tolerance.
+_MET = 1e-7
+_LARGEST_COST = 1e4
+
+
+@dataclass(frozen=True)
+class Mix:
+    """A solution of the master. If it is `feasible`, `value` is at least every value of L."""
+
+    prices: Prices
+    value: float
+    # The rows that it meets only by leaning on the edge of the box.
+    leaning: Bools
+    net: Floats
+    centre: Responses
+    columns: Columns
+    weights: Floats
+    convex: Floats
+
+    @property
+    def feasible(self) -> bool:
+        return not self.leaning.any()
+
+    def share_on(self, counts: Floats) -> Floats:
+        """The share of each group of thermal units that is on, by period."""
+        columns, used = self.columns, np.flatnonzero(self.weights > _MET)
+        assert isinstance(columns, Pieces)
+        share, group = 1.0 * (self.centre.schedules.state > 0), columns.group[used]
+        period = np.arange(share.shape[1])
+        covers = (columns.first[used, None] <= period) & (period <= columns.last[used, None])
+        change = covers * ((columns.schedules.state[columns.source[used]] > 0) - share[group])
+        np.add.at(share, group, change * (self.weights[used] / counts[group])[:, None])
+        return share
+
+
+def price_reach(centre: Prices, radius: Floats) -> Floats:
+    """How far each price can move while each multiplier moves by `radius`."""
+    reach: Floats = abs(centre.rows.matrix).T @ radius
+    return reach
+
+
+class Master:
+    """Its rows are the market's, then the packing rows, then the convex parties' own."""
+
+    def __init__(
+        self, responder: Responder, centre: Responses, columns: Columns, reach: Floats | None
+    ) -> None:
+        self.centre, self.columns = centre, columns
+        self._responder = responder
+        rows, held = centre.prices.rows, centre.prices.multipliers
+        block, program = responder.convex.block, responder.convex.program
+
+        # A convex variable that no price in reach would move stays where it is.
+        cost = program.cost - block.revenue(centre.prices.values)
+        stays = np.zeros(program.size, dtype=bool)
+        if reach is not None:
+            slope = cost + 2 * program.quadratic * centre.convex
+            stays = responder.convex.loose & (np.abs(slope) > responder.convex.exposure @ reach)
+        self._moving: Ints = np.flatnonzero(~stays)
+        convex = replace(program, cost=cost, offset=0.0).subset(self._moving, slice(None))
+        self._convex_supply = block.supply[:, self._moving]
+        self._net = responder.net(centre.schedules, centre.convex * stays)
+
+        shortfalls, first = rows.shortfalls
+        unit = sparse.eye_array(len(rows), format="csc")
+        coupling = [rows.matrix @ columns.supply, rows.matrix @ self._convex_supply]
+        width = len(first) + 2 * len(rows)
+        own = sparse.block_diag([columns.packing, convex.matrix, sparse.csr_array((0, width))])
+        need = rows.lower - rows.matrix @ self._net
+        size = len(columns.regret)
+        self._program = Program(
+            np.concatenate([columns.regret, convex.cost, rows.penalty[first] - held @ shortfalls]),
+            np.concatenate([np.zeros(size), convex.lower, np.zeros(width)]),
+            np.concatenate([columns.most, convex.upper, np.full(width, np.inf)]),
+            sparse.vstack([sparse.hstack([*coupling, shortfalls, unit, -unit]), own], format="csc"),
+            np.concatenate([need, np.full(len(columns.room), -np.inf), convex.row_lower]),
+            np.concatenate([need, columns.room, convex.row_upper]),
+            np.zeros(size + convex.size + width, dtype=bool),
+            np.concatenate([np.zeros(size), convex.quadratic, np.zeros(width)]),
+            -convex.objective(centre.convex[self._moving]),
+        )
+
+    def boxed(self, rise: Floats, fall: Floats) -> Program:
+        """The program whose multipliers stay within so much above and below the centre's."""
+        cost = np.concatenate([self._program.cost, rise, np.minimum(fall, self._to_floor())])
+        return replace(self._program, cost=cost)
+
+    def embed(self, convex: Floats) -> Floats:
+        """The convex parties' variables in their places among the master's."""
+        x, first = np.zeros(len(self._program.lower)), len(self.columns.regret)
+        x[first : first + len(self._moving)] = convex[self._moving]
+        return x
+
+    def solve(self, rise: Floats, fall: Floats, budget: Budget) -> Mix:
+        program = self.boxed(rise, fall)
+        # The solver's tolerances are absolute, so very wide boxes need a larger unit of money.
+        unit = max(1.0, rise.max(initial=0.0) / _LARGEST_COST**2)
+        scaled = replace(program, cost=program.cost / unit, quadratic=program.quadratic / unit)
+        solution = solve(scaled, budget, Options(presolve=False))
+        if not solution.found:
+            raise budget.stopped()
+        count = len(rise)
+        short, spare = solution.x[program.size - 2 * count :].reshape(2, count)
+        leaning = (short > _MET) | ((spare > _MET) & (fall < self._to_floor()))
+        value = self.centre.value + program.objective(solution.x)
+        x, step = solution.x, solution.duals[:count] * unit
+        size = len(self.columns.regret)
+        weights, moved = x[:size], x[size : size + len(self._moving)]
+        convex = self.centre.convex.copy()
+        convex[self._moving] = moved
+        net = self._net + self.columns.supply @ weights + self._convex_supply @ moved
+        prices = self.centre.prices.moved(step)
+        net = net.reshape(prices.values.shape)
+        return Mix(prices, value, leaning, net, self.centre, self.columns, weights, convex)
+
+    def _to_floor(self) -> Floats:
+        prices = self.centre.prices
+        return np.where(prices.rows.equal, np.inf, prices.multipliers)

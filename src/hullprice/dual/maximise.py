@@ -1,0 +1,45 @@
+"""The maximum of the Lagrangian dual, or a proof that there is none."""
+
+from functools import cache
+
+from hullprice.dual.feasibility import dearest_cost, plain_shortage, refuse_market, unbounded
+from hullprice.dual.loop import run
+from hullprice.dual.methods import AUTO, METHODS
+from hullprice.dual.search import Search, Settings
+from hullprice.dual.start import merit_order
+from hullprice.errors import NoResultError
+from hullprice.formulation.rows import Prices
+from hullprice.formulation.system import System
+from hullprice.response.responder import Responder
+from hullprice.runtime import Budget
+
+
+def maximise(
+    responder: Responder, settings: Settings, budget: Budget, start: Prices | None = None
+) -> Search:
+    """Raises InfeasibleError if no mix of schedules meets the market's rows."""
+    problem = responder.problem
+    guess, scale = merit_order(problem, problem.system.rows)
+    search = Search(responder, start or guess, scale, settings, budget)
+    dearest = cache(lambda: dearest_cost(problem))
+
+    def feasible_through(horizon: int) -> bool:
+        system = System(problem.layout, horizon)
+        part = Search(responder, guess.on(system.rows), scale, Settings(), budget.silent(), system)
+        run(part, METHODS[AUTO](part), lambda: part.mix is not None or unbounded(part, dearest()))
+        budget.check()
+        return part.mix is not None
+
+    if shortage := plain_shortage(problem):
+        refuse_market(shortage[0], feasible_through, shortage[1])
+    method = METHODS[AUTO if settings.method == "auto" else settings.method]
+    run(search, method(search), lambda: unbounded(search, dearest()))
+    if search.mix is None and not budget.spent():
+        # Without a feasible mix, these may be the prices of a market that has no solution.
+        if unbounded(search, dearest()) or (
+            method is not METHODS[AUTO] and not feasible_through(problem.layout.periods)
+        ):
+            refuse_market(problem.layout.periods, feasible_through)
+        if method is METHODS[AUTO] and search.status == "stalled":
+            raise NoResultError("the prices grow without limit: the market may have no solution")
+    return search

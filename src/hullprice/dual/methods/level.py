@@ -1,0 +1,56 @@
+"""The level method (Stevens and Papavasiliou, 2022): the nearest prices that promise enough."""
+
+from collections import deque
+from collections.abc import Iterator
+
+import numpy as np
+
+from hullprice.arrays import Floats
+from hullprice.dual.aggregate import Aggregate
+from hullprice.dual.master import Master, price_reach
+from hullprice.dual.methods.cutting_planes import Summit
+from hullprice.dual.pool import Pool
+from hullprice.dual.search import Search
+from hullprice.dual.surface import Surface
+from hullprice.formulation.rows import Prices
+
+# The projection looks this many of the last step's lengths away, and leaves out the cuts that
+# cannot matter there. Measuring in that length is what keeps it well scaled as the gap closes.
+_SIGHT = (4.0, 40.0)
+
+
+def level(search: Search) -> Iterator[Prices]:
+    """A cut for each participant."""
+    return _level(search, Pool(search.responder, split=False))
+
+
+def level_single(search: Search) -> Iterator[Prices]:
+    """One cut for all the non-convex participants."""
+    return _level(search, Aggregate(search.responder))
+
+
+def _level(search: Search, pool: Pool | Aggregate) -> Iterator[Prices]:
+    summit, alpha = Summit(search, pool), search.settings.alpha
+    stride = search.scale
+    seen: deque[Floats] = deque(maxlen=20)
+    while True:
+        seen.append(search.last.convex)
+        mix = summit.find()
+        centre = search.best
+        held = centre.prices.multipliers
+        last = search.last.prices.on(search.rows).multipliers - held
+        gain = alpha * (mix.value - centre.value)
+        step = None
+        for sight in _SIGHT if gain > alpha * search.allowance else ():
+            radius = np.minimum(summit.radius, np.abs(last) + sight * stride)
+            reach = price_reach(centre.prices, radius)
+            master = Master(search.responder, centre, pool.columns(centre, reach), reach)
+            step = Surface(master, radius, stride, seen).project(last, gain, search.budget)
+            if step is not None:
+                break
+        if step is None:
+            # The model is concave, so this point is in the level set too.
+            step = alpha * (mix.prices.on(search.rows).multipliers - held)
+        stride = max(np.abs(step - last).max(initial=0.0), stride / 4, 1e-7 * search.scale)
+        yield centre.prices.moved(step)
+        summit.review(mix, alpha)

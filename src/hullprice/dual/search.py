@@ -1,0 +1,95 @@
+"""What every method shares: the responses, the bounds so far, the rows in play and the trace."""
+
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hullprice.arrays import Floats
+from hullprice.dual.master import Mix
+from hullprice.dual.pool import Pool
+from hullprice.formulation.rows import Prices, Rows
+from hullprice.formulation.system import System
+from hullprice.response.responder import Responder, Responses
+from hullprice.runtime import Budget
+
+
+@dataclass(frozen=True)
+class Step:
+    iteration: int
+    seconds: float
+    lower: float
+    upper: float | None
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: str = "auto"
+    tolerance: float = 1e-8
+    # The level method's share of the way from the lower bound to the upper.
+    alpha: float = 0.2
+    iterations: int = 3000
+
+
+class Search:
+    """A method reads `best` and `last`, offers its mixes, and yields the prices to try next."""
+
+    def __init__(
+        self,
+        responder: Responder,
+        start: Prices,
+        scale: float,
+        settings: Settings,
+        budget: Budget,
+        system: System | None = None,
+    ) -> None:
+        """`scale` is the size of a typical price."""
+        self.responder, self.scale, self.settings, self.budget = responder, scale, settings, budget
+        self.system = system or responder.problem.system
+        self.rows = start.rows
+        self.pool = Pool(responder)
+        self.status = "running"
+        self.upper = np.inf
+        self.mix: Mix | None = None
+        self.trace: list[Step] = []
+        self._began = time.perf_counter()
+        self.best = self.last = responder.respond(start, budget)
+
+    @property
+    def allowance(self) -> float:
+        """The gap, in money, that counts as closed."""
+        return self.settings.tolerance * max(1.0, abs(self.best.value))
+
+    def closed(self) -> bool:
+        return bool(self.upper - self.best.value <= self.allowance)
+
+    def evaluate(self, prices: Prices) -> Responses:
+        self.last = self.responder.respond(prices.on(self.rows), self.budget)
+        if self.last.value > self.best.value:
+            self.best = self.last
+        return self.last
+
+    def record(self) -> Step:
+        upper = max(self.upper, self.best.value) if self.upper < np.inf else None
+        step = Step(len(self.trace) + 1, time.perf_counter() - self._began, self.best.value, upper)
+        self.trace.append(step)
+        return step
+
+    def offer(self, mix: Mix) -> bool:
+        """Take a mix's bound if it holds for all prices. Says whether it does."""
+        if self.enforce(mix.net) or not mix.feasible:
+            return False
+        if mix.value <= self.upper:
+            self.upper, self.mix = mix.value, mix
+        return True
+
+    def enforce(self, net: Floats) -> bool:
+        """Bring in the limits that a net supply breaks. Says whether there were any."""
+        broken = self.system.violated(net, self.rows)
+        if broken is not None:
+            self.use(Rows.stack(self.rows, broken))
+        return broken is not None
+
+    def use(self, rows: Rows) -> None:
+        self.rows = rows
+        self.best = replace(self.best, prices=self.best.prices.on(rows))

@@ -1,0 +1,126 @@
+"""Reading a case in whatever format it is, and writing one in the project's."""
+
+import json
+import re
+import shutil
+import uuid
+from pathlib import Path
+from typing import Any
+
+from hullprice.errors import InputError, reading
+from hullprice.formats.foreign import egret, matpower, order_book, pglib, pypsa, ucjl
+from hullprice.formats.foreign.translation import Translation
+from hullprice.formats.native import document, from_tables
+from hullprice.formats.native.shapes import MARKET
+from hullprice.formats.native.to_tables import to_tables
+from hullprice.formats.output import csv_text, workbook_bytes, write_file
+from hullprice.formats.sheets import csv_files, read_csv, read_workbook
+from hullprice.formats.text import decode, parse_json, parse_toml, read_bytes
+from hullprice.market import Market
+
+_NETCDF = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
+
+
+def read_case(path: Path, ignore_unsupported: bool = False) -> Market:
+    into = Translation(ignore_unsupported)
+    with reading(path):
+        return into.with_warnings(
+            _read_folder(path, into) if path.is_dir() else _read_file(path, into)
+        )
+
+
+def _read_folder(folder: Path, into: Translation) -> Market:
+    files = csv_files(folder)
+    if MARKET not in files and files.keys() & {"network", "snapshots"}:
+        return pypsa.read_path(folder, into)
+    if MARKET not in files and not files.keys() & order_book.TABLES:
+        raise InputError(
+            "no case is in this folder: it has no market.csv, and is no order book or PyPSA network"
+        )
+    sheets = {name: read_csv(path, into.warnings) for name, path in files.items()}
+    return from_tables.read(sheets) if MARKET in files else order_book.read(sheets, into)
+
+
+def _read_file(path: Path, into: Translation) -> Market:
+    content = read_bytes(path)
+    if content.startswith(_NETCDF):
+        return pypsa.read_path(path, into)
+    if content.startswith(b"PK\x03\x04"):
+        return from_tables.read(read_workbook(content))
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("it is an old or password-protected Excel file: save it as plain xlsx")
+    text = decode(content, into.warnings)
+    first = re.search(r"\S", text)
+    if first is None:
+        raise InputError("it is empty")
+    suffixes = [suffix.lower() for suffix in path.suffixes]
+    if first[0] != "{" and matpower.recognises(text):
+        return matpower.read(text, into)
+    if first[0] == "{" or (".json" in suffixes and not re.search(r"^\w+ *=", text, re.MULTILINE)):
+        return _read_data(parse_json(text), into)
+    if ".csv" in suffixes:
+        raise InputError("it is one table: give the folder that holds all the case's tables")
+    return document.to_market(parse_toml(text))
+
+
+def _read_data(data: Any, into: Translation) -> Market:
+    if not isinstance(data, dict):
+        raise InputError("a case should be a JSON object")
+    if "pricing" in data:
+        raise InputError("it is a result, not a case")
+    for reader in (pglib, egret, ucjl):
+        if reader.recognises(data):
+            market: Market = reader.read(data, into)
+            return market
+    if not data.keys() & {"format_version", *document.SETTINGS, *document.sections()}:
+        raise InputError("it is not a hullprice, pglib-uc, Egret or UnitCommitment.jl case")
+    return document.to_market(data)
+
+
+def write_case(market: Market, path: Path) -> None:
+    """The suffix chooses the format; with none, `path` is a new folder of CSV tables."""
+    data, suffix = document.from_market(market), path.suffix.lower()
+    with reading(path):
+        if suffix == ".json":
+            write_file(path, _json_text(data))
+        elif suffix == ".toml":
+            import tomli_w
+
+            write_file(path, tomli_w.dumps(data))
+        elif suffix == ".xlsx":
+            write_file(path, workbook_bytes(to_tables(data)))
+        elif suffix and not path.is_dir():
+            raise InputError("a case is written as .json, .toml, .xlsx, or a folder with no suffix")
+        elif path.exists() and (not path.is_dir() or any(path.iterdir())):
+            raise InputError("is in the way: tables are written only to a new or empty folder")
+        else:
+            _write_folder(data, path.resolve())
+
+
+def _json_text(data: dict[str, Any]) -> str:
+    """One line for each item, so that the file can be read and compared."""
+
+    def spelt(key: str, value: Any) -> str:
+        if key not in document.sections():
+            return json.dumps(value, ensure_ascii=False)
+        return (
+            "[\n  " + ",\n  ".join(json.dumps(item, ensure_ascii=False) for item in value) + "\n ]"
+        )
+
+    return (
+        "{\n"
+        + ",\n".join(f' "{key}": {spelt(key, value)}' for key, value in data.items())
+        + "\n}\n"
+    )
+
+
+def _write_folder(data: dict[str, Any], folder: Path) -> None:
+    draft = folder.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        for name, table in to_tables(data).items():
+            write_file(draft / f"{name}.csv", csv_text(table))
+        draft.replace(folder)
+    except OSError as error:
+        raise InputError(f"cannot be written: {error.strerror}") from None
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)

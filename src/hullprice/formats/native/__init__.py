@@ -1,0 +1,1 @@
+"""The project's own case format: as a document, and as tables."""

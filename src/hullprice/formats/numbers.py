@@ -1,0 +1,47 @@
+"""Numbers as people type them, with either decimal mark."""
+
+import re
+from collections.abc import Iterable
+
+_SPACES = re.compile(r"(?<=\d)[\s'’](?=\d{3}(\D|$))")
+_DIGITS = re.compile(r"[+-]?[\d.,]*\d[\d.,]*([eE][+-]?\d+)?")
+# Reads as a thousand and something, or as one and a bit.
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_FORMS = {
+    ".": re.compile(r"[+-]?(\d*|[1-9]\d{0,2}(,\d{3})+)(\.\d*)?([eE][+-]?\d+)?"),
+    ",": re.compile(r"[+-]?(\d*|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?([eE][+-]?\d+)?"),
+}
+
+
+def _bare(text: str) -> str:
+    return _SPACES.sub("", text.strip()).replace("−", "-")
+
+
+class Notation:
+    """The decimal mark of one table, from the cells that can be read in only one way."""
+
+    def __init__(self, cells: Iterable[str], usual: str) -> None:
+        """`usual` is the mark that the table's kind suggests."""
+        marks = set()
+        for text in map(_bare, {cell for cell in cells if "." in cell or "," in cell}):
+            if _DIGITS.fullmatch(text) and not _EITHER.fullmatch(text):
+                marks |= {mark for mark, form in _FORMS.items() if form.fullmatch(text)}
+        self._marks, self._usual = marks, usual
+
+    def number(self, cell: str) -> float | None:
+        """None if it is not a number. Raises ValueError if it could be either of two."""
+        text = _bare(cell)
+        if not _DIGITS.fullmatch(text):
+            return None
+        marks = [mark for mark, form in _FORMS.items() if form.fullmatch(text)]
+        if _EITHER.fullmatch(text):
+            marks = list(self._marks) or ([self._usual] if self._usual in text else [])
+            if len(marks) != 1:
+                whole = re.sub("[.,]", "", text)
+                raise ValueError(
+                    f"{cell!r} could be {whole} or {text.replace(',', '.')}: write it without a "
+                    "thousands mark, or with one more decimal place"
+                )
+        if not marks:
+            return None
+        return float(text.replace("," if marks[0] == "." else ".", "").replace(",", "."))

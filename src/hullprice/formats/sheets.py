@@ -1,0 +1,203 @@
+"""A table from a CSV file or a sheet, as people really save them."""
+
+import csv
+import io
+import re
+import zipfile
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from hullprice.errors import InputError, reading
+from hullprice.formats.numbers import Notation
+from hullprice.formats.output import GUARDED
+from hullprice.formats.text import MAX_BYTES, TOO_LARGE, decode, read_bytes
+from hullprice.market.record import suggest
+
+_DELIMITERS = ",;\t|"
+_MOST_TITLE_ROWS = 30
+
+
+def heading(text: object) -> str:
+    """A column's or table's name, whatever its case and spacing."""
+    return re.sub(r"[\s_-]+", "_", str(text).strip().lower())
+
+
+@dataclass(frozen=True)
+class Row:
+    """Its filled cells, by heading."""
+
+    place: str
+    cells: dict[str, Any]
+    notation: Notation
+
+    def text(self, column: str) -> str:
+        value = self._required(column)
+        return str(int(value) if isinstance(value, float) and value.is_integer() else value)
+
+    def value(self, column: str) -> Any:
+        """A number if it reads as one, and otherwise the cell as it is."""
+        cell = self._required(column)
+        try:
+            number = self.notation.number(cell) if isinstance(cell, str) else None
+        except ValueError as error:
+            raise InputError(f"{self.place}, {column}: {error}") from None
+        return cell if number is None else number
+
+    def number(self, column: str) -> float:
+        value = self.value(column)
+        if type(value) not in (int, float) or not abs(value) < 1e300:
+            raise InputError(f"{self.place}, {column}: should be a number, not {value!r}")
+        return float(value)
+
+    def whole(self, column: str) -> int:
+        if not (value := self.number(column)).is_integer():
+            raise InputError(f"{self.place}, {column}: should be a whole number, not {value:g}")
+        return int(value)
+
+    def _required(self, column: str) -> Any:
+        if column not in self.cells:
+            raise InputError(f"{self.place}, {column}: is missing")
+        return self.cells[column]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """CSV text, whose delimiter is not yet known, or a grid of cells."""
+
+    name: str
+    content: str | list[list[Any]]
+
+    def rows(
+        self, key: str, known: Collection[str] | None = None, exact: bool = False
+    ) -> list[Row]:
+        """The rows below the header, which is the first row with the column `key`.
+
+        With `known`, any other column is refused. With `exact`, the others keep their spelling.
+        """
+        grid, top, usual = self._find(key)
+        names = [
+            heading(c) if c is not None and (not exact or heading(c) == key) else c and str(c)
+            for c in grid[top]
+        ]
+        problems = [
+            f"{self.name}: the column {n!r} is given twice"
+            for n in dict.fromkeys(names)
+            if n and names.count(n) > 1
+        ]
+        if known is not None:
+            problems += [
+                f"{self.name}: unknown column {n!r}{suggest(n, known)}"
+                for n in names
+                if n and n not in known
+            ]
+        body = grid[top + 1 :]
+        notation = Notation((cell for row in body for cell in row if isinstance(cell, str)), usual)
+        rows = []
+        for number, cells in enumerate(body, top + 2):
+            filled = {k: cell for k, cell in enumerate(cells) if cell is not None}
+            if any(k >= len(names) or not names[k] for k in filled):
+                problems.append(
+                    f"{self.name}, row {number}: a cell is under no heading; is a decimal comma or a name unquoted?"
+                )
+            elif filled:
+                rows.append(
+                    Row(
+                        f"{self.name}, row {number}",
+                        {names[k]: cell for k, cell in filled.items()},
+                        notation,
+                    )
+                )
+        if problems:
+            raise InputError(*problems)
+        return rows
+
+    def _find(self, key: str) -> tuple[list[list[Any]], int, str]:
+        found = []
+        for grid, usual in self._readings(_MOST_TITLE_ROWS):
+            tops = [k for k, row in enumerate(grid) if key in map(heading, row)]
+            # A title may be the key's own word, so the widest such row wins.
+            found += [(sum(c is not None for c in grid[k]), -k, -len(found), usual) for k in tops]
+        if not found:
+            raise InputError(f"{self.name}: no header row with the column {key!r}")
+        _, top, _, delimiter = max(found)
+        grid = next(self._readings(None, delimiter))[0]
+        return grid, -top, "," if delimiter == ";" else "."
+
+    def _readings(
+        self, most: int | None, delimiters: str = _DELIMITERS
+    ) -> Iterator[tuple[list[list[Any]], str]]:
+        for delimiter in delimiters:
+            rows: Any = self.content
+            if isinstance(rows, str):
+                rows = csv.reader(io.StringIO(rows), delimiter=delimiter, skipinitialspace=True)
+            try:
+                grid = [
+                    list(map(_cleaned, row))
+                    for _, row in zip(range(most or 2**62), rows, strict=False)
+                ]
+            except csv.Error as error:
+                raise InputError(f"{self.name}: not a valid table ({error})") from None
+            yield grid, delimiter
+
+
+def _cleaned(cell: Any) -> Any:
+    if not isinstance(cell, str):
+        return cell
+    if cell.startswith("'") and GUARDED.match(cell[1:]):
+        return cell[1:]
+    return cell.strip() or None
+
+
+def read_csv(path: Path, warnings: list[str]) -> Sheet:
+    with reading(path):
+        return Sheet(path.name, decode(read_bytes(path), warnings))
+
+
+def csv_files(folder: Path) -> dict[str, Path]:
+    """By heading. Hidden files and a spreadsheet's lock files are not tables."""
+    files: dict[str, Path] = {}
+    for path in sorted(folder.iterdir()):
+        if path.suffix.lower() == ".csv" and not path.name.startswith((".", "~")):
+            if heading(path.stem) in files:
+                raise InputError(
+                    f"{path.name} and {files[heading(path.stem)].name} are the same table"
+                )
+            files[heading(path.stem)] = path
+    return files
+
+
+def read_workbook(content: bytes) -> dict[str, Sheet]:
+    from openpyxl import load_workbook
+
+    try:
+        if (
+            sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(content)).infolist())
+            > MAX_BYTES
+        ):
+            raise InputError(TOO_LARGE)
+        books = [
+            load_workbook(io.BytesIO(content), read_only=True, data_only=flag)
+            for flag in (True, False)
+        ]
+        sheets = {}
+        for values, formulas in zip(*(book.worksheets for book in books), strict=True):
+            # Some programs record the wrong size for a sheet.
+            values.reset_dimensions()
+            formulas.reset_dimensions()
+            grid = [list(row) for row in values.iter_rows(values_only=True)]
+            for row, sources in zip(grid, formulas.iter_rows(), strict=True):
+                for value, source in zip(row, sources, strict=True):
+                    if value is None and source.data_type == "f":
+                        raise InputError(
+                            f"{values.title}, {source.coordinate}: its formula has no saved value; open and save the workbook"
+                        )
+            if any(cell is not None for row in grid for cell in row):
+                sheets[heading(values.title)] = Sheet(values.title, grid)
+    except InputError:
+        raise
+    except Exception as error:
+        # The library raises whatever its XML and zip readers do.
+        raise InputError(f"not a readable xlsx workbook ({error})") from None
+    return sheets

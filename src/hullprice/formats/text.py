@@ -1,0 +1,101 @@
+"""Bytes on disk as text or plain data, however they were saved. All input passes through here."""
+
+import codecs
+import gzip
+import json
+import tomllib
+import zlib
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from hullprice.errors import InputError
+
+MAX_BYTES = 512 * 2**20
+TOO_LARGE = f"it is larger than the limit of {MAX_BYTES // 2**20} MB, decompressed"
+TOO_DEEP = "it is nested far deeper than any case is"
+
+# The longer marks come first, because one begins with another.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path) -> bytes:
+    """A file's content, gunzipped if need be."""
+    try:
+        if path.stat().st_size > MAX_BYTES:
+            raise InputError(TOO_LARGE)
+        with path.open("rb") as file:
+            packed = file.peek(2)[:2] == b"\x1f\x8b"
+            content = (gzip.GzipFile(fileobj=file) if packed else file).read(MAX_BYTES + 1)
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"its gzip data is damaged ({error})") from None
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}") from None
+    if len(content) > MAX_BYTES:
+        raise InputError(TOO_LARGE)
+    return content
+
+
+def decode(content: bytes, warnings: list[str]) -> str:
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    if encoding is None and b"\0" in content[:8]:
+        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    try:
+        text = content.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise InputError(f"it is not valid {encoding} text (byte {error.start})") from None
+        # Numbers read the same in every code page, so only names could be wrong.
+        warnings.append("text that is not UTF-8 was read as Windows-1252: check accented names")
+        text = "".join(_WINDOWS[byte] for byte in content)
+    if "\0" in text:
+        raise InputError("it is not a text file")
+    # DOS tools end a file with Ctrl-Z.
+    return text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+_WINDOWS = [bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256)]
+
+
+def parse_json(text: str) -> Any:
+    try:
+        return json.loads(text, object_pairs_hook=_without_duplicates)
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"line {error.lineno}, column {error.colno}: not valid JSON ({error.msg})"
+        ) from None
+    except RecursionError:
+        raise InputError(TOO_DEEP) from None
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError("it holds a number with thousands of digits") from None
+
+
+def _without_duplicates(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    data = dict(pairs)
+    if len(data) < len(pairs):
+        twice = [key for key, count in Counter(key for key, _ in pairs).items() if count > 1]
+        raise InputError(
+            *(f"duplicate name {key!r}: it is given twice in one object" for key in twice)
+        )
+    return data
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(TOO_DEEP) from None
+    except ValueError as error:
+        raise InputError(f"not valid TOML: {error}") from None
+
+
+def read_json(path: Path) -> Any:
+    return parse_json(decode(read_bytes(path), []))

@@ -1,0 +1,33 @@
+"""Convex hull prices: the maximum of the Lagrangian dual."""
+
+import numpy as np
+
+from hullprice.dual.methods import AUTO
+from hullprice.dual.search import Settings
+from hullprice.pricing.rule import Context, Priced, Rule
+from hullprice.runtime import Budget
+
+
+def _price(context: Context, budget: Budget) -> Priced:
+    search = context.hull(budget)
+    method = search.settings.method
+    return Priced(
+        search.best.prices,
+        AUTO if method == "auto" else method,
+        search.status,
+        len(search.trace),
+        max(search.upper, search.best.value) if search.upper < np.inf else None,
+        search.trace,
+        rent_is_best=search.status == "optimal"
+        and search.settings.tolerance <= Settings().tolerance,
+    )
+
+
+RULES = [
+    Rule(
+        "chp",
+        "No prices leave less lost opportunity, on any dispatch.",
+        _price,
+        needs_dispatch=False,
+    )
+]

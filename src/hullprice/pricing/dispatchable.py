@@ -1,0 +1,52 @@
+"""The dispatchable prices of Gribik, Hogan and Pope (2007), and the plain merit order."""
+
+from functools import partial
+
+import numpy as np
+
+from hullprice.formulation.coupled import solve_coupled
+from hullprice.pricing.offers import Divisible, recast, start_costs
+from hullprice.pricing.rule import Context, Priced, Rule, duals_of
+from hullprice.runtime import Budget
+
+
+def _price(context: Context, budget: Budget, fixed_costs: bool) -> Priced:
+    problem = context.problem
+    rows = context.guide(budget).rows
+    offers = {}
+    for party, terms in problem.terms.items():
+        state = np.frombuffer(terms.commitment, dtype=np.uint8)
+        start = fixed_costs * start_costs(terms, len(state))
+        offers[party] = Divisible(
+            problem.parties[party].data,
+            terms,
+            1.0 * (state == 1),
+            1.0 * (state > 0),
+            fixed_costs,
+            start,
+        )
+    block = recast(problem, offers, problem.block(problem.others, budget))
+    notes = []
+    if not all(terms.convex for terms in problem.terms.values()):
+        notes.append("where a marginal cost falls, this rule takes the cheaper segments first")
+    return Priced(
+        duals_of(solve_coupled(block, problem.system, rows, budget), budget),
+        "linear program",
+        notes=notes,
+    )
+
+
+RULES = [
+    Rule(
+        "dispatchable",
+        "In one period, prices never fall as load rises, and carry fixed costs spread over capacity.",
+        partial(_price, fixed_costs=True),
+        needs_dispatch=False,
+    ),
+    Rule(
+        "merit-order",
+        "Prices are the marginal costs of a market with no fixed costs, minimum outputs or blocks.",
+        partial(_price, fixed_costs=False),
+        needs_dispatch=False,
+    ),
+]

@@ -1,0 +1,25 @@
+"""Prices as variables, for the rules that choose them rather than read them from a dual."""
+
+import numpy as np
+
+from hullprice.dispatch.whole import Plan, Whole
+from hullprice.formulation.rows import Rows
+from hullprice.solver import Program
+
+
+def multiplier_program(whole: Whole, plan: Plan, known: Rows) -> tuple[Rows, Program]:
+    """A variable for each row that may have a price: no limit has one unless it binds."""
+    system = whole.problem.system
+    slack = known.matrix @ plan.net.ravel() - known.lower
+    rows = system.rows.union(known[known.limits & (slack < 1e-5)]).union(system.binding(plan.net))
+    shared, first = rows.shortfalls
+    floor = np.where(rows.equal, -np.inf, 0.0)
+    program = Program.linear(
+        np.zeros(len(rows)),
+        floor,
+        np.full(len(rows), np.inf),
+        shared.T.tocsr(),
+        None,
+        rows.penalty[first],
+    )
+    return rows, program

@@ -1,0 +1,85 @@
+"""A thermal unit recast as a convex offer, for the rules that let it run below its minimum."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hullprice.arrays import Floats
+from hullprice.formulation.algebra import Linear
+from hullprice.formulation.block import Block
+from hullprice.formulation.model import Model, formulate, formulates
+from hullprice.formulation.problem import Problem
+from hullprice.formulation.terms import TIME_TOLERANCE, Terms
+from hullprice.formulation.thermal import breakpoints
+from hullprice.market import ThermalUnit
+
+
+@dataclass(frozen=True)
+class Divisible:
+    """The unit may be partly on, between `least` and `most`, and pays fixed costs pro rata.
+
+    `spread` is a further cost of being fully on in each period; `start` that of a rise in status.
+    """
+
+    unit: ThermalUnit
+    terms: Terms
+    least: Floats
+    most: Floats
+    no_load: bool
+    start: Floats | float = 0.0
+    spread: Floats | float = 0.0
+
+
+def start_costs(terms: Terms, periods: int) -> Floats:
+    """The cost of a start in each period: by the time off so far if it begins off, else hot."""
+    lags, costs = np.array(terms.tiers).T
+    off = np.zeros(periods) if terms.initially_on else terms.periods_off + np.arange(periods)
+    tier = np.maximum(np.searchsorted(lags, off + TIME_TOLERANCE, side="right") - 1, 0)
+    total: Floats = costs[tier] + np.array([stage.start_cost for stage in terms.stages])
+    return total
+
+
+@formulates(Divisible)
+def _divisible(offer: Divisible, model: Model) -> None:
+    terms, forced = offer.terms, offer.least
+    mw, slopes, minimum_cost = breakpoints([(s.mw, s.cost) for s in terms.stages], model.periods)
+    low, high = mw[0], mw[-1]
+    # Output up to the minimum costs what the next MW does, and the rest of its cost is fixed.
+    average = np.where(low > 0, minimum_cost / np.maximum(low, 1e-300), np.inf)
+    first = np.minimum(average, np.where(high > low, slopes[0], np.inf)) if len(slopes) else average
+    first = np.where(np.isfinite(first), first, 0.0)
+    on = model.variable(forced, offer.most)
+    model.cost((offer.no_load * (minimum_cost - first * low) + offer.spread) * on)
+    output = model.variable(low * forced, low * offer.most)
+    model.cost(first * output)
+    for length, slope in zip(np.diff(mw, axis=0), slopes, strict=True):
+        segment = model.variable(0.0, length * offer.most)
+        model.cost(slope * segment)
+        output = output + segment
+    model.inject(output)
+    up, down = model.hold_reserve(offer.unit, high - low)
+    model.require(output + up <= high * on)
+    if down.index.size:
+        model.require(output - down >= low * forced)
+    if np.any(offer.start):
+        start = model.variable(0.0, 1.0)
+        model.cost(offer.start * start)
+        model.require(start >= on - on.lag(outside=terms.initially_on))
+
+    # Ramps hold only between periods in which it must be on: elsewhere it could start or stop.
+    steady = (forced * np.append(terms.initial_output is not None, forced[:-1])) > 0
+    change: Linear = output - output.lag(outside=terms.initial_output or 0.0)
+    rise, fall = np.array([(s.ramp_up, s.ramp_down) for s in terms.stages]).T
+    model.require((change + up - rise)[steady] <= 0, (down - change - fall)[steady] <= 0)
+
+
+def recast(problem: Problem, offers: Mapping[int, Divisible], rest: Block) -> Block:
+    """The offers beside the other parties, as one linear program."""
+    layout = problem.layout
+    parts = [
+        (formulate(offer, layout, layout.energy_products(offer.unit.bus, offer.unit.name)), party)
+        for party, offer in offers.items()
+    ]
+    block = Block.stack(parts, layout.size).beside(rest)
+    return replace(block, program=block.program.relaxed())

@@ -1,0 +1,145 @@
+"""The parts of a result. docs/results.md describes each field."""
+
+from typing import Any, Literal
+
+from hullprice.market.record import Record
+
+Values = list[float]
+
+
+class CaseInfo(Record):
+    name: str
+    periods: int
+    period_minutes: float
+    load: Values
+    # How the case was simplified, so that an audit can do the same.
+    options: dict[Literal["periods", "reserves", "fixed_renewables"], int | bool] = {}
+
+
+class Schedule(Record):
+    output: Values
+    on: list[int] | None = None
+    reserve: dict[str, Values] = {}
+    ratios: dict[str, float] = {}
+    details: dict[str, Values] = {}
+
+
+class Acceptance(Record):
+    """A curve order's steps, in the order given."""
+
+    period: list[int]
+    output: Values
+
+    def by_period(self) -> dict[int, float]:
+        total: dict[int, float] = {}
+        for period, output in zip(self.period, self.output, strict=True):
+            total[period] = total.get(period, 0.0) + output
+        return total
+
+
+class Breach(Record):
+    """A use of a penalty price."""
+
+    kind: Literal["unserved_load", "surplus", "reserve_shortfall", "overload"]
+    name: str
+    period: int
+    mw: float
+    cost: float
+
+
+class Dispatch(Record):
+    status: str
+    cost: float
+    lower_bound: float | None
+    gap: float | None
+    seconds: float
+    units: dict[str, Schedule]
+    orders: dict[str, Acceptance] = {}
+    flows: dict[str, dict[str, Values]] = {}
+    breaches: list[Breach] = []
+    # Units that a reliability commitment added, with the periods.
+    reliability: dict[str, list[int]] = {}
+
+
+class Account(Record):
+    revenue: float
+    cost: float
+    profit: float
+    best_profit: float
+    lost_opportunity: float
+    make_whole: float
+    side_payment: float = 0.0
+    # The output it would have chosen, if it has a lost opportunity.
+    preferred: Values | None = None
+
+
+class Settlement(Record):
+    lost_opportunity: float
+    make_whole: float
+    load_payment: float
+    reserve_payment: float
+    congestion_rent: float
+    side_payments: float
+    at_a_loss: int
+    # The four parts of `lost_opportunity`.
+    participants_lost_opportunity: float
+    congestion_shortfall: float
+    reserve_surplus: float
+    imbalance_lost_opportunity: float
+    participants: dict[str, Account]
+
+
+class ShadowPrice(Record):
+    kind: Literal["line", "flow_limit", "interface", "link"]
+    name: str
+    period: int
+    # 1 for the upper limit and −1 for the lower.
+    direction: int
+    price: float
+    outage: str | None = None
+
+
+class PriceRange(Record):
+    name: str
+    period: int
+    low: float | None
+    high: float | None
+
+
+class Bounds(Record):
+    iteration: int
+    seconds: float
+    lower: float
+    upper: float | None
+
+
+class PriceError(Record):
+    """A rule's prices less the observed ones."""
+
+    prices: int
+    mean_error: float
+    mean_absolute_error: float
+    root_mean_square_error: float
+    largest_error: float
+
+
+class Pricing(Record):
+    status: str
+    method: str
+    iterations: int
+    seconds: float
+    energy: dict[str, Values]
+    reserve: dict[str, Values]
+    dual_value: float
+    upper_bound: float | None
+    mean_price: float
+    guarantee: str
+    components: dict[str, dict[str, Values]] = {}
+    limits: list[ShadowPrice] = []
+    ranges: list[PriceRange] = []
+    trace: list[Bounds] = []
+    details: dict[str, Any] = {}
+    notes: list[str] = []
+    observed: PriceError | None = None
+    dispatch: Dispatch | None = None
+    settlement: Settlement | None = None

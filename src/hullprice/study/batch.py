@@ -1,0 +1,150 @@
+"""Many cases into one table. Each result is saved as it comes, so a batch resumes."""
+
+import re
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from statistics import fmean
+from typing import Any
+
+from hullprice.clearing.request import Request
+from hullprice.errors import InputError
+from hullprice.formats.output import csv_text, write_file
+from hullprice.formats.results import read_result
+from hullprice.result import Result
+from hullprice.result.tables import TOTALS, Table
+from hullprice.runtime import Budget, Progress
+from hullprice.study.jobs import Job, Outcome
+
+COLUMNS = [
+    "case",
+    "rule",
+    "status",
+    "dispatch_status",
+    "cost",
+    "gap",
+    "mean_price",
+    "dual_value",
+    "upper_bound",
+    *TOTALS,
+    "mean_absolute_error",
+    "note",
+]
+
+Runner = Callable[[Iterator[Job]], Iterator[tuple[Job, Outcome]]]
+
+
+class Ledger:
+    """A batch's folder: results.csv, summary.csv, and each whole result in cases/."""
+
+    def __init__(self, folder: Path, names: list[str], budget: Budget) -> None:
+        self._folder, self._budget = folder, budget
+        self._rows: dict[str, list[dict[str, Any]]] = {
+            name: [{"status": "not_run"}] for name in names
+        }
+        self.reused = self.finished = self.failed = 0
+
+    def _path(self, name: str, key: str) -> Path:
+        label = re.sub(r"[^\w.-]+", "_", name)[-60:].lstrip("._")
+        return self._folder / "cases" / f"{label}-{key}.json"
+
+    def recall(self, name: str, key: str) -> Result | None:
+        try:
+            result = read_result(self._path(name, key))
+        except InputError:
+            return None
+        self.reused += 1
+        self._enter(name, _rows(result))
+        return result
+
+    def record(self, name: str, key: str, outcome: Outcome) -> Result | None:
+        """A failure is not saved, so it is tried again."""
+        if outcome.failure:
+            self.failed += 1
+            self._enter(name, [{"status": outcome.failure, "note": outcome.text}])
+            return None
+        write_file(self._path(name, key), outcome.text)
+        result = Result.model_validate_json(outcome.text)
+        self._enter(name, _rows(result))
+        return result
+
+    def _enter(self, name: str, rows: list[dict[str, Any]]) -> None:
+        self._rows[name] = rows
+        self.finished += 1
+        self._budget.report(
+            Progress(f"{self.finished} of {len(self._rows)} cases, {self.failed} failed")
+        )
+
+    def close(self) -> tuple[Table, Table]:
+        rows = [{"case": name, **row} for name, mine in self._rows.items() for row in mine]
+        results = Table(COLUMNS, [[row.get(column) for column in COLUMNS] for row in rows])
+        summary = _summary([row for row in rows if "dual_value" in row])
+        write_file(self._folder / "results.csv", csv_text(results))
+        write_file(self._folder / "summary.csv", csv_text(summary))
+        return results, summary
+
+
+def _rows(result: Result) -> list[dict[str, Any]]:
+    rows = []
+    for rule, part in result.pricing.items():
+        row: dict[str, Any] = {"rule": rule, "note": "; ".join(result.warnings) or None}
+        row |= {
+            name: getattr(part, name)
+            for name in ("status", "mean_price", "dual_value", "upper_bound")
+        }
+        if dispatch := part.dispatch or result.dispatch:
+            row |= {"dispatch_status": dispatch.status, "cost": dispatch.cost, "gap": dispatch.gap}
+            row |= {name: getattr(part.settlement, name) for name in TOTALS}
+        if part.observed:
+            row["mean_absolute_error"] = part.observed.mean_absolute_error
+        rows.append(row)
+    return rows + [
+        {"rule": rule, "status": "skipped", "note": why} for rule, why in result.skipped.items()
+    ]
+
+
+def _summary(rows: list[dict[str, Any]]) -> Table:
+    """Means of the prices and errors, and sums of the rest."""
+    figures = [
+        name
+        for name in ("mean_price", "mean_absolute_error", "cost", *TOTALS)
+        if any(name in row for row in rows)
+    ]
+    body = []
+    for rule in dict.fromkeys(row["rule"] for row in rows):
+        mine = [row for row in rows if row["rule"] == rule]
+        proven = sum(
+            row["status"]
+            == row.get("dispatch_status", "optimal").replace("given", "optimal")
+            == "optimal"
+            for row in mine
+        )
+        values = {name: [row[name] for row in mine if name in row] for name in figures}
+        body.append(
+            [
+                rule,
+                len(mine),
+                proven,
+                *(
+                    (fmean if name.startswith("mean") else sum)(found) if found else None
+                    for name, found in values.items()
+                ),
+            ]
+        )
+    return Table(["rule", "cases", "optimal", *figures], body)
+
+
+def run_batch(
+    requests: list[Request], ignore_unsupported: bool, ledger: Ledger, runner: Runner
+) -> None:
+    def unfinished() -> Iterator[Job]:
+        for request in requests:
+            try:
+                job = Job.pack(request, ignore_unsupported)
+            except InputError as error:
+                ledger.record(request.name, "", Outcome.of(error))
+                continue
+            if ledger.recall(request.name, job.key) is None:
+                yield job
+
+    for job, outcome in runner(unfinished()):
+        ledger.record(job.request.name, job.key, outcome)

@@ -1,0 +1,105 @@
+"""Consecutive days, each starting where the last one ended."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from hullprice.clearing.request import Request
+from hullprice.clearing.run import run
+from hullprice.dispatch.given import Given
+from hullprice.errors import HullpriceError, reading
+from hullprice.formats.results import json_text
+from hullprice.formats.side_files import given_by
+from hullprice.market import Market
+from hullprice.result import Result
+from hullprice.runtime import Budget
+from hullprice.sources import load
+from hullprice.study.batch import Ledger
+from hullprice.study.horizon import between, joined, prepared, restarted
+from hullprice.study.jobs import Outcome, fingerprint
+
+
+@dataclass(frozen=True)
+class Day:
+    request: Request
+    # With its look-ahead, which is dispatched but neither kept nor priced.
+    market: Market
+    periods: int
+
+
+def days(
+    requests: list[Request], ignore_unsupported: bool, length: int | None, look_ahead: int
+) -> Iterator[Day]:
+    """A day for each case, or for each `length` periods of it."""
+    markets = []
+    for request in requests:
+        with reading(request.name):
+            market = load(request.name, ignore_unsupported).simplified(**request.options)
+            markets.append(prepared(market, cut=bool(length or look_ahead)))
+    for k, (request, market) in enumerate(zip(requests, markets, strict=True)):
+        extended = market
+        for later in markets[k + 1 :]:
+            if (missing := market.periods + look_ahead - extended.periods) > 0:
+                with reading(request.name):
+                    extended = joined(extended, between(later, 0, min(missing, later.periods)))
+        for number, first in enumerate(range(0, market.periods, length or market.periods), 1):
+            end = min(first + (length or market.periods), market.periods)
+            observed = {
+                bus: {t - first: p for t, p in series.items() if first < t <= end}
+                for bus, series in request.observed.items()
+            }
+            mine = replace(
+                request,
+                name=f"{request.name}, day {number}" if length else request.name,
+                lenient=True,
+                observed={bus: s for bus, s in observed.items() if s},
+            )
+            yield Day(
+                mine, between(extended, first, min(end + look_ahead, extended.periods)), end - first
+            )
+
+
+def run_rolling(sequence: list[Day], ledger: Ledger, budget: Budget) -> None:
+    """A day that fails ends the study, since the next has no state to start from."""
+    yesterday: tuple[Market, Result] | None = None
+    for day in sequence:
+        market = day.market
+        if yesterday and yesterday[1].dispatch:
+            market = restarted(market, yesterday[0], yesterday[1].dispatch)
+        name, key = day.request.name, fingerprint(day.request, repr((market, day.periods)).encode())
+        result = ledger.recall(name, key)
+        if result is None:
+            try:
+                outcome = Outcome(
+                    json_text(
+                        _clear(
+                            market, day, budget.silent().within(day.request.time_limit or math.inf)
+                        )
+                    )
+                )
+            except HullpriceError as error:
+                outcome = Outcome.of(error)
+            if budget.spent() or (result := ledger.record(name, key, outcome)) is None:
+                return
+        yesterday = (between(market, 0, day.periods), result)
+
+
+def _clear(market: Market, day: Day, budget: Budget) -> Result:
+    if market.periods == day.periods:
+        return run(market, day.request, budget)
+    longer = run(market, replace(day.request, rules=["ip"], observed={}), budget.share(0.7))
+    assert longer.dispatch is not None
+    kept = {
+        name: {
+            key: {t: value for t, value in series.items() if t <= day.periods}
+            for key, series in values.items()
+        }
+        for name, values in given_by(longer).values.items()
+    }
+    result = run(
+        between(market, 0, day.periods), replace(day.request, dispatch=Given(kept)), budget
+    )
+    cut_short = [
+        f"with its look-ahead, {alert}" for alert in longer.alerts() if alert not in longer.warnings
+    ]
+    return result.model_copy(update={"warnings": [*result.warnings, *cut_short]})

@@ -1,0 +1,103 @@
+"""Cost, price and uplift as the load changes."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hullprice.clearing.request import Request
+from hullprice.clearing.run import run
+from hullprice.errors import InfeasibleError, InputError, NoResultError
+from hullprice.market import Market
+from hullprice.market.values import spread
+from hullprice.result.tables import Table
+from hullprice.runtime import Budget, Progress
+
+COLUMNS = [
+    "load",
+    "rule",
+    "status",
+    "cost",
+    "dual_value",
+    "price",
+    "lost_opportunity",
+    "make_whole",
+    "load_payment",
+    "note",
+]
+_MOST_POINTS = 100_000
+
+
+def loads(text: str) -> list[float]:
+    try:
+        first, last, step = map(float, text.split(":"))
+    except ValueError:
+        raise InputError(
+            f"--load should be FROM:TO:STEP, such as 10:400:10, not {text!r}"
+        ) from None
+    if not (
+        math.isfinite(first)
+        and first <= last
+        and 0 < step < math.inf
+        and (last - first) / step < _MOST_POINTS
+    ):
+        raise InputError(
+            f"--load should rise from FROM to TO by a positive STEP, in at most {_MOST_POINTS:,} steps"
+        )
+    return [round(first + k * step, 9) for k in range(int((last - first) / step + 1e-9) + 1)]
+
+
+def with_load(market: Market, peak: float) -> Market:
+    """Every fixed load scaled alike, so that the highest total is `peak`."""
+    series = np.array([spread(bus.load, market.periods) for bus in market.all_buses()])
+    if series.sum(axis=0).max() <= 0:
+        if len(series) > 1:
+            raise InputError("the case has no fixed load to scale")
+        series = np.ones_like(series)
+    series = (series / series.sum(axis=0).max() * peak).tolist()
+    if not market.buses:
+        return market.replace(load=series[0])
+    return market.replace(
+        buses=[bus.replace(load=load) for bus, load in zip(market.buses, series, strict=True)]
+    )
+
+
+def sweep(market: Market, peaks: list[float], request: Request, budget: Budget) -> Table:
+    """A load that has no solution gets a row that says so. Ctrl-C keeps the rows so far."""
+    rows: list[list[Any]] = []
+    for count, peak in enumerate(peaks, 1):
+        if budget.spent():
+            break
+        budget.report(Progress(f"load {peak:g} ({count} of {len(peaks)})"))
+        rows += _point(
+            with_load(market, peak),
+            peak,
+            request,
+            budget.silent().within(request.time_limit or math.inf),
+        )
+    return Table(COLUMNS, rows)
+
+
+def _point(market: Market, peak: float, request: Request, budget: Budget) -> Iterator[list[Any]]:
+    try:
+        result = run(market, replace(request, lenient=True), budget)
+    except (InfeasibleError, NoResultError) as error:
+        status = "infeasible" if isinstance(error, InfeasibleError) else "failed"
+        yield from ([peak, rule, status, *[None] * 6, str(error)] for rule in request.chosen())
+        return
+    for rule, part in result.pricing.items():
+        dispatch, totals = part.dispatch or result.dispatch, part.settlement
+        assert dispatch is not None and totals is not None
+        status = dispatch.status if part.status == "optimal" else part.status
+        figures = [
+            dispatch.cost,
+            part.dual_value,
+            part.mean_price,
+            totals.lost_opportunity,
+            totals.make_whole,
+            totals.load_payment,
+        ]
+        yield [peak, rule, status, *figures, "; ".join(result.warnings)]
+    yield from ([peak, rule, "skipped", *[None] * 6, why] for rule, why in result.skipped.items())

@@ -1,0 +1,102 @@
+"""Where a batch's jobs run: local processes, or a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from itertools import islice
+
+from hullprice.errors import InputError, require_extra
+from hullprice.runtime import Budget, thread_count
+from hullprice.study.jobs import Job, Outcome, work
+
+# A worker may die through no fault of its case, so the case gets so many chances.
+_ATTEMPTS = 3
+_POLL_SECONDS = 0.1
+_DIED = Outcome("its worker died each time: is there enough memory?", "failed")
+
+
+def _start_worker() -> None:
+    # Ctrl-C is the parent's to handle, and a worker must not outlive it.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def locally(jobs: Iterator[Job], workers: int, budget: Budget) -> Iterator[tuple[Job, Outcome]]:
+    """Each worker is a pool of its own, so that its death costs only its own case."""
+    threads = max(1, thread_count() // workers)
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, str(threads))
+    running: dict[Future[Outcome], tuple[ProcessPoolExecutor, Job, int]] = {}
+    idle: list[ProcessPoolExecutor] = []
+    others = set(multiprocessing.active_children())
+
+    def submit(job: Job, attempt: int) -> None:
+        pool = (
+            idle.pop()
+            if idle
+            else ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker)
+        )
+        try:
+            running[pool.submit(work, job, threads)] = (pool, job, attempt)
+        except BrokenProcessPool:
+            submit(job, attempt)
+
+    try:
+        while not budget.spent():
+            for job in islice(jobs, workers - len(running)):
+                submit(job, 1)
+            if not running:
+                return
+            for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
+                pool, job, attempt = running.pop(future)
+                if future.exception() is None:
+                    idle.append(pool)
+                    yield job, future.result()
+                elif attempt < _ATTEMPTS:
+                    submit(job, attempt + 1)
+                else:
+                    yield job, _DIED
+    finally:
+        for process in set(multiprocessing.active_children()) - others:
+            process.kill()
+
+
+def on_cluster(jobs: Iterator[Job], address: str, budget: Budget) -> Iterator[tuple[Job, Outcome]]:
+    """Each job uses one thread, which is one slot of a Dask worker. Dask reruns those of a lost one."""
+    require_extra("distributed", "dask")
+    import distributed
+
+    try:
+        client = distributed.Client(address, timeout=15, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers there ({error})", source=address) from None
+    with client:
+        running = {}
+        while not budget.spent():
+            # Only a few cases are packed ahead, so that memory does not grow with the batch.
+            for job in islice(jobs, max(0, 2 * sum(client.nthreads().values()) + 1 - len(running))):
+                running[client.submit(work, job, 1, pure=False)] = job
+            if not running:
+                return
+            try:
+                done = distributed.wait(list(running), 10 * _POLL_SECONDS, "FIRST_COMPLETED").done
+            except TimeoutError:
+                continue
+            for future in done:
+                try:
+                    outcome = future.result()
+                except distributed.KilledWorker:
+                    outcome = _DIED
+                except Exception as error:
+                    outcome = Outcome.of(error)
+                yield running.pop(future), outcome
