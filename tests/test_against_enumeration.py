@@ -1,0 +1,49 @@
+"""Whole markets against an enumeration that shares no code with the package."""
+
+import pytest
+from enumeration import Oracle
+from pytest import approx
+from random_markets import KINDS, NETWORKS, random_market
+
+import hullprice as hp
+
+
+def check(market, rules):
+    """Says whether the market had a solution."""
+    oracle = Oracle(market)
+    cost = oracle.solve(whole=True)
+    if cost is None:
+        for call in (hp.clear, hp.price):
+            with pytest.raises(hp.InfeasibleError, match="period"):
+                call(market)
+        return False
+    result = hp.clear(market, rules)
+    assert result.dispatch.status == "optimal"
+    assert result.dispatch.cost == approx(cost, abs=1e-3)
+    chp = result.pricing["chp"]
+    assert chp.status == "optimal"
+    assert [chp.dual_value, chp.upper_bound] == approx([oracle.solve(whole=False)] * 2, abs=1e-3)
+    for rule, part in result.pricing.items():
+        own = part.dispatch or result.dispatch
+        assert part.settlement.lost_opportunity == approx(own.cost - part.dual_value, abs=1e-4), rule
+        assert part.settlement.lost_opportunity >= chp.settlement.lost_opportunity - 1e-3, rule
+        assert part.settlement.congestion_shortfall >= -1e-4, rule
+    assert hp.verify(market, result) == []
+    assert not [why for why in result.skipped.values() if "program is" in why or "solver" in why]
+    return True
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_participant(kind):
+    assert sum(check(random_market(seed, [kind]), ["all"]) for seed in range(8)) >= 3
+
+
+@pytest.mark.parametrize("grid", NETWORKS[1:])
+def test_each_network(grid):
+    assert sum(check(random_market(100 + seed, ["thermal"], grid), ["all"]) for seed in range(6)) >= 2
+
+
+@pytest.mark.parametrize("grid", NETWORKS)
+def test_everything_together(grid):
+    rules = ["chp", "ip", "relaxed", "dispatchable", "merit-order", "fast-start", "aic", "min-make-whole"]
+    assert sum(check(random_market(200 + seed, KINDS, grid), rules) for seed in range(4)) >= 1
