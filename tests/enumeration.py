@@ -27,7 +27,9 @@ class Oracle:
         self.market, self.h, self.times = market, market.hours, range(market.periods)
         self.count, self.rows, self.weights = 1, [], []
         self.one, self.cost = np.eye(1, SIZE)[0], np.zeros(SIZE)
-        self.power, self.held, self.outputs = (defaultdict(lambda: np.zeros(SIZE)) for _ in range(3))
+        self.power, self.held, self.outputs = (
+            defaultdict(lambda: np.zeros(SIZE)) for _ in range(3)
+        )
         blocks = [who for who in market.participants if isinstance(who, hp.BlockOrder)]
         if blocks:
             self.choose(self.blocks(blocks))
@@ -43,7 +45,13 @@ class Oracle:
         edge = np.append(1.0, np.full(self.count - 1, np.inf))
         bounds = Bounds(np.append(1.0, -edge[1:]), edge)
         options = {"mip_rel_gap": 0, "presolve": False}
-        return milp(self.cost[: self.count], constraints=LinearConstraint(rows, 0), integrality=integer, bounds=bounds, options=options).fun
+        return milp(
+            self.cost[: self.count],
+            constraints=LinearConstraint(rows, 0),
+            integrality=integer,
+            bounds=bounds,
+            options=options,
+        ).fun
 
     def free(self):
         self.count += 1
@@ -74,7 +82,11 @@ class Oracle:
         room = {"up": np.zeros(SIZE), "down": np.zeros(SIZE)}
         zone = next(bus.zone or bus.name for bus in self.market.all_buses() if bus.name == who.bus)
         for product in self.market.reserves:
-            offers = [hp.ReserveOffer(product=product.name)] if who.reserves is None and zone in (product.zones or [zone]) else who.reserves
+            offers = (
+                [hp.ReserveOffer(product=product.name)]
+                if who.reserves is None and zone in (product.zones or [zone])
+                else who.reserves
+            )
             for offer in offers or ():
                 if offer.product == product.name:
                     room[product.direction] += (held := self.var(0, at(offer.limit, t), w))
@@ -88,7 +100,9 @@ class Oracle:
             before = None if unit.initial_output is None else unit.initial_output * w
             for t in self.times:
                 was = on[t - 1] if t else unit.initially_on
-                self.cost += w * (at(unit.start_cost, t) * (on[t] > was) + at(unit.stop_cost, t) * (on[t] < was))
+                self.cost += w * (
+                    at(unit.start_cost, t) * (on[t] > was) + at(unit.stop_cost, t) * (on[t] < was)
+                )
                 if not on[t]:
                     continue
                 x, (up, down) = self.free(), self.reserve(unit, t, w)
@@ -99,15 +113,31 @@ class Oracle:
                 if was and before is not None:
                     self.between(-math.inf, x + up - before, at(unit.ramp_up, t) * self.h, w)
                     self.between(-math.inf, before - x + down, at(unit.ramp_down, t) * self.h, w)
-                fuels = [at(f.price, t) + f.co2 * at(self.market.co2_price, t) for f in self.market.fuels if f.name in unit.fuels]
-                self.inject(unit, t, x, at(unit.marginal_cost, t) + min(fuels, default=0) * at(unit.heat_rate, t))
+                fuels = [
+                    at(f.price, t) + f.co2 * at(self.market.co2_price, t)
+                    for f in self.market.fuels
+                    if f.name in unit.fuels
+                ]
+                self.inject(
+                    unit,
+                    t,
+                    x,
+                    at(unit.marginal_cost, t) + min(fuels, default=0) * at(unit.heat_rate, t),
+                )
                 self.cost += self.h * at(unit.no_load_cost, t) * w
                 before = x
 
         for on in itertools.product((0, 1), repeat=len(self.times)):
-            runs = [(state, len(list(same))) for state, same in itertools.groupby([*[int(unit.initially_on)] * 99, *on])]
-            if all(n * self.h >= (unit.min_up_hours if state else unit.min_down_hours) for state, n in runs[:-1]) and all(
-                fixed in (None, state) for fixed, state in zip(unit.commitment or (), on, strict=False)
+            runs = [
+                (state, len(list(same)))
+                for state, same in itertools.groupby([*[int(unit.initially_on)] * 99, *on])
+            ]
+            if all(
+                n * self.h >= (unit.min_up_hours if state else unit.min_down_hours)
+                for state, n in runs[:-1]
+            ) and all(
+                fixed in (None, state)
+                for fixed, state in zip(unit.commitment or (), on, strict=False)
             ):
                 yield lambda w, on=on: run(on, w)
 
@@ -127,45 +157,68 @@ class Oracle:
             for t, mode in enumerate(modes):
                 charge = self.var(0, store.max_charge * (mode != "out"), w)
                 discharge = self.var(0, store.max_discharge * (mode != "in"), w)
-                level = level + self.h * (store.charge_efficiency * charge - discharge / store.discharge_efficiency)
+                level = level + self.h * (
+                    store.charge_efficiency * charge - discharge / store.discharge_efficiency
+                )
                 self.between(0, level, store.max_level, w)
                 self.inject(store, t, discharge, store.discharge_cost)
                 self.inject(store, t, -charge, -store.charge_cost)
             self.between(store.min_final_level, level, math.inf, w)
 
-        for modes in itertools.product(("in", "out") if store.exclusive else ("both",), repeat=len(self.times)):
+        for modes in itertools.product(
+            ("in", "out") if store.exclusive else ("both",), repeat=len(self.times)
+        ):
             yield lambda w, modes=modes: run(modes, w)
 
     def demand(self, demand):
-        yield lambda w: [self.inject(demand, t, -self.var(0, at(s.quantity, t), w), at(s.price, t)) for s in demand.steps for t in self.times]
+        yield lambda w: [
+            self.inject(demand, t, -self.var(0, at(s.quantity, t), w), at(s.price, t))
+            for s in demand.steps
+            for t in self.times
+        ]
 
     def curveorder(self, order):
-        yield lambda w: [self.inject(order, s.period - 1, order.sign * self.var(0, s.quantity, w), s.price) for s in order.steps]
+        yield lambda w: [
+            self.inject(order, s.period - 1, order.sign * self.var(0, s.quantity, w), s.price)
+            for s in order.steps
+        ]
 
     def flexibleorder(self, order):
         yield lambda w: None
         for first in range(0, len(self.times) - order.length + 1, order.length):
-            yield lambda w, first=first: [self.inject(order, first + k, order.sign * order.quantity * w, order.price) for k in range(order.length)]
+            yield lambda w, first=first: [
+                self.inject(order, first + k, order.sign * order.quantity * w, order.price)
+                for k in range(order.length)
+            ]
 
     def conditionalorder(self, order):
         def accepted(w):
             self.cost += order.fixed_cost * w
             volume = np.zeros((len(self.times), SIZE))
             for step in order.steps:
-                volume[step.period - 1] += (x := self.var(step.min_ratio * step.quantity, step.quantity, w))
+                volume[step.period - 1] += (
+                    x := self.var(step.min_ratio * step.quantity, step.quantity, w)
+                )
                 self.inject(order, step.period - 1, order.sign * x, step.price)
             for change in np.diff(volume, axis=0):
-                self.between(-at(order.ramp_down, 0) * self.h, change, at(order.ramp_up, 0) * self.h, w)
+                self.between(
+                    -at(order.ramp_down, 0) * self.h, change, at(order.ramp_up, 0) * self.h, w
+                )
 
         return [lambda w: None, accepted]
 
     def blocks(self, blocks):
         def run(chosen, w):
-            ratio = {b.name: self.var(b.min_ratio * (b in chosen), 1.0 * (b in chosen), w) for b in blocks}
+            ratio = {
+                b.name: self.var(b.min_ratio * (b in chosen), 1.0 * (b in chosen), w)
+                for b in blocks
+            }
             for block in blocks:
                 self.rows += [ratio[block.parent] - ratio[block.name]] if block.parent else []
                 for t in self.times:
-                    self.inject(block, t, block.sign * at(block.profile, t) * ratio[block.name], block.price)
+                    self.inject(
+                        block, t, block.sign * at(block.profile, t) * ratio[block.name], block.price
+                    )
 
         for size in range(len(blocks) + 1):
             for chosen in itertools.combinations(blocks, size):
@@ -187,8 +240,20 @@ class Oracle:
         market, one = self.market, self.one
         buses = market.all_buses()
         for t in self.times:
-            net = {b.name: self.power[b.name, t] - at(b.load, t) * one + self.slack(market.unserved_load_price, t, at(b.load, t)) for b in buses}
-            links = {k.name: self.var(-at(k.limit if k.reverse_limit is None else k.reverse_limit, t), at(k.limit, t), one) for k in market.links}
+            net = {
+                b.name: self.power[b.name, t]
+                - at(b.load, t) * one
+                + self.slack(market.unserved_load_price, t, at(b.load, t))
+                for b in buses
+            }
+            links = {
+                k.name: self.var(
+                    -at(k.limit if k.reverse_limit is None else k.reverse_limit, t),
+                    at(k.limit, t),
+                    one,
+                )
+                for k in market.links
+            }
             for link in market.links:
                 net[link.from_bus] = net[link.from_bus] - links[link.name]
                 net[link.to_bus] = net[link.to_bus] + link.efficiency * links[link.name]
@@ -196,25 +261,50 @@ class Oracle:
             for limit in market.flow_limits:
                 flow = sum(at(factor, t) * net[zone] for zone, factor in limit.ptdf.items())
                 self.limit(-math.inf, flow, at(limit.ram, t), self.slack(limit.overload_price, t))
-            self.between(0, sum((net.pop(b.name) for b in buses if b.domain), np.zeros(SIZE)), 0, one)
+            self.between(
+                0, sum((net.pop(b.name) for b in buses if b.domain), np.zeros(SIZE)), 0, one
+            )
             # Losses are drawn at the first bus.
             if buses[0].name in net:
-                net[buses[0].name] = net[buses[0].name] - sum(at(b.loss_factor, t) * net[b.name] + at(b.loss_offset, t) * one for b in buses if b.name in net)
+                net[buses[0].name] = net[buses[0].name] - sum(
+                    at(b.loss_factor, t) * net[b.name] + at(b.loss_offset, t) * one
+                    for b in buses
+                    if b.name in net
+                )
             over = {line.name: self.slack(line.overload_price, t) for line in market.lines}
             for out in [*(outage.lines for outage in market.contingencies), ()]:
                 angle = {name: self.free() for name in net}
-                flows = {x.name: (angle[x.from_bus] - angle[x.to_bus]) / x.reactance + x.phase_shift * one for x in market.lines if x.name not in out}
+                flows = {
+                    x.name: (angle[x.from_bus] - angle[x.to_bus]) / x.reactance
+                    + x.phase_shift * one
+                    for x in market.lines
+                    if x.name not in out
+                }
                 leaving = defaultdict(float)
                 for line in (line for line in market.lines if line.name in flows):
-                    most = at(line.emergency_limit if out and line.emergency_limit else line.limit, t)
+                    most = at(
+                        line.emergency_limit if out and line.emergency_limit else line.limit, t
+                    )
                     self.limit(-most, flows[line.name], most, over[line.name])
                     leaving[line.from_bus] += flows[line.name]
                     leaving[line.to_bus] -= flows[line.name]
                 for name in net:
                     self.between(0, net[name] - leaving[name], 0, one)
             for face in market.interfaces:
-                flow = sum(w * flows[name] for name, w in face.lines.items()) + sum(w * links[name] for name, w in face.links.items())
+                flow = sum(w * flows[name] for name, w in face.lines.items()) + sum(
+                    w * links[name] for name, w in face.links.items()
+                )
                 flow = flow + sum(w * self.outputs[name, t] for name, w in face.outputs.items())
-                self.limit(at(face.min_flow, t, -math.inf), flow, at(face.max_flow, t), self.slack(face.overload_price, t))
+                self.limit(
+                    at(face.min_flow, t, -math.inf),
+                    flow,
+                    at(face.max_flow, t),
+                    self.slack(face.overload_price, t),
+                )
             for product in market.reserves:
-                self.between(at(product.requirement, t), self.held[product.name, t] + self.slack(product.shortfall_price, t), math.inf, one)
+                self.between(
+                    at(product.requirement, t),
+                    self.held[product.name, t] + self.slack(product.shortfall_price, t),
+                    math.inf,
+                    one,
+                )

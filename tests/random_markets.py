@@ -18,30 +18,77 @@ def network(rng, kind, periods):
 
     if kind == "one bus":
         return {"load": series(rng, periods, 30, 120, True)}
-    buses = [{"name": name, "load": series(rng, periods, 5, 50, True), "zone": "west" if name in "AB" else "east"} for name in "ABCD"]
-    pairs = {"islands": ["AB", "CD"], "links": [], "flow-based": []}.get(kind, ["AB", "BC", "CA", "CD", "DC"])
+    buses = [
+        {
+            "name": name,
+            "load": series(rng, periods, 5, 50, True),
+            "zone": "west" if name in "AB" else "east",
+        }
+        for name in "ABCD"
+    ]
+    pairs = {"islands": ["AB", "CD"], "links": [], "flow-based": []}.get(
+        kind, ["AB", "BC", "CA", "CD", "DC"]
+    )
     parts = {"buses": buses}
     parts["lines"] = [
-        {"name": a + b, "from_bus": a, "to_bus": b, "reactance": rng.uniform(0.5, 2), "limit": limit(), "overload_price": price(), "phase_shift": pick(rng, 0, 0, 3)}
+        {
+            "name": a + b,
+            "from_bus": a,
+            "to_bus": b,
+            "reactance": rng.uniform(0.5, 2),
+            "limit": limit(),
+            "overload_price": price(),
+            "phase_shift": pick(rng, 0, 0, 3),
+        }
         for a, b in pairs
     ]
     if kind in ("links", "flow-based", "interface"):
         parts["links"] = [
-            {"name": "atc", "from_bus": "C", "to_bus": "D", "limit": limit(), "reverse_limit": limit()},
-            {"name": "hvdc", "from_bus": "A", "to_bus": "D", "limit": limit(), "reverse_limit": 0, "efficiency": 0.95, "charge": 1},
+            {
+                "name": "atc",
+                "from_bus": "C",
+                "to_bus": "D",
+                "limit": limit(),
+                "reverse_limit": limit(),
+            },
+            {
+                "name": "hvdc",
+                "from_bus": "A",
+                "to_bus": "D",
+                "limit": limit(),
+                "reverse_limit": 0,
+                "efficiency": 0.95,
+                "charge": 1,
+            },
         ]
     if kind == "flow-based":
         for bus in buses[:3]:
             bus["domain"] = "core"
         parts["flow_limits"] = [
-            {"name": f"cb{k}", "ptdf": dict(zip("ABC", rng.uniform(-0.6, 0.6, 3), strict=True)), "ram": number(rng, 2, 15), "overload_price": price()}
+            {
+                "name": f"cb{k}",
+                "ptdf": dict(zip("ABC", rng.uniform(-0.6, 0.6, 3), strict=True)),
+                "ram": number(rng, 2, 15),
+                "overload_price": price(),
+            }
             for k in range(3)
         ]
     if kind == "interface":
         weights = {"lines": {"AB": 1, "CA": -1}, "links": {"atc": 0.5}, "outputs": {"G0": 0.3}}
-        parts["interfaces"] = [{"name": "cut", **weights, "max_flow": limit(), "min_flow": -10, "overload_price": price()}]
+        parts["interfaces"] = [
+            {
+                "name": "cut",
+                **weights,
+                "max_flow": limit(),
+                "min_flow": -10,
+                "overload_price": price(),
+            }
+        ]
     if kind == "outages":
-        parts["contingencies"] = [{"name": "one", "lines": ["AB"]}, {"name": "two", "lines": ["CA", "DC"]}]
+        parts["contingencies"] = [
+            {"name": "one", "lines": ["AB"]},
+            {"name": "two", "lines": ["CA", "DC"]},
+        ]
         parts["lines"][1]["emergency_limit"] = 50
     if kind == "losses":
         for bus in buses[1:]:
@@ -54,7 +101,10 @@ def participants(rng, kind, periods, bus):
         return pick(rng, "buy", "sell", "sell")
 
     def steps(**more):
-        return [{"period": t + 1, "quantity": number(rng, 0, 40), "price": number(rng, 5, 70), **more} for t in range(periods)]
+        return [
+            {"period": t + 1, "quantity": number(rng, 0, 40), "price": number(rng, 5, 70), **more}
+            for t in range(periods)
+        ]
 
     match kind:
         case "storage":
@@ -64,10 +114,19 @@ def participants(rng, kind, periods, bus):
                 charge_cost=pick(rng, 1, -30), discharge_cost=2, exclusive=bool(rng.random() < 0.6),
             )  # fmt: skip
         case "demand":
-            bids = [{"quantity": series(rng, periods, 5, 30, True), "price": series(rng, periods, 10, 90, True)} for _ in range(2)]
+            bids = [
+                {
+                    "quantity": series(rng, periods, 5, 30, True),
+                    "price": series(rng, periods, 10, 90, True),
+                }
+                for _ in range(2)
+            ]
             yield hp.Demand(name="demand", bus=bus(), steps=bids)
         case "curve":
-            yield from (hp.CurveOrder(name=f"curve {k}", bus=bus(), side=side(), steps=steps()) for k in range(2))
+            yield from (
+                hp.CurveOrder(name=f"curve {k}", bus=bus(), side=side(), steps=steps())
+                for k in range(2)
+            )
         case "blocks":
             for k in range(3):
                 yield hp.BlockOrder(
@@ -76,7 +135,14 @@ def participants(rng, kind, periods, bus):
                     parent=pick(rng, None, "block 0") if k else None, exclusive_group=pick(rng, None, "x") if k else None,
                 )  # fmt: skip
         case "flexible":
-            yield hp.FlexibleOrder(name="flexible", bus=bus(), side=side(), quantity=number(rng, 10, 50), price=number(rng, 5, 60), length=pick(rng, 1, 2))
+            yield hp.FlexibleOrder(
+                name="flexible",
+                bus=bus(),
+                side=side(),
+                quantity=number(rng, 10, 50),
+                price=number(rng, 5, 60),
+                length=pick(rng, 1, 2),
+            )
         case "conditional":
             yield hp.ConditionalOrder(
                 name="conditional", bus=bus(), side=side(), steps=steps(min_ratio=pick(rng, 0, 0.3)),
@@ -94,13 +160,27 @@ def random_market(seed, kinds=KINDS, grid="one bus"):
     parts = network(rng, grid, periods)
     if "reserves" in kinds:
         parts["reserves"] = [
-            hp.Reserve(name="fast", requirement=number(rng, 0, 12), counts_toward=["slow"], shortfall_price=90, zones=None if grid == "one bus" else ["west"]),
-            hp.Reserve(name="slow", requirement=series(rng, periods, 0, 25, True), shortfall_price=60),
-            hp.Reserve(name="down", requirement=number(rng, 0, 10), direction="down", shortfall_price=30),
+            hp.Reserve(
+                name="fast",
+                requirement=number(rng, 0, 12),
+                counts_toward=["slow"],
+                shortfall_price=90,
+                zones=None if grid == "one bus" else ["west"],
+            ),
+            hp.Reserve(
+                name="slow", requirement=series(rng, periods, 0, 25, True), shortfall_price=60
+            ),
+            hp.Reserve(
+                name="down", requirement=number(rng, 0, 10), direction="down", shortfall_price=30
+            ),
         ]
     everyone = [hp.Generator(name="wind", bus=bus(), max_output=series(rng, periods, 0, 30, True))]
     for k in range(3 if "thermal" in kinds else 1):
-        offers = [hp.ReserveOffer(product="slow", limit=pick(rng, None, 6), price=2)] if "reserves" in kinds else []
+        offers = (
+            [hp.ReserveOffer(product="slow", limit=pick(rng, None, 6), price=2)]
+            if "reserves" in kinds
+            else []
+        )
         everyone.append(
             hp.ThermalUnit(
                 name=f"G{k}", bus=bus(), min_output=series(rng, periods, 5, 30, True), max_output=number(rng, 40, 90),
@@ -113,7 +193,10 @@ def random_market(seed, kinds=KINDS, grid="one bus"):
             )
         )  # fmt: skip
     everyone += [who for kind in kinds for who in participants(rng, kind, periods, bus)]
-    fuels = [hp.Fuel(name="gas", price=series(rng, periods, 2, 9, True), co2=0.1), hp.Fuel(name="oil", price=4, co2=0.2)]
+    fuels = [
+        hp.Fuel(name="gas", price=series(rng, periods, 2, 9, True), co2=0.1),
+        hp.Fuel(name="oil", price=4, co2=0.2),
+    ]
     return hp.Market(
         periods=periods, period_minutes=pick(rng, 60, 60, 15), participants=everyone, fuels=fuels, co2_price=10,
         unserved_load_price=pick(rng, 150, 150, 150, None), **parts,

@@ -25,7 +25,9 @@ def check(market, rules):
     assert [chp.dual_value, chp.upper_bound] == approx([oracle.solve(whole=False)] * 2, abs=1e-3)
     for rule, part in result.pricing.items():
         own = part.dispatch or result.dispatch
-        assert part.settlement.lost_opportunity == approx(own.cost - part.dual_value, abs=1e-4), rule
+        assert part.settlement.lost_opportunity == approx(own.cost - part.dual_value, abs=1e-4), (
+            rule
+        )
         assert part.settlement.lost_opportunity >= chp.settlement.lost_opportunity - 1e-3, rule
         assert part.settlement.congestion_shortfall >= -1e-4, rule
     assert hp.verify(market, result) == []
@@ -40,10 +42,21 @@ def test_each_participant(kind):
 
 @pytest.mark.parametrize("grid", NETWORKS[1:])
 def test_each_network(grid):
-    assert sum(check(random_market(100 + seed, ["thermal"], grid), ["all"]) for seed in range(6)) >= 2
+    assert (
+        sum(check(random_market(100 + seed, ["thermal"], grid), ["all"]) for seed in range(6)) >= 2
+    )
 
 
 @pytest.mark.parametrize("grid", NETWORKS)
 def test_everything_together(grid):
-    rules = ["chp", "ip", "relaxed", "dispatchable", "merit-order", "fast-start", "aic", "min-make-whole"]
+    rules = [
+        "chp",
+        "ip",
+        "relaxed",
+        "dispatchable",
+        "merit-order",
+        "fast-start",
+        "aic",
+        "min-make-whole",
+    ]
     assert sum(check(random_market(200 + seed, KINDS, grid), rules) for seed in range(4)) >= 1

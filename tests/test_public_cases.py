@@ -33,7 +33,9 @@ def test_worked(cases, expected):
             assert found[key] == approx(value, rel=1e-7, abs=1e-7), (name, key)
 
 
-@pytest.mark.parametrize(("name", "words"), [("must-run-held-off", "unit G"), ("load-above-capacity", "period 2")])
+@pytest.mark.parametrize(
+    ("name", "words"), [("must-run-held-off", "unit G"), ("load-above-capacity", "period 2")]
+)
 def test_no_solution(cases, command, name, words):
     for verb in ("price", "clear", "check"):
         ran = command(verb, cases / "worked" / f"{name}.json")
@@ -51,7 +53,9 @@ def test_hull_values(cases, expected, folder):
                 assert chp.dual_value == approx(answer[key], rel=1e-7, abs=1e-3), name
 
 
-@pytest.mark.parametrize("folder", ["egret/tiny_uc_9", "egret/tiny_uc_tc", "egret/test_case_1", "order-books/"])
+@pytest.mark.parametrize(
+    "folder", ["egret/tiny_uc_9", "egret/tiny_uc_tc", "egret/test_case_1", "order-books/"]
+)
 def test_optimal_costs(cases, expected, folder):
     for name, answer in answers(expected, folder):
         market = hp.read(cases / name)
@@ -62,7 +66,11 @@ def test_optimal_costs(cases, expected, folder):
 
 @pytest.mark.parametrize(
     ("name", "words"),
-    [("egret/tiny_uc_1.json", "regulation_up_requirement"), ("egret/tiny_uc_2.json", "fuel_supply"), ("unitcommitment-jl/case14-flex.json.gz", "flexiramp")],
+    [
+        ("egret/tiny_uc_1.json", "regulation_up_requirement"),
+        ("egret/tiny_uc_2.json", "fuel_supply"),
+        ("unitcommitment-jl/case14-flex.json.gz", "flexiramp"),
+    ],
 )
 def test_what_is_not_modelled_is_refused_by_name(cases, name, words):
     with pytest.raises(hp.InputError, match=words):
@@ -77,13 +85,22 @@ def test_unitcommitment_jl(cases, expected):
             market = hp.read(path)
             result = hp.clear(market)
             assert hp.verify(market, result) == []
-            for bus, price in expected.get(f"unitcommitment-jl/{path.name}", {}).get("ip_prices_by_bus", {}).items():
+            for bus, price in (
+                expected.get(f"unitcommitment-jl/{path.name}", {})
+                .get("ip_prices_by_bus", {})
+                .items()
+            ):
                 assert result.pricing["ip"].energy[bus] == approx([price])
 
 
 def test_approximate_elmp(cases):
-    result = hp.clear(hp.read(cases / "unitcommitment-jl/aelmp_simple.json.gz"), ["fast-start-offline", "fast-start"])
-    assert [part.energy["B1"][0] for part in result.pricing.values()] == approx([231.7, 274.3], abs=0.05)
+    result = hp.clear(
+        hp.read(cases / "unitcommitment-jl/aelmp_simple.json.gz"),
+        ["fast-start-offline", "fast-start"],
+    )
+    assert [part.energy["B1"][0] for part in result.pricing.values()] == approx(
+        [231.7, 274.3], abs=0.05
+    )
 
 
 @pytest.mark.parametrize("suffix", ["", "_with_minimum"])
@@ -97,6 +114,10 @@ def test_scarf(cases, suffix):
     for row in rows:
         result = hp.clear(market.replace(load=float(row["load"])), ["chp", "semi-lagrangian"])
         assert result.dispatch.cost == approx(float(row[f"cost{suffix}"]))
-        assert result.pricing["semi-lagrangian"].mean_price == approx(float(row[f"semi_lagrangian_price{suffix}"]), abs=1e-5), row
+        assert result.pricing["semi-lagrangian"].mean_price == approx(
+            float(row[f"semi_lagrangian_price{suffix}"]), abs=1e-5
+        ), row
         if row["hull_price"]:
-            assert result.pricing["chp"].mean_price == approx(float(row["hull_price"]), abs=1e-5), row
+            assert result.pricing["chp"].mean_price == approx(float(row["hull_price"]), abs=1e-5), (
+                row
+            )

@@ -28,6 +28,7 @@ def price_array(problem: Problem, known: KnownPrices) -> Floats:
     """By product and period, in money a period; NaN where none is given."""
     layout = problem.layout
     prices = np.full(layout.load.shape, np.nan)
+    named: list[tuple[dict[str, int], Mapping[str, Sequence[float]]]]
     if isinstance(known, Result | Pricing):
         rule = _main_rule(known)
         named = [
@@ -36,7 +37,7 @@ def price_array(problem: Problem, known: KnownPrices) -> Floats:
         ]
     elif isinstance(known, Mapping):
         only = {"": 0} if len(layout.buses) == 1 else {}
-        named = [({**layout.reserves, **layout.buses, **only}, dict(known))]
+        named = [({**layout.reserves, **layout.buses, **only}, known)]
     else:
         named = [(layout.buses, dict.fromkeys(layout.buses, [known] * layout.periods))]
     for products, series in named:

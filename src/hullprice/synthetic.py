@@ -115,7 +115,7 @@ def synthetic_units(
         Bus(name=name, load=(share * load).round(2).tolist())
         for name, share in zip(names, shares, strict=True)
     ]
-    supply = np.bincount([names.index(unit.bus) for unit in fleet], sizes, buses)
+    supply = np.bincount([names.index(unit.bus) for unit in fleet], sizes, buses).astype(float)
     return Market(buses=nodes, lines=_lines(rng, nodes, supply, shares), **common)
 
 

@@ -97,7 +97,7 @@ def simplifications(
     )
 
 
-def open_case(case: str, ignore_unsupported: bool, options: dict[str, Any]) -> "Market":
+def open_case(case: str, ignore_unsupported: bool, options: dict[Any, Any]) -> "Market":
     from hullprice.sources import load
 
     with reading(case):

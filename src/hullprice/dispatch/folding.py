@@ -1,7 +1,5 @@
 """Small programs around a known point: few choices free, and settled outputs held."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from hullprice.arrays import Bools, Floats
@@ -15,64 +13,59 @@ _AT_BOUND = 1e-7
 
 
 class Folder:
-    def __init__(self, whole: Whole, prices: Prices, scale: float) -> None:
-        self._whole, self._prices, self._scale = whole, prices, scale
+    def __init__(self, whole: Whole, hull: Prices) -> None:
+        self._whole, self._hull = whole, hull
         layout, supply = whole.problem.layout, whole.block.supply
-        periods = layout.periods
-        energy = supply[: len(layout.buses) * periods].tocsc()
+        energy = supply[: len(layout.buses) * layout.periods].tocsc()
         # The continuous variables that are energy at one bus in one period.
-        single = (np.diff(energy.indptr) == 1) & ~whole.program.integer
-        self._outputs = np.flatnonzero(single)
+        self._outputs = np.flatnonzero((np.diff(energy.indptr) == 1) & ~whole.program.integer)
         self._place = energy.indices[energy.indptr[self._outputs]]
         self._sign = energy.data[energy.indptr[self._outputs]]
-        self._owner, self._period = whole.block.owner[self._outputs], self._place % periods
+        self._cell = (whole.block.owner[self._outputs], self._place % layout.periods)
         # Storage values energy by its other periods, so its own cost says nothing.
         tied = np.diff(whole.program.matrix.tocsc().indptr)[self._outputs] > 0
-        self._thermal = np.isin(self._owner, whole.units)
+        self._thermal = np.isin(self._cell[0], whole.units)
         self._judged = self._thermal | ~tied
 
     def around(
         self,
         x: Floats,
         free: Bools,
-        width: float,
-        prices: Prices | None,
+        depth: int,
+        prices: Prices | None = None,
         active: Bools | None = None,
     ) -> Program:
-        """Only `free` choices may change, and outputs whose offer is within `width` of the price.
+        """Only `free` choices may change, and the `depth` offers on each side of each price.
 
-        `width` is a share of the price, which is anywhere between the hull's and `prices`.
-        Outside the `active` periods, thermal units' outputs are all held.
+        The price is half way between the hull's and `prices`. Outside the `active` periods,
+        thermal units' outputs are all held.
         """
-        whole, program = self._whole, self._whole.program
-        held = whole.choices[~free]
-        program = program.fixing(held, x[held].round())
-        if width == np.inf:
-            return program
+        whole, program, problem = self._whole, self._whole.program, self._whole.problem
+        shape = (len(problem.parties), problem.layout.periods)
+        steady = np.ones(shape, dtype=bool)
+        changing = _widened(free[: whole.on.size].reshape(whole.on.shape))
+        steady[whole.units] = (x[whole.on] > 0.5) & ~changing
+        columns, at, period = self._outputs, x[self._outputs], self._cell[1]
+        full = at >= program.upper[columns] - _AT_BOUND
+        empty = at <= program.lower[columns] + _AT_BOUND
+        settled = self._judged & steady[self._cell] & (full | empty)
 
-        layout = whole.problem.layout
-        values = np.stack([p.values for p in (self._prices, prices or self._prices)])
-        reserve = values[:, layout.products - len(layout.reserves) :].max(axis=(0, 1), initial=0.0)
-        low, high = values.min(axis=0), values.max(axis=0)
-        slack = width * np.maximum(np.abs(high), self._scale)
-        low, high = (low - reserve - slack).ravel(), (high + slack).ravel()
-        columns, at = self._outputs, x[self._outputs]
+        price = (self._hull.values + (prices or self._hull).values).ravel()[self._place] / 2
         slope = program.cost[columns] + 2 * program.quadratic[columns] * at
-        earns = np.sort([low[self._place] * self._sign, high[self._place] * self._sign], axis=0)
-        settled = (slope < earns[0]) & (at >= program.upper[columns] - _AT_BOUND)
-        settled |= (slope > earns[1]) & (at <= program.lower[columns] + _AT_BOUND)
+        movable = np.flatnonzero(settled & (full != empty))
+        side = (2 * period + (full == (self._sign > 0)))[movable]
+        order = np.lexsort((np.abs(slope - price * self._sign)[movable], side))
+        rank = np.arange(len(order)) - np.searchsorted(side[order], side[order])
+        settled[movable[order[rank < depth * len(problem.system.grid.islands)]]] = False
         if active is not None:
-            settled |= ~widened(active)[self._period] & self._thermal
-
-        changing = np.zeros((len(whole.problem.parties), layout.periods), dtype=bool)
-        changing[whole.units] = widened(free[: whole.on.size].reshape(whole.on.shape))
-        settled &= self._judged & ~changing[self._owner, self._period]
-        lower, upper = program.lower, program.upper
-        lower[columns[settled]] = upper[columns[settled]] = at[settled]
-        return replace(program, lower=lower, upper=upper)
+            settled |= ~_widened(active)[period] & self._thermal & steady[self._cell]
+        held = whole.choices[~free]
+        return program.fixing(
+            np.append(held, columns[settled]), np.append(x[held].round(), at[settled])
+        )
 
 
-def widened(marked: Bools) -> Bools:
+def _widened(marked: Bools) -> Bools:
     """Also marks the periods near a marked one."""
     wide = marked.copy()
     for shift in range(1, _NEAR + 1):

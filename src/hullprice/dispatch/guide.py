@@ -3,7 +3,7 @@
 import numpy as np
 
 from hullprice.arrays import Floats, Ints
-from hullprice.dispatch.whole import Whole
+from hullprice.dispatch.whole import Plan, Whole
 from hullprice.dual.search import Search
 from hullprice.formulation.terms import FREE
 from hullprice.response.schedules import Schedules
@@ -25,7 +25,7 @@ class Guide:
     """
 
     def __init__(self, whole: Whole, search: Search, budget: Budget) -> None:
-        self.value, self.prices, self.scale = search.best.value, search.best.prices, search.scale
+        self.value, self.prices = search.best.value, search.best.prices
         self.regrets_hold = whole.on.shape[1] <= _STRIDE
         convex = search.responder.convex.block
         binary = np.flatnonzero(convex.program.integer)
@@ -40,6 +40,21 @@ class Guide:
             whole, search, _unit_regrets(search, budget), _order_regrets(search, binary, budget)
         )
         self.regret: Floats = np.fmax(regret, 0.0)
+        self._whole, self._search = whole, search
+
+    def losses(self, plan: Plan) -> Floats:
+        """What a dispatch costs beyond L, by period: each regret lies where the schedules differ."""
+        whole, best = self._whole, self._search.best
+        block, layout, parties = whole.block, whole.problem.layout, len(best.profit)
+        earned = block.revenue(self.prices.values) * plan.x - whole.program.costs(plan.x)
+        regret = best.profit - block.by_party(earned, parties)
+        losing = np.flatnonzero(regret > 1e-6)
+        cleared = layout.energy(block.deliveries(plan.x, parties)[losing]).toarray()
+        apart = np.abs(cleared - self._search.responder.outputs(best, losing)) + 1e-9
+        rows = self.prices.rows
+        unused = self.prices.multipliers * (rows.matrix @ plan.net.ravel() - rows.lower)
+        losses: Floats = regret[losing] / apart.sum(axis=1) @ apart
+        return losses + np.bincount(rows.periods, np.maximum(unused, 0.0), layout.periods)
 
 
 def mixed_choices(whole: Whole, search: Search) -> Floats:

@@ -17,10 +17,12 @@ from hullprice.runtime import Budget, Stopped, thread_count
 from hullprice.solver import Options, Program, Status
 
 # With no more choices than this, the solver alone is quickest.
-SMALL = 400
+_SMALL = 400
 # Fruitless neighbourhoods in a row, after which one thread turns to the proof.
 _STALLED = 4
 _POLL_SECONDS = 0.02
+# How long past a limit the best commitment may take to get its cheapest outputs.
+_FINISH_SECONDS = 5.0
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ def find_dispatch(whole: Whole, search: Search, goal: Goal, budget: Budget) -> F
         dual.rows[~dual.rows.limits | (dual.multipliers > 0)], search.best.value, goal, budget
     )
     try:
-        if len(whole.choices) > SMALL and search.mix is not None:
+        if len(whole.choices) > _SMALL and search.mix is not None:
             _search(whole, Guide(whole, search, budget), record, budget)
         if record.plan is None:
             _prove(whole, whole.program, np.inf, record, budget)
@@ -46,12 +48,9 @@ def find_dispatch(whole: Whole, search: Search, goal: Goal, budget: Budget) -> F
     if record.plan is None:
         raise NoResultError(f"{budget.stopped()} before any feasible dispatch was found")
     if not record.plan.exact:
-        record.offer(whole.polish(record.plan.x, record.rows, budget.afresh(FINISH_SECONDS)))
+        record.offer(whole.polish(record.plan.x, record.rows, budget.afresh(_FINISH_SECONDS)))
     status = "optimal" if record.gap <= goal.gap * (1 + 1e-6) else budget.reason()
     return Found(record.plan, min(record.bound, record.plan.cost), status, record.seconds)
-
-
-FINISH_SECONDS = 5.0
 
 
 def _search(whole: Whole, guide: Guide, record: Record, budget: Budget) -> None:
@@ -59,7 +58,9 @@ def _search(whole: Whole, guide: Guide, record: Record, budget: Budget) -> None:
     improver.begin(budget)
     if record.plan is None:
         return
-    lanes = replace(budget, interrupt=threading.Event())
+    # The last linear program has to fit within the limit too.
+    deadline = budget.deadline - improver.polish_seconds
+    lanes = replace(budget, deadline=deadline, interrupt=threading.Event())
 
     def explore() -> None:
         while not lanes.spent() and not record.finished():
@@ -75,10 +76,6 @@ def _search(whole: Whole, guide: Guide, record: Record, budget: Budget) -> None:
         assert record.plan is not None
         values, beyond = improver.safe_bounds(record.plan)
         known = ~np.isnan(values)
-        import os
-
-        if os.environ.get("V"):
-            print("PROVE", improver.undecided(), record.seconds)
         _prove(
             whole, whole.program.fixing(whole.choices[known], values[known]), beyond, record, lanes
         )

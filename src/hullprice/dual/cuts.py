@@ -36,7 +36,7 @@ class Cuts:
         search = self._search
         slope = supergradient(search, at)
         self._net.append(search.responder.net(at.schedules, at.convex))
-        self._cost.append(at.value - slope @ at.prices.on(search.rows).multipliers)
+        self._cost.append(at.value - float(slope @ at.prices.on(search.rows).multipliers))
         search.pool.add(at.schedules)
         return slope
 

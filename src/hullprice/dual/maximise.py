@@ -11,7 +11,7 @@ from hullprice.errors import NoResultError
 from hullprice.formulation.rows import Prices
 from hullprice.formulation.system import System
 from hullprice.response.responder import Responder
-from hullprice.runtime import Budget
+from hullprice.runtime import Budget, Stopped
 
 
 def maximise(
@@ -34,11 +34,16 @@ def maximise(
         refuse_market(shortage[0], feasible_through, shortage[1])
     method = METHODS[AUTO if settings.method == "auto" else settings.method]
     run(search, method(search), lambda: unbounded(search, dearest()))
-    if search.mix is None and not budget.spent():
+    if search.mix is None:
         # Without a feasible mix, these may be the prices of a market that has no solution.
-        if unbounded(search, dearest()) or (
-            method is not METHODS[AUTO] and not feasible_through(problem.layout.periods)
-        ):
+        try:
+            budget.check()
+            hopeless = unbounded(search, dearest()) or (
+                method is not METHODS[AUTO] and not feasible_through(problem.layout.periods)
+            )
+        except Stopped:
+            return search
+        if hopeless:
             refuse_market(problem.layout.periods, feasible_through)
         if method is METHODS[AUTO] and search.status == "stalled":
             raise NoResultError("the prices grow without limit: the market may have no solution")

@@ -60,6 +60,11 @@ class Search:
         """The gap, in money, that counts as closed."""
         return self.settings.tolerance * max(1.0, abs(self.best.value))
 
+    @property
+    def proven(self) -> float | None:
+        """The bound on all values of L, if there is one yet."""
+        return max(self.upper, self.best.value) if self.upper < np.inf else None
+
     def closed(self) -> bool:
         return bool(self.upper - self.best.value <= self.allowance)
 
@@ -70,8 +75,8 @@ class Search:
         return self.last
 
     def record(self) -> Step:
-        upper = max(self.upper, self.best.value) if self.upper < np.inf else None
-        step = Step(len(self.trace) + 1, time.perf_counter() - self._began, self.best.value, upper)
+        seconds = time.perf_counter() - self._began
+        step = Step(len(self.trace) + 1, seconds, self.best.value, self.proven)
         self.trace.append(step)
         return step
 

@@ -45,7 +45,8 @@ def merit_order(problem: Problem, rows: Rows) -> tuple[Prices, float]:
             np.where(enough, middle, above),
         )
     price = offers[above]
-    sizes = np.abs(offers[offers != 0])
+    # Each bus repeats a penalty price, so equal offers count once.
+    sizes = np.unique(np.abs(offers[offers != 0]))
     scale = max(np.median(np.abs(price)), np.median(sizes) / 4 if len(sizes) else layout.hours)
     return flat(rows, price), float(scale)
 

@@ -114,7 +114,7 @@ class Sheet:
         return rows
 
     def _find(self, key: str) -> tuple[list[list[Any]], int, str]:
-        found = []
+        found: list[tuple[int, int, int, str]] = []
         for grid, usual in self._readings(_MOST_TITLE_ROWS):
             tops = [k for k, row in enumerate(grid) if key in map(heading, row)]
             # A title may be the key's own word, so the widest such row wins.

@@ -1,5 +1,6 @@
 """What comes beside a case: a dispatch, a forecast, or prices."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -77,7 +78,11 @@ def given_by(result: Result | dict[str, Any], source: str = "the dispatch") -> G
     )
     values = {name: {"output": order.by_period()} for name, order in schedules.orders.items()}
     for name, unit in schedules.units.items():
-        series = {"output": unit.output, "on": unit.on or [], **unit.details}
+        series: dict[str, Sequence[float]] = {
+            "output": unit.output,
+            "on": unit.on or [],
+            **unit.details,
+        }
         series |= {RESERVE_REPORT + product: held for product, held in unit.reserve.items()}
         series |= {RATIO_REPORT + block: [ratio] for block, ratio in unit.ratios.items()}
         values[name] = {

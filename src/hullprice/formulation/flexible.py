@@ -92,7 +92,8 @@ def _switched(model: Model, power: Linear, least: Floats, most: Floats) -> Linea
 
 def curvature(quantity: Floats, price: Floats, end_price: Floats) -> Floats:
     """The cost of the square of a volume whose price moves in a line between two ends."""
-    return np.abs(end_price - price) / (2 * np.where(quantity > 0, quantity, np.inf))
+    half_slope: Floats = np.abs(end_price - price) / (2 * np.where(quantity > 0, quantity, np.inf))
+    return half_slope
 
 
 @formulates(Demand)

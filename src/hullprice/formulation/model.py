@@ -97,7 +97,9 @@ class Model:
         one = self.variable(1.0, 1.0, size=1)
 
         def entries(pieces: list[tuple[int, Linear]], constants: bool) -> Entries:
-            found = [(np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64), np.zeros(0))]
+            found: list[tuple[Ints, Ints, Floats]] = [
+                (np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64), np.zeros(0))
+            ]
             for first, terms in pieces:
                 if constants and terms.constant.any():
                     terms = terms + terms.constant * one

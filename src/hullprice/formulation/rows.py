@@ -58,7 +58,7 @@ class Rows:
         return len(self.lower)
 
     def __getitem__(self, chosen: Ints | Bools) -> "Rows":
-        parts = (self.matrix, self.lower, self.penalty, self.slack, self.labels)
+        parts: tuple[Sparse, ...] = (self.matrix, self.lower, self.penalty, self.slack, self.labels)
         return Rows(*(part[chosen] for part in parts))
 
     @cached_property

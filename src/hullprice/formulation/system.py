@@ -200,7 +200,7 @@ class System:
             -1, periods
         )
 
-    def _by_period(self, items: Sequence[dict[int, PerPeriod]]) -> Sparse:
+    def _by_period(self, items: Sequence[Mapping[int, PerPeriod]]) -> Sparse:
         """A row for each item and period, with the item's weight on each product."""
         periods = self.layout.periods
         pairs = np.array(

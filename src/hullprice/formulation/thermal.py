@@ -122,7 +122,7 @@ def _limit(
     width = right - left
 
     def cuts(ceilings: list[Floats]) -> list[Floats]:
-        lost = [np.clip(right - ceiling, 0.0, width) for ceiling in ceilings]
+        lost: list[Floats] = [np.clip(right - ceiling, 0.0, width) for ceiling in ceilings]
         while lost and not lost[-1].any():
             lost.pop()
         return lost

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
 from functools import cache
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 from pydantic_core import ErrorDetails, PydanticCustomError
@@ -25,7 +25,14 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     return f" (did you mean {folded[close[0]]!r}?)" if close else ""
 
 
-class _Checked(type(BaseModel)):  # type: ignore[misc]
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass
+else:
+    # Its home is private, and may move.
+    ModelMetaclass = type(BaseModel)
+
+
+class _Checked(ModelMetaclass):
     def __call__(cls, *args: Any, **fields: Any) -> Any:
         # Direct construction only: nested records are reported by their outermost one.
         try:

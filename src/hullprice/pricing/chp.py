@@ -1,7 +1,5 @@
 """Convex hull prices: the maximum of the Lagrangian dual."""
 
-import numpy as np
-
 from hullprice.dual.methods import AUTO
 from hullprice.dual.search import Settings
 from hullprice.pricing.rule import Context, Priced, Rule
@@ -16,7 +14,7 @@ def _price(context: Context, budget: Budget) -> Priced:
         AUTO if method == "auto" else method,
         search.status,
         len(search.trace),
-        max(search.upper, search.best.value) if search.upper < np.inf else None,
+        search.proven,
         search.trace,
         rent_is_best=search.status == "optimal"
         and search.settings.tolerance <= Settings().tolerance,

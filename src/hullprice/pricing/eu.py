@@ -169,7 +169,7 @@ def _paradoxically_rejected(context: Context, plan: Plan, budget: Budget) -> lis
     whole, parties = context.whole(budget), context.problem.parties
     revenue, cost = takings(whole, plan.x, plan.prices)
     wish = context.responder.respond(plan.prices, budget).profit - (revenue - cost)
-    rejected = whole.block.by_party(whole.program.integer * (plan.x < 0.5), len(parties)) > 0
+    rejected = whole.block.by_party(whole.program.integer * (1 - plan.x.round()), len(parties)) > 0
     return [parties[k].name for k in np.flatnonzero(rejected & (wish > NEGLIGIBLE))]
 
 

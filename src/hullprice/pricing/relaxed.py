@@ -34,7 +34,7 @@ def _price(context: Context, budget: Budget) -> Priced:
         )
 
     mixed = mixed_choices(whole, search)[: whole.on.size].reshape(whole.on.shape)
-    held = (np.abs(mixed - mixed.round()) < 1e-6).all(axis=1)
+    held = np.abs(mixed - mixed.round()).max(axis=1) < 1e-6
     alone: dict[Terms, LpResponse] = {}
     rows = search.rows
     for rounds in count(1):

@@ -53,9 +53,14 @@ def _other_coalitions(whole: Whole, best: Solution) -> Block:
     kinds: dict[Terms, int] = {}
     # A plant that is on for nothing belongs to every coalition, and tells none apart.
     counted = [_commits(terms) for terms in whole.problem.terms.values()]
-    kind = [kinds.setdefault(terms, len(kinds)) for terms in compress(whole.problem.terms.values(), counted)]
+    kind = [
+        kinds.setdefault(terms, len(kinds))
+        for terms in compress(whole.problem.terms.values(), counted)
+    ]
     if not (size := len(kinds)):
-        raise NotApplicable("no plant has a fixed cost or a minimum, so there is only one coalition")
+        raise NotApplicable(
+            "no plant has a fixed cost or a minimum, so there is only one coalition"
+        )
     members = sparse.csr_array(
         (np.ones(len(kind)), (kind, whole.on[counted, 0])), (size, whole.program.size)
     )

@@ -4,7 +4,8 @@ A function is a run of rows in an array: each has a point X, the value F there, 
 from there on. Everything here is compiled into the kernel.
 """
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 from numba import njit
@@ -17,7 +18,12 @@ CLOSE = 1e-9
 # The slack with which a limit counts as met. It matches the solver's.
 REACH = 1e-7
 
-compiled: Any = njit(cache=True, nogil=True, error_model="numpy")
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def compiled(function: Function) -> Function:
+    native: Function = njit(cache=True, nogil=True, error_model="numpy")(function)
+    return native
 
 
 @compiled

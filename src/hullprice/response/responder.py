@@ -72,7 +72,7 @@ class Responder:
         """Raises Stopped if the budget ends first."""
         problem, values = self.problem, prices.values
         best = np.zeros(len(self.groups))
-        schedules = Schedules.empty(*self.ports.shape, problem.layout.periods)
+        schedules = Schedules.empty(len(best), self.ports.shape[1], problem.layout.periods)
         self.fleet.respond(values, best, schedules)
         for group in np.flatnonzero(best == -np.inf):
             refuse(f"unit {problem.parties[self.groups[group][0]].name}", Status.INFEASIBLE, budget)

@@ -55,9 +55,7 @@ def cell_text(cell: object) -> str:
     """A cell for people to read."""
     if isinstance(cell, float):
         return (
-            f"{round(cell, 2) + 0.0:,.2f}"
-            if abs(cell) >= 1 or abs(cell) < 5e-5
-            else f"{cell:.4f}"
+            f"{round(cell, 2) + 0.0:,.2f}" if abs(cell) >= 1 or abs(cell) < 5e-5 else f"{cell:.4f}"
         )
     return "" if cell is None else str(cell)
 

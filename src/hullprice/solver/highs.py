@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import highspy
 import numpy as np
@@ -33,14 +33,12 @@ class Options:
 
     gap: float = 0.0
     start: Floats | None = None
-    nodes: int | None = None
-    cutoff: float | None = None
     presolve: bool = True
-    algorithm: Literal["dual", "primal", "interior"] = "dual"
     enough: Callable[[float, float], bool] | None = None
     # Tiny problems lose more to MILP heuristics than they gain.
     heuristics: bool = True
-    restart: bool = True
+    # A MILP that has seconds gains more from nodes than from restarts and strong branching.
+    brief: bool = False
 
 
 class Highs:
@@ -52,17 +50,14 @@ class Highs:
         self._highs = highs = highspy.Highs()
         self._set(output_flag=False, presolve="choose" if options.presolve else "off")
         if self._mixed:
-            self._set(mip_rel_gap=options.gap, mip_abs_gap=1e-9, mip_allow_restart=options.restart)
-            if options.nodes is not None:
-                self._set(mip_max_nodes=options.nodes)
-            if options.cutoff is not None:
-                self._set(objective_bound=options.cutoff)
-            if not options.heuristics:
+            self._set(mip_rel_gap=options.gap, mip_abs_gap=1e-9)
+            if options.brief:
+                self._set(mip_allow_restart=False, mip_pscost_minreliable=0)
+                self._set(mip_allow_cut_separation_at_nodes=False)
+            if options.brief or not options.heuristics:
                 self._set(mip_heuristic_run_feasibility_jump=False)
-        elif options.algorithm == "interior":
-            self._set(solver="ipm")
         else:
-            self._set(solver="simplex", simplex_strategy=4 if options.algorithm == "primal" else 1)
+            self._set(solver="simplex")
         matrix = program.matrix.tocsc()
         status = highs.passModel(
             program.size,
@@ -94,9 +89,7 @@ class Highs:
             return _without_variables(self._program)
         solution = self._run(budget)
         doubtful = solution is not None and solution.status is Status.INFEASIBLE
-        if solution is None or (
-            doubtful and self._options.presolve and self._options.cutoff is None
-        ):
+        if solution is None or (doubtful and self._options.presolve):
             # A warm start can end in no status at all, and presolve in a false infeasibility.
             self._highs.clearSolver()
             self._set(presolve="off")

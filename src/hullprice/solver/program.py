@@ -115,7 +115,7 @@ class Status(Enum):
     OPTIMAL = "optimal"
     INFEASIBLE = "infeasible"
     UNBOUNDED = "unbounded"
-    # A time or node limit. There may be a feasible point.
+    # A time limit, or an early stop. There may be a feasible point.
     STOPPED = "stopped"
 
 

@@ -35,6 +35,8 @@ def solve_interior(program: Program, budget: Budget, tolerance: float = 1e-9) ->
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
     settings.time_limit = budget.remaining()
     settings.max_threads = 1
+    # Network limits make dense blocks, on which the default factorisation is many times slower.
+    settings.direct_solve_method = "faer"
 
     def run() -> clarabel.DefaultSolution:
         return clarabel.DefaultSolver(
@@ -56,7 +58,9 @@ def solve_interior(program: Program, budget: Budget, tolerance: float = 1e-9) ->
     signs = np.repeat([-1.0, 1.0, -1.0], [len(equal), len(above), len(below)])
     duals = np.bincount(np.concatenate([equal, above, below]), signs * answer.z, len(low))
     objective = program.objective(x)
-    return Solution(Status.OPTIMAL, x, duals[: program.row_count], objective, objective)
+    return Solution(
+        Status.OPTIMAL, x, duals[: program.row_count].astype(float), objective, objective
+    )
 
 
 def solve_continuous(program: Program, budget: Budget, options: Options) -> Solution:

@@ -15,7 +15,7 @@ from hullprice.study.explain_price import Explanation, figure
 
 def account_of(market: Market, name: str) -> tuple[str, str]:
     """The name under which a participant is settled, and its bus."""
-    accounts = {}
+    accounts: dict[str, tuple[str, str]] = {}
     for who in market.participants:
         names = who.copy_names() if isinstance(who, Plant) and who.count > 1 else [who.name]
         accounts |= {copy: (copy, who.bus) for copy in names}

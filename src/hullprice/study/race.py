@@ -1,18 +1,20 @@
 """The dual methods on one market, from one start and to one tolerance."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from hullprice.clearing.request import Request
 from hullprice.dual.maximise import maximise
+from hullprice.dual.search import Search
 from hullprice.errors import NoResultError
 from hullprice.formulation.problem import Problem
 from hullprice.known_prices import multipliers
 from hullprice.market import Market
 from hullprice.response.responder import Responder
 from hullprice.result.tables import Table
-from hullprice.runtime import Budget
+from hullprice.runtime import COMPILING, Budget, Progress
 
 COLUMNS = [
     "method",
@@ -28,47 +30,37 @@ COLUMNS = [
 
 def race(market: Market, requests: list[Request], budget: Budget) -> Table:
     """`shortfall` is relative to the best lower bound, and the distance is the largest in any price."""
-    problem, finished = Problem(market), {}
+    problem = Problem(market)
+    outcomes: dict[str, Search | NoResultError] = {}
     for request in requests:
-        if budget.spent():
-            break
-        known = request.initial_prices
-        start = None if known is None else multipliers(problem, known)
-        responder = Responder(problem, budget)
-        mine = replace(
-            budget,
-            report=lambda step, name=request.method: budget.report(replace(step, stage=name)),
-        )  # type: ignore[misc]
-        try:
-            search = maximise(
-                responder, request.settings(), mine.within(request.time_limit or np.inf), start
-            )
-        except NoResultError as error:
-            finished[request.method] = [f"failed: {error}", None, None, None, None, None]
+        if not budget.spent():
+            outcomes[request.method] = _run(problem, request, budget)
+    finished = [search.best for search in outcomes.values() if isinstance(search, Search)]
+    if not finished:
+        raise NoResultError("no method gave any prices")
+    best = max(finished, key=lambda responses: responses.value)
+    rows: list[list[Any]] = []
+    for method, search in outcomes.items():
+        if isinstance(search, NoResultError):
+            rows.append([method, f"failed: {search}", *[None] * 6])
             continue
         last = search.trace[-1] if search.trace else search.record()
-        upper = max(search.upper, search.best.value) if search.upper < np.inf else None
-        finished[request.method] = [
-            search.status,
-            len(search.trace),
-            last.seconds,
-            search.best.value,
-            upper,
-            search.best.prices.values,
-        ]
-    scored = [row for row in finished.values() if row[3] is not None]
-    if not scored:
-        raise NoResultError("no method gave any prices")
-    *_, value, _, prices = max(scored, key=lambda row: row[3])
-    rows = []
-    for method, (*figures, mine) in finished.items():
-        far = None if mine is None else float(np.abs(mine - prices).max()) / market.hours
-        rows.append(
-            [
-                method,
-                *figures,
-                None if mine is None else (value - figures[3]) / max(1.0, abs(value)),
-                far,
-            ]
-        )
+        shortfall = (best.value - search.best.value) / max(1.0, abs(best.value))
+        far = float(np.abs(search.best.prices.values - best.prices.values).max()) / market.hours
+        figures = [last.iteration, last.seconds, search.best.value, search.proven, shortfall, far]
+        rows.append([method, search.status, *figures])
     return Table(COLUMNS, rows)
+
+
+def _run(problem: Problem, request: Request, budget: Budget) -> Search | NoResultError:
+    def report(step: Progress) -> None:
+        budget.report(step if step.stage == COMPILING else replace(step, stage=request.method))
+
+    known = request.initial_prices
+    start = None if known is None else multipliers(problem, known)
+    responder = Responder(problem, budget)
+    mine = replace(budget, report=report).within(request.time_limit or np.inf)
+    try:
+        return maximise(responder, request.settings(), mine, start)
+    except NoResultError as error:
+        return error

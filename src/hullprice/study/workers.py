@@ -81,7 +81,7 @@ def on_cluster(jobs: Iterator[Job], address: str, budget: Budget) -> Iterator[tu
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers there ({error})", source=address) from None
     with client:
-        running = {}
+        running: dict[distributed.Future, Job] = {}
         while not budget.spent():
             # Only a few cases are packed ahead, so that memory does not grow with the batch.
             for job in islice(jobs, max(0, 2 * sum(client.nthreads().values()) + 1 - len(running))):

@@ -1,7 +1,6 @@
 """Steps along the imbalance that the best responses leave. They prove no upper bound."""
 
 from collections.abc import Iterator
-from itertools import count
 
 import numpy as np
 
@@ -16,33 +15,47 @@ _PATIENCE = 25
 
 def diminishing(search: Search) -> Iterator[Prices]:
     """Lengths that fall as 1/k, counting only the steps that turn back (Kesten, 1958)."""
-    turns, before = 1, np.zeros(0)
+    turns = 1
+    before: Floats = np.zeros(0)
     while (slope := _ascent(search)) is not None:
+        direction = _bent(slope, before)
         turns += bool(slope[: len(before)] @ before < 0)
-        before = slope
-        length = 4 * search.scale * np.sqrt(len(slope)) / (turns + 3)
-        yield search.last.prices.on(search.rows).moved(length * slope / np.linalg.norm(slope))
+        before, length = direction, 4 * search.scale * np.sqrt(len(slope)) / (turns + 3)
+        step = length * direction / np.linalg.norm(direction)
+        yield search.last.prices.on(search.rows).moved(step)
 
 
 def polyak(search: Search) -> Iterator[Prices]:
     """Polyak's step, toward a target above the best value that adapts to what is reached."""
     hope, waited = 0.0, 0
-    for k in count():
-        if (slope := _ascent(search)) is None:
-            return
-        hope = hope if k else 0.2 * search.scale * np.abs(slope).sum()
-        best = search.best.value
-        yield search.last.prices.on(search.rows).moved(
-            (best + hope - search.last.value) * slope / (slope @ slope)
-        )
+    direction: Floats = np.zeros(0)
+    while (slope := _ascent(search)) is not None:
+        hope = hope or 0.2 * search.scale * np.abs(slope).sum()
+        best, direction = search.best.value, _bent(slope, direction)
+        step = (best + hope - search.last.value) * direction / (direction @ direction)
+        yield search.last.prices.on(search.rows).moved(step)
         gain = search.last.value - best
         waited = 0 if gain > 0.01 * hope else waited + 1
         if gain > 0.5 * hope:
             hope *= 1.5
         elif waited > _PATIENCE:
-            hope, waited = hope / 2, 0
+            # A target that is too high throws the steps far away, so go back to the best.
+            hope, waited, direction = hope / 2, 0, np.zeros(0)
+            yield search.best.prices
         if hope < 0.1 * search.allowance:
             return
+
+
+def _bent(slope: Floats, before: Floats) -> Floats:
+    """The slope, less what undoes the last step (Camerini, Fratta and Maffioli, 1975).
+
+    Without that it would zigzag up a narrow ridge. A step straight back is left as it is.
+    """
+    before = np.append(before, np.zeros(len(slope) - len(before)))
+    if (turn := slope @ before) >= 0:
+        return slope
+    bent: Floats = slope - turn / (before @ before) * before
+    return bent if bent @ bent > 1e-3 * (slope @ slope) else slope
 
 
 def _ascent(search: Search) -> Floats | None:

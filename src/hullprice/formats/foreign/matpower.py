@@ -92,7 +92,7 @@ def _id(number: float) -> str:
 
 
 def _matrix(name: str, text: str) -> list[list[float]]:
-    rows = []
+    rows: list[list[float]] = []
     for line in filter(str.strip, re.split(r"[;\n]", text.strip("[]"))):
         try:
             row = [float(cell) for cell in line.replace(",", " ").split()]

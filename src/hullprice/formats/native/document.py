@@ -102,7 +102,7 @@ def from_market(market: Market) -> dict[str, Any]:
             fields["commitment"] = [
                 "free" if state is None else state for state in fields["commitment"]
             ]
-        if "reserves" in fields and fields["reserves"] is None:
+        if isinstance(item, Participant) and fields.get("reserves", ()) is None:
             # TOML has no null, so "all products of its zone" is spelt out.
             fields["reserves"] = [
                 {"product": p.name} for p in market.reserves if item.bus in market.reserve_buses(p)
@@ -118,7 +118,8 @@ def json_schema() -> dict[str, Any]:
         name: (Market.model_fields[name].annotation, Market.model_fields[name]) for name in SETTINGS
     }
     fields |= {name: (list[kind], []) for name, kind in sections().items()}  # type: ignore[valid-type]
-    schema: dict[str, Any] = create_model("Case", __base__=Record, **fields).model_json_schema()
+    case: type[Record] = create_model("Case", __base__=Record, **fields)
+    schema = case.model_json_schema()
     schema["properties"] |= {"format_version": {"const": VERSION}, "$schema": {"type": "string"}}
     schema["$defs"]["ThermalUnit"]["properties"]["commitment"]["anyOf"][0]["items"] = {
         "enum": [True, False, None, "free"]
