@@ -26,6 +26,8 @@ class Operation(Inspection):
         self.served = np.array([self.series(bus.load) for bus in buses])
         self.link_flows = {link.name: self._reported("links", link.name) for link in market.links}
         self._imbalances()
+        # What the network takes in at each bus, before its own links move any.
+        self.traded = self.net.copy()
         self._links()
         self._balances()
         self._limits()

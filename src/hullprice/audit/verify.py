@@ -12,6 +12,7 @@ from hullprice.errors import InputError
 from hullprice.formulation.model import RESERVE_REPORT
 from hullprice.formulation.orders import BlockFamily
 from hullprice.formulation.problem import Problem, Role
+from hullprice.formulation.rows import Prices
 from hullprice.known_prices import multipliers, price_array
 from hullprice.market import CurveOrder, Market
 from hullprice.result import Result
@@ -193,6 +194,22 @@ def _check_rule(
             "lost_opportunity", pricing.settlement.lost_opportunity, books.cost - value, size
         )
         yield from _check_payments(problem, pricing.settlement, books, prices, best)
+        rent = _congestion_rent(problem, books, prices, implied)
+        yield from _differs("congestion_rent", pricing.settlement.congestion_rent, rent, size)
+
+
+def _congestion_rent(problem: Problem, books: _Books, prices: Floats, implied: Prices) -> float:
+    """What the operator keeps from energy, apart from what it pays for fixed losses."""
+    meters, balances = set(problem.layout.meters.values()), implied.rows.equal
+    metered = sum(
+        float(prices[product] @ amount)
+        for delivered in books.deliveries.values()
+        for product, amount in delivered
+        if product in meters
+    )
+    traded = books.operation.traded
+    offsets = implied.multipliers[balances] @ implied.rows.lower[balances]
+    return float(offsets - np.vdot(prices[: len(traded)], traded) - metered)
 
 
 def _check_payments(
@@ -237,6 +254,9 @@ def _check_payments(
         paid -= revenue * party.buys
     for field, value in (totals | {"load_payment": paid + totals["reserve_payment"]}).items():
         yield from _differs(field, getattr(settlement, field), value, size)
+    losses = np.array([account.make_whole for account in settlement.participants.values()])
+    if not (losses > 1e-3).sum() <= settlement.at_a_loss <= (losses > 1e-5).sum():
+        yield f"at_a_loss is given as {settlement.at_a_loss}, but is {(losses > 1e-4).sum()}"
     parts = (
         settlement.participants_lost_opportunity
         + settlement.congestion_shortfall

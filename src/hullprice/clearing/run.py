@@ -32,7 +32,7 @@ from hullprice.settlement import consumption, settle
 _IN_HAND = {"chp", "ip", "ip-positive"}
 # How long settling prices in hand may go on past a limit, rather than lose them.
 _GRACE_SECONDS = 20.0
-# What `--rule all` gives a rule that solves one MILP after another.
+# What a rule that solves one MILP after another is given, in `--rule all` or past its practical size.
 _TRIAL_SECONDS = 60.0
 
 
@@ -119,15 +119,21 @@ class Run:
         try:
             if rule.needs_dispatch and self._dispatch is None:
                 raise NotApplicable("it needs a dispatch: use `clear`")
-            if rule.impractical and not named:
-                if why := rule.impractical(self.context.whole(budget)):
-                    raise NotApplicable(f"{why}; name it to run it anyway")
+            why = rule.impractical and rule.impractical(self.context.whole(budget))
+            if why and not named:
+                raise NotApplicable(f"{why}; name it to run it anyway")
+            if why and self._request.time_limit is None:
+                self._warnings.append(
+                    f"rule {rule.name} is given {_TRIAL_SECONDS:g} s, unless a time limit says otherwise: {why}"
+                )
+                budget = budget.within(_TRIAL_SECONDS)
+            elif rule.impractical and not named:
                 budget = budget.within(_TRIAL_SECONDS)
             self._price(rule, budget)
-        except NotApplicable as why:
+        except NotApplicable as reason:
             if named and not self._request.lenient:
-                raise InputError(f"rule {rule.name} does not apply: {why}") from None
-            self._skipped[rule.name] = str(why)
+                raise InputError(f"rule {rule.name} does not apply: {reason}") from None
+            self._skipped[rule.name] = str(reason)
         except NoResultError as error:
             self._skipped[rule.name] = str(error)
 

@@ -14,7 +14,7 @@ from hullprice.formats.native import document, from_tables
 from hullprice.formats.native.shapes import MARKET
 from hullprice.formats.native.to_tables import to_tables
 from hullprice.formats.output import csv_text, workbook_bytes, write_file
-from hullprice.formats.sheets import csv_files, read_csv, read_workbook
+from hullprice.formats.sheets import csv_files, read_csv, read_workbook, untrimmable
 from hullprice.formats.text import decode, parse_json, parse_toml, read_bytes
 from hullprice.market import Market
 
@@ -88,7 +88,9 @@ def write_case(market: Market, path: Path) -> None:
 
             write_file(path, tomli_w.dumps(data))
         elif suffix == ".xlsx":
-            write_file(path, workbook_bytes(to_tables(data)))
+            write_file(
+                path, workbook_bytes({k: untrimmable(t) for k, t in to_tables(data).items()})
+            )
         elif suffix and not path.is_dir():
             raise InputError("a case is written as .json, .toml, .xlsx, or a folder with no suffix")
         elif path.exists() and (not path.is_dir() or any(path.iterdir())):

@@ -11,9 +11,10 @@ from typing import Any
 
 from hullprice.errors import InputError, reading
 from hullprice.formats.numbers import Notation
-from hullprice.formats.output import GUARDED
+from hullprice.formats.output import GUARDED, guard
 from hullprice.formats.text import MAX_BYTES, TOO_LARGE, decode, read_bytes
 from hullprice.market.record import suggest
+from hullprice.result.tables import Table
 
 _DELIMITERS = ",;\t|"
 _MOST_TITLE_ROWS = 30
@@ -148,6 +149,12 @@ def _cleaned(cell: Any) -> Any:
     if cell.startswith("'") and GUARDED.match(cell[1:]):
         return cell[1:]
     return cell.strip() or None
+
+
+def untrimmable(table: Table) -> Table:
+    """With a guard on the text that reading a sheet would otherwise change."""
+    rows = [[cell if _cleaned(cell) == cell else guard(cell) for cell in row] for row in table.rows]
+    return Table(table.columns, rows)
 
 
 def read_csv(path: Path, warnings: list[str]) -> Sheet:

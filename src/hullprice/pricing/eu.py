@@ -22,7 +22,15 @@ from hullprice.runtime import Budget, Progress, Stopped
 from hullprice.settlement import NEGLIGIBLE, takings
 from hullprice.solver import Options, Program, Status
 
-_MOST_CHOICES, _MOST_UNIT_CHOICES = 2000, 60
+_MOST_CHOICES = 2000
+# A cut removes only one of a unit's commitments, so the rounds can double with each choice.
+_MOST_OTHER_CHOICES = 16
+
+
+def _of_orders(whole: Whole) -> Bools:
+    """The choices that accept an order."""
+    data = [whole.problem.parties[k].data for k in whole.block.owner[whole.choices]]
+    return np.array([isinstance(d, Order | BlockFamily) for d in data], dtype=bool)
 
 
 class _Auction:
@@ -30,10 +38,7 @@ class _Auction:
         self.whole = whole = context.whole(budget)
         self.rows = context.plan.rows
         owner = whole.block.owner[whole.choices]
-        data = [whole.problem.parties[k].data for k in owner]
-        self.orders: Bools = np.array(
-            [isinstance(d, Order | BlockFamily) for d in data], dtype=bool
-        )
+        self.orders = _of_orders(whole)
         # Any other participant is one order: all of its commitment, or nothing.
         self._scaled = np.unique(owner[~self.orders & whole.optional[owner]])
 
@@ -65,11 +70,13 @@ class _Auction:
 
     def excluding(self, program: Program, x: Floats) -> Program:
         """Cut off the best choices left. Accepting more orders besides cannot mend them."""
-        chosen = x[self.whole.choices].round()
-        weights = -chosen if self.orders.all() else 1 - 2 * chosen
-        row = sparse.csr_array(
-            (weights, (0 * self.whole.choices, self.whole.choices)), (1, program.size)
-        )
+        whole = self.whole
+        chosen = x[whole.choices].round()
+        idle = whole.optional[whole.units] & (x[whole.on] < 0.5).all(axis=1)
+        rejected = self.orders & (chosen == 0)
+        rejected[: whole.on.size] = np.repeat(idle, whole.on.shape[1])
+        weights = (1 - 2 * chosen) * ~rejected
+        row = sparse.csr_array((weights, (0 * whole.choices, whole.choices)), (1, program.size))
         return program.with_rows(row, np.array([1 - chosen.sum()]), np.full(1, np.inf))
 
 
@@ -174,8 +181,8 @@ def _paradoxically_rejected(context: Context, plan: Plan, budget: Budget) -> lis
 
 
 def _impractical(whole: Whole) -> str | None:
-    if whole.on.size > _MOST_UNIT_CHOICES:
-        return f"it is made for order books; with thermal units it is practical up to {_MOST_UNIT_CHOICES} unit-periods"
+    if (~_of_orders(whole)).sum() > _MOST_OTHER_CHOICES:
+        return f"it is made for order books, and practical up to {_MOST_OTHER_CHOICES} on/off choices of other participants"
     if len(whole.choices) > _MOST_CHOICES:
         return f"each of its steps is a whole MILP, which is practical up to {_MOST_CHOICES:,} block choices"
     return None

@@ -1,0 +1,94 @@
+import csv
+
+import pytest
+from pytest import approx
+from random_markets import KINDS, random_market
+
+import hullprice as hp
+from hullprice.dual import surface
+from hullprice.dual.methods import METHODS
+
+HULLS = {
+    "three-units": 837.5,
+    "three-units-six-hours": 4175,
+    "block-loaded": 750,
+    "ramp-three-hours": 6975,
+    "two-plants-150": 11250,
+    "two-plants-190": 15050,
+    "two-plants-350": 31000,
+    "one-unit": 1500,
+    "start-up-limit": 2800,
+    "held-on": 3400,
+    "reserve": 1260,
+    "falling-marginal-cost": 1000,
+    "triangle": 862.5,
+}
+BUNDLES = ["boxstep", "proximal", "level", "dantzig-wolfe"]
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_reaches_the_worked_hull_values(method):
+    tolerance = 1e-3 if method.startswith("subgradient") else 1e-7
+    for name, hull in HULLS.items():
+        chp = hp.price(hp.read(f"example:{name}"), method=method).pricing["chp"]
+        assert chp.dual_value == approx(hull, rel=tolerance), name
+        assert all(step.lower <= hull + 1e-6 <= (step.upper or hull) + 2e-6 for step in chp.trace)
+        assert chp.status != "optimal" or chp.upper_bound == approx(chp.dual_value, rel=2e-8)
+
+
+@pytest.mark.parametrize("method", [*BUNDLES[1:], "level-single", "kelley", "accpm"])
+def test_methods_agree_on_a_market_with_everything(method):
+    market = random_market(0, KINDS, "outages")
+    found = hp.price(market, method=method, tolerance=1e-6).pricing["chp"]
+    assert found.dual_value == approx(hp.price(market).pricing["chp"].dual_value, rel=2e-6)
+
+
+@pytest.mark.parametrize("method", BUNDLES)
+def test_bundle_methods_on_public_cases(cases, expected, method):
+    for name, key, options in [
+        ("pglib-uc/ferc/2015-07-01_hw.json", "hull_paper_setting", (24, False, True)),
+        ("network/rts_2020-01-27_24.json", "hull", ()),
+    ]:
+        market = hp.read(cases / name).simplified(*options)
+        chp = hp.price(market, method=method).pricing["chp"]
+        assert chp.status == "optimal"
+        assert chp.dual_value == approx(expected[name][key], rel=1e-7)
+
+
+def test_level_goes_on_when_the_projection_fails(monkeypatch):
+    monkeypatch.setattr(surface, "solve_interior", lambda *_: None)
+    chp = hp.price(hp.read("example:ramp-three-hours"), method="level").pricing["chp"]
+    assert (chp.status, chp.dual_value) == ("optimal", approx(6975))
+
+
+@pytest.mark.parametrize("method", [*BUNDLES, "kelley", "accpm"])
+def test_a_price_far_outside_the_first_box_is_found(method):
+    units = [
+        hp.ThermalUnit(name="cheap", max_output=100, marginal_cost=1),
+        hp.ThermalUnit(name="dear", max_output=10, marginal_cost=1, start_cost=1e7, start_limit=1),
+    ]
+    market = hp.Market(periods=1, load=100.5, participants=units)
+    chp = hp.price(market, method=method, initial_prices=0.0).pricing["chp"]
+    assert chp.dual_value == approx(100.5 + 5e6, rel=1e-7)
+
+
+def test_earlier_prices_are_a_warm_start():
+    market = hp.read("example:network-day")
+    cold = hp.price(market)
+    warm = hp.price(market, initial_prices=cold).pricing["chp"]
+    assert warm.trace[0].lower == approx(cold.pricing["chp"].dual_value, rel=1e-8)
+
+
+def test_prices_do_not_depend_on_the_threads(monkeypatch):
+    market, prices = hp.synthetic_units(400, 24, buses=4), []
+    for threads in "125":
+        monkeypatch.setenv("HULLPRICE_THREADS", threads)
+        prices.append(hp.price(market).pricing["chp"].energy)
+    assert prices[0] == prices[1] == prices[2]
+
+
+def test_race(command, tmp_path):
+    assert command("race", "example:three-units", "--csv", "race.csv").status == 0
+    rows = list(csv.DictReader((tmp_path / "race.csv").read_text().splitlines()))
+    assert [row["method"] for row in rows] == list(METHODS)
+    assert all(float(row["price_distance"]) < 0.1 for row in rows)

@@ -1,0 +1,67 @@
+import os
+import shutil
+from contextlib import contextmanager
+
+import pytest
+
+import hullprice as hp
+
+NAME = "<script>alert(1)</script><img src=x>"
+
+
+@contextmanager
+def opened(path):
+    """The page in Chromium. It must raise no error and ask for nothing but itself."""
+    from playwright.sync_api import sync_playwright
+
+    names = (os.environ.get("HULLPRICE_CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
+    if not (program := next(filter(None, map(shutil.which, names)), None)):
+        pytest.skip("there is no Chromium on the path: set HULLPRICE_CHROMIUM")
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=program).new_page()
+        faults, requests = [], []
+        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(path.as_uri())
+        yield page
+        assert faults == []
+        assert [url for url in requests if not url.startswith("data:")] == [path.as_uri()]
+
+
+def test_report(tmp_path):
+    market = hp.read("example:template")
+    named = [who.replace(name=NAME) if who.name == "gas" else who for who in market.participants]
+    result = hp.clear(market.replace(participants=named))
+    hp.write_result(result, tmp_path / "report.html")
+    assert NAME not in result._repr_html_()
+    with opened(tmp_path / "report.html") as page:
+        assert f"{result.pricing['chp'].settlement.load_payment:,.2f}" in page.inner_text("#answer")
+        page.select_option("#rule", "ip")
+        assert page.inner_text("#guarantee") == result.pricing["ip"].guarantee
+        page.click("#participants th >> text=participant")
+        assert page.locator("#participants td:first-child").all_inner_texts()[:2] == [
+            NAME,
+            "battery",
+        ]
+        page.fill("#search", "coal")
+        assert page.inner_text("#chosen").startswith("coal")
+
+
+def test_prices_alone_and_a_penalty(command, tmp_path):
+    hp.write(
+        hp.read("example:three-units").replace(load=120, unserved_load_price=500),
+        tmp_path / "case.json",
+    )
+    command("price", "case.json", "--json", "result.json")
+    assert command("report", "result.json", "-o", "page.html").status == 0
+    with opened(tmp_path / "page.html") as page:
+        assert "unserved load" in page.inner_text("#alerts")
+
+
+def test_sweep(command, tmp_path):
+    command("sweep", "example:three-units", "--load", "10:110:20", "--plot", "sweep.html")
+    with opened(tmp_path / "sweep.html") as page:
+        assert page.locator("#price .legendtext").all_text_contents() == ["chp", "ip"]
+        assert "infeasible at 110 MW" in page.inner_text("#alerts")
