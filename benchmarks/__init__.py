@@ -1,0 +1,1 @@
+"""Speed and memory. Run `python -m benchmarks` for the list; docs/benchmarks.md has the figures."""

@@ -1,0 +1,37 @@
+"""Runs the named benchmarks, one after another, and prints each as Markdown tables."""
+
+import subprocess
+import sys
+
+from benchmarks import dispatch, kernel, methods, prices, scale, startup
+from benchmarks.measure import hullprice
+
+BENCHMARKS = {
+    "startup": startup.startup,
+    "kernel": kernel.kernel,
+    "ferc": prices.ferc,
+    "batch": prices.batch,
+    "networks": prices.networks,
+    "rules": prices.rules,
+    "methods": methods.race,
+    "horizons": methods.horizons,
+    "dispatch-paper": dispatch.paper,
+    "dispatch-ferc": dispatch.ferc,
+    "dispatch-ca": dispatch.california,
+    "dispatch-egret": dispatch.beside_egret,
+    "scale": scale.scale,
+}
+
+names = list(BENCHMARKS) if sys.argv[1:] == ["all"] else sys.argv[1:]
+if not names or set(names) - set(BENCHMARKS):
+    listed = "\n".join(f"  {name:15} {run.__doc__}" for name, run in BENCHMARKS.items())
+    sys.exit(f"usage: python -m benchmarks all | NAME...\n\n{listed}")
+# Compiles the kernel, if that is still to do.
+hullprice("price", "example:three-units")
+if len(names) == 1:
+    print(f"\n## {names[0]}: {BENCHMARKS[names[0]].__doc__}", flush=True)
+    BENCHMARKS[names[0]]()
+else:
+    # A child's peak memory starts at its parent's, so no benchmark may follow another's.
+    for name in names:
+        subprocess.run([sys.executable, "-m", "benchmarks", name], check=False)

@@ -1,0 +1,77 @@
+"""Whole processes, timed as a user would run them, and the cases that they run on."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from hullprice.sources import expand
+
+CASES = Path(os.environ.get("HULLPRICE_CASES", Path(__file__).parents[2] / "shared" / "cases"))
+PAPER = ("--periods", "24", "--no-reserves", "--fixed-renewables")
+
+
+class Run(NamedTuple):
+    seconds: float
+    megabytes: float
+    output: str
+
+    @property
+    def data(self) -> Any:
+        return json.loads(self.output)
+
+
+def python(*arguments: object, **environment: str) -> Run:
+    command = [sys.executable, *map(str, arguments)]
+    with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
+        began = time.perf_counter()
+        process = subprocess.Popen(command, stdout=out, stderr=err, env=os.environ | environment)
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - began
+        process.returncode = os.waitstatus_to_exitcode(status)
+        out.seek(0)
+        err.seek(0)
+        if process.returncode:
+            sys.exit(f"{' '.join(command)} failed:\n{err.read()[-2000:]}")
+        unit = 2**20 if sys.platform == "darwin" else 2**10
+        return Run(seconds, usage.ru_maxrss / unit, out.read())
+
+
+def hullprice(verb: str, case: object, *options: object) -> Run:
+    return python("-m", "hullprice", verb, case, *options, "--json", "-")
+
+
+def egret(case: object, *options: object) -> Run:
+    return python("-m", "benchmarks.peer", case, *options)
+
+
+def generate(path: Path, kind: str, **options: int) -> Path:
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
+    python("-m", "hullprice", "generate", kind, path, *flags)
+    return path
+
+
+def family(name: str) -> list[str]:
+    return expand([f"pglib:{name}/*"])
+
+
+def public(name: str) -> Path:
+    if not (CASES / name).exists():
+        sys.exit(f"{CASES / name} is absent: set HULLPRICE_CASES")
+    return CASES / name
+
+
+def header(*columns: str) -> None:
+    print()
+    row(columns)
+    row(["---"] * len(columns))
+
+
+def row(cells: Iterable[object]) -> None:
+    texts = [f"{cell:,.2f}" if isinstance(cell, float) else str(cell) for cell in cells]
+    print(f"| {' | '.join(texts)} |", flush=True)

@@ -1,0 +1,60 @@
+"""Egret's tight model on HiGHS, as a process of its own. Prints its figures as JSON."""
+
+import argparse
+import contextlib
+import json
+import math
+import sys
+import time
+from typing import Any
+
+from hullprice.sources import locate
+
+
+def read(case: str, paper: bool) -> Any:
+    from egret.data.model_data import ModelData
+    from egret.parsers.pglib_uc_parser import create_ModelData
+
+    path = str(locate(case))
+    data = create_ModelData(path) if case.startswith("pglib:") else ModelData.read(path)
+    if paper:
+        data = data.clone_at_time_indices(list(range(24)))
+        del data.data["system"]["reserve_requirement"]
+        for _, plant in data.elements("generator", generator_type="renewable"):
+            plant["p_min"] = plant["p_max"]
+    return data
+
+
+def solve(case: str, paper: bool, relaxed: bool, seconds: float) -> dict[str, float | None]:
+    from egret.models.unit_commitment import create_tight_unit_commitment_model
+    from pyomo.contrib.appsi.solvers import Highs
+
+    began, data = time.perf_counter(), read(case, paper)
+    # Egret's lazy line limits need a persistent commercial solver.
+    meshed = bool(data.data["elements"].get("branch"))
+    network = "btheta_power_flow" if meshed else "copperplate_power_flow"
+    for _, line in data.elements("branch"):
+        line.setdefault("angle_diff_min", -90)
+        line.setdefault("angle_diff_max", 90)
+    model = create_tight_unit_commitment_model(data, network, relaxed=relaxed)
+    solver = Highs()
+    solver.config.time_limit, solver.config.mip_gap = seconds, 1e-6
+    solver.config.load_solution = False
+    solver.set_instance(model)
+    built = time.perf_counter() - began
+    found = solver.solve(model)
+    values = {"cost": found.best_feasible_objective, "bound": found.best_objective_bound}
+    finite = {k: v if v is not None and math.isfinite(v) else None for k, v in values.items()}
+    return {"build_seconds": built, **finite}
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("case")
+    parser.add_argument("--paper", action="store_true")
+    parser.add_argument("--relaxed", action="store_true")
+    parser.add_argument("--time-limit", type=float, default=3600, help="for HiGHS alone")
+    given = parser.parse_args()
+    with contextlib.redirect_stdout(sys.stderr):
+        figures = solve(given.case, given.paper, given.relaxed, given.time_limit)
+    print(json.dumps(figures))
