@@ -85,6 +85,17 @@ def test_tables_as_people_save_them(tmp_path, respell):
     assert hp.read(tmp_path / "case") == clean
 
 
+def test_remarks_are_left_alone_and_a_total_is_refused(tmp_path):
+    (tmp_path / "market.csv").write_text("field,value,Remarks\nperiods,1,one hour\n")
+    (tmp_path / "Read me.csv").write_text("Made by hand\n")
+    units = "name,max_output,comment\nA,10,old\nB,20,\n"
+    (tmp_path / "units.csv").write_text(units + "Total,25,\n")
+    assert [who.name for who in hp.read(tmp_path).participants] == ["A", "B", "Total"]
+    (tmp_path / "units.csv").write_text(units + "Total,30,\n")
+    with pytest.raises(hp.InputError, match="row 4: this row adds up the others"):
+        hp.read(tmp_path)
+
+
 def test_a_number_that_reads_two_ways_is_refused(tmp_path):
     (tmp_path / "market.csv").write_text("field;value\nperiods;1\nload;1.250\n")
     with pytest.raises(hp.InputError, match=r"row 3.*could be 1250 or 1\.250"):

@@ -2,7 +2,7 @@
 
 from hullprice.cli.display import say, show, warn
 from hullprice.result import Result
-from hullprice.result.tables import TABLES, Table, dispatch_line
+from hullprice.result.tables import TABLES, Table, dispatch_line, findings
 
 _MOST_PERIODS, _MOST_SERIES, _MOST_PARTICIPANTS = 48, 8, 8
 
@@ -49,14 +49,8 @@ def show_result(result: Result) -> None:
         show(summary.only(columns), "The rules side by side")
     else:
         show(summary, "The rules side by side")
+    say(*findings(result.pricing))
     for rule, part in result.pricing.items():
-        for key in ("welfare_given_up", "best_cost", "second_best_cost"):
-            if key in part.details:
-                say(f"{rule}: {key.replace('_', ' ')} {part.details[key]:,.2f}")
-        if rejected := part.details.get("paradoxically_rejected"):
-            say(
-                f"{rule}: {len(rejected)} paradoxically rejected: {', '.join(rejected[:_MOST_PARTICIPANTS])}"
-            )
         warn((f"{rule}: {note}" for note in part.notes), "Note")
     warn(result.notes, "Note")
     warn(result.alerts())

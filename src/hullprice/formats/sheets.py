@@ -2,9 +2,11 @@
 
 import csv
 import io
+import math
 import re
 import zipfile
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,6 +20,9 @@ from hullprice.result.tables import Table
 
 _DELIMITERS = ",;\t|"
 _MOST_TITLE_ROWS = 30
+# A column of the user's own, which is not read unless it is a field or holds only numbers.
+REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
+_TOTAL = re.compile(r"(grand )?(total|sum)s?:?", re.IGNORECASE)
 
 
 def heading(text: object) -> str:
@@ -87,13 +92,22 @@ class Sheet:
             for n in dict.fromkeys(names)
             if n and names.count(n) > 1
         ]
+        body = grid[top + 1 :]
+        aside = {
+            k
+            for k, name in enumerate(names)
+            if heading(name) in REMARKS
+            and name not in (known or ())
+            and (known is not None or not _numeric(body, k))
+        }
         if known is not None:
             problems += [
                 f"{self.name}: unknown column {n!r}{suggest(n, known)}"
-                for n in names
-                if n and n not in known
+                for k, n in enumerate(names)
+                if n and n not in known and k not in aside
             ]
-        body = grid[top + 1 :]
+        if aside:
+            body = [[None if k in aside else cell for k, cell in enumerate(row)] for row in body]
         notation = Notation((cell for row in body for cell in row if isinstance(cell, str)), usual)
         rows = []
         for number, cells in enumerate(body, top + 2):
@@ -110,6 +124,8 @@ class Sheet:
                         notation,
                     )
                 )
+        if _ends_in_a_total(rows):
+            problems.append(f"{rows[-1].place}: this row adds up the others: remove it")
         if problems:
             raise InputError(*problems)
         return rows
@@ -141,6 +157,27 @@ class Sheet:
             except csv.Error as error:
                 raise InputError(f"{self.name}: not a valid table ({error})") from None
             yield grid, delimiter
+
+
+def _numeric(body: list[list[Any]], column: int) -> bool:
+    cells = [row[column] for row in body if column < len(row) and row[column] is not None]
+    return bool(cells) and all(re.fullmatch(r"[-+−\d.,\seE]+", str(cell)) for cell in cells)
+
+
+def _ends_in_a_total(rows: list[Row]) -> bool:
+    """A plant may be named Total, so the figures have to add up too."""
+    if len(rows) < 3 or not any(_TOTAL.fullmatch(str(c)) for c in rows[-1].cells.values()):
+        return False
+    for column in rows[-1].cells:
+        with suppress(InputError):
+            *parts, total = (row.number(column) for row in rows if column in row.cells)
+            if (
+                total
+                and sum(map(bool, parts)) > 1
+                and math.isclose(sum(parts), total, rel_tol=1e-6)
+            ):
+                return True
+    return False
 
 
 def _cleaned(cell: Any) -> Any:

@@ -94,7 +94,8 @@ def parse_toml(text: str) -> dict[str, Any]:
     except RecursionError:
         raise InputError(TOO_DEEP) from None
     except ValueError as error:
-        raise InputError(f"not valid TOML: {error}") from None
+        hint = "; it holds a no-break space, as pasted text may" * ("\xa0" in text)
+        raise InputError(f"not valid TOML: {error}{hint}") from None
 
 
 def read_json(path: Path) -> Any:

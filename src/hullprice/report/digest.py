@@ -6,7 +6,7 @@ import numpy as np
 
 from hullprice.result import Result
 from hullprice.result.parts import Dispatch, Pricing
-from hullprice.result.tables import ACCOUNT, TABLES, dispatch_line
+from hullprice.result.tables import ACCOUNT, TABLES, dispatch_line, findings
 
 _MOST_PARTICIPANTS, _MOST_BANDS, _MOST_BREACHES = 3000, 10, 200
 
@@ -29,6 +29,7 @@ def digest(result: Result) -> dict[str, Any]:
         "case": result.case.model_dump(),
         "dispatch": dispatch and dispatch_line(dispatch),
         "alerts": result.alerts(),
+        "findings": findings(result.pricing),
         "notes": [
             *result.notes,
             *(f"{name}: {note}" for name, part in result.pricing.items() for note in part.notes),

@@ -4,12 +4,19 @@ const periods = data.case.load.map((_, t) => t + 1);
 const PERIOD = `Period (${data.case.period_minutes} minutes each)`;
 const wholePeriods = { xaxis: { range: [0.5, periods.length + 0.5], ...(periods.length < 16 && { dtick: 1 }) } };
 const part = (id, shown) => !(byId(`${id}-part`).hidden = !shown);
+// A level for each period. Its ends reach the edges of the first and last, and answer no hover.
+function steps(name, y, k) {
+  const main = { ...line(name, periods, y, k), legendgroup: `${k}` };
+  const ends = { x: [0.5, 1, null, y.length, y.length + 0.5], y: [y[0], y[0], null, y.at(-1), y.at(-1)] };
+  return [main, { ...main, ...ends, mode: "lines", showlegend: false, hoverinfo: "skip" }];
+}
 const current = () => data.rules[byId("rule").value];
 
 function drawAnswer() {
   const rows = data.summary;
   byId("about").textContent = `${periods.length} × ${data.case.period_minutes} minutes. ${data.dispatch ?? "Prices only, with no dispatch"}.`;
   for (const text of data.alerts) element("p", byId("alerts"), text[0].toUpperCase() + text.slice(1), "alert");
+  for (const text of data.findings) element("p", byId("findings"), text);
   for (const text of data.notes) element("p", byId("notes"), `Note: ${text}`);
   const columns = data.dispatch
     ? ["rule", "lost_opportunity", "make_whole", "load_payment", "mean_price", "congestion_shortfall", "at_a_loss", "status"]
@@ -24,7 +31,7 @@ function drawAnswer() {
   const told = (row) => `${row.rule} leaves ${money(row.lost_opportunity)} of lost opportunity, and load pays ${money(row.load_payment)}`;
   byId("answer").textContent = `The rule ${told(ranked[0])}.` + (rows.length > 1 ? ` The rule ${told(ranked.at(-1))}.` : "");
   const bars = (name, key, k) => ({ type: "bar", orientation: "h", name, y: rules, x: rows.map((row) => row[key]), marker: { color: colour(k) } });
-  const layout = { hovermode: "y unified", showlegend: true, yaxis: { autorange: "reversed" }, xaxis: { rangemode: "tozero" } };
+  const layout = { hovermode: "y unified", showlegend: true, yaxis: { autorange: "reversed", ticklabelstandoff: 6 }, xaxis: { rangemode: "tozero" } };
   for (const id of ["uplift", "payment"]) byId(id).style.height = `${130 + 32 * rules.length}px`;
   chart("uplift", [bars("lost opportunity", "lost_opportunity", 0), bars("make-whole", "make_whole", 1)], "Uplift (money)", "", layout);
   chart("payment", [bars("load payment", "load_payment", 2)], "Load payment (money)", "", layout);
@@ -41,7 +48,7 @@ function setUpPrices() {
   for (const [name] of places) element("option", byId("place"), name);
   byId("place").onchange = () => {
     const series = places[byId("place").selectedIndex][1];
-    const traces = rules.map((rule, k) => line(rule, periods, series(data.rules[rule]), k));
+    const traces = rules.flatMap((rule, k) => steps(rule, series(data.rules[rule]), k));
     chart("prices", traces, PERIOD, "Price (money/MWh)", { ...wholePeriods, showlegend: true });
   };
   byId("place").onchange();
@@ -50,7 +57,7 @@ function setUpPrices() {
 function drawStack() {
   if (!part("stack", data.stack.length)) return;
   const traces = data.stack.map(([name, y], k) => ({ type: "bar", name: label(name), x: periods, y, marker: { color: colour(k) } }));
-  if (data.case.load.some((mw) => mw)) traces.push({ ...line("fixed load", periods, data.case.load, 0), line: { color: "black", shape: "hvh" } });
+  if (data.case.load.some((mw) => mw)) traces.push(...steps("fixed load", data.case.load, 0).map((trace) => ({ ...trace, line: { color: "black", shape: "hvh" } })));
   chart("stack", traces, PERIOD, "Output (MW)", { ...wholePeriods, barmode: "relative", bargap: 0.05 });
 }
 
@@ -60,10 +67,10 @@ function drawMap(rule) {
   const sorted = Float64Array.from(rule.energy.flat()).sort();
   const [zmin, zmax] = [0.01, 0.99].map((share) => sorted[Math.round(share * (sorted.length - 1))]);
   const clipped = zmin > sorted[0] || zmax < sorted.at(-1);
-  byId("map").style.height = `${Math.min(720, 160 + 22 * rule.buses.length)}px`;
+  byId("map").style.height = `${Math.min(720, 240 + 20 * rule.buses.length)}px`;
   const trace = {
     type: "heatmap", x: periods, y: rule.buses.map(label), z: rule.energy, zmin, zmax, colorscale: "Viridis",
-    colorbar: { title: { text: `Price (money/MWh)${clipped ? ", 1st to 99th percentile" : ""}`, side: "right" } },
+    colorbar: { title: { text: `Price (money/MWh)${clipped ? "<br>1st to 99th percentile" : ""}`, side: "right" } },
     hovertemplate: "%{y}, period %{x}: %{z:,.2f}<extra></extra>",
   };
   chart("map", [trace], PERIOD, "Bus", { ...wholePeriods, hovermode: "closest", yaxis: { type: "category", autorange: "reversed" } });
@@ -74,7 +81,7 @@ function drawSchedule([name]) {
   const cleared = new Map(rule.cleared ?? data.cleared).get(name);
   const preferred = new Map(rule.preferred).get(name);
   byId("chosen").textContent = preferred ? `${name}: its cleared schedule, and the one it would choose at these prices.` : `${name} would choose its cleared schedule.`;
-  const traces = [line("cleared", periods, cleared, 0), line("preferred", periods, preferred ?? cleared, 1)];
+  const traces = [...steps("cleared", cleared, 0), ...steps("preferred", preferred ?? cleared, 1)];
   chart("schedule", traces, PERIOD, "Output (MW)", { ...wholePeriods, yaxis: { rangemode: "tozero" } });
 }
 
@@ -99,16 +106,16 @@ function drawRule() {
 }
 
 function drawConvergence() {
-  const steps = data.rules.chp?.trace ?? [];
-  if (!part("trace", steps.length > 1)) return;
-  const best = steps.at(-1)[1];
+  const bounds = data.rules.chp?.trace ?? [];
+  if (!part("trace", bounds.length > 1)) return;
+  const best = bounds.at(-1)[1];
   const relative = (gap) => Math.max(gap / Math.max(1, Math.abs(best)), 1e-12);
-  const iterations = steps.map((step) => step[0]);
+  const iterations = bounds.map((step) => step[0]);
   const traces = [
-    line("below the final value", iterations, steps.map((step) => relative(best - step[1])), 0, "linear"),
-    { ...line("proven gap", iterations, steps.map((step) => (step[2] === null ? null : relative(step[2] - step[1]))), 1, "linear"), mode: "lines+markers" },
+    line("below the final value", iterations, bounds.map((step) => relative(best - step[1])), 0, "linear"),
+    { ...line("proven gap", iterations, bounds.map((step) => (step[2] === null ? null : relative(step[2] - step[1]))), 1, "linear"), mode: "lines+markers" },
   ];
-  chart("trace", traces, "Iteration", "Gap (share of the dual value)", { yaxis: { type: "log", exponentformat: "power" } });
+  chart("trace", traces, "Iteration", "Gap (share of value)", { yaxis: { type: "log", exponentformat: "power" } });
 }
 
 drawAnswer();

@@ -17,6 +17,7 @@ from hullprice.result.parts import (
 if TYPE_CHECKING:
     import pandas as pd
 
+_MOST_NAMED = 8
 RESERVE_COLUMN = "reserve:"
 TOTALS = (
     "load_payment",
@@ -62,9 +63,27 @@ def cell_text(cell: object) -> str:
 
 def dispatch_line(dispatch: Dispatch) -> str:
     line = f"Dispatch: cost {dispatch.cost:,.2f}, {dispatch.status.replace('_', ' ')}"
-    if dispatch.gap is not None and dispatch.lower_bound is not None:
-        line += f", at most {dispatch.gap:.4%} ({dispatch.cost - dispatch.lower_bound:,.2f}) above the least"
-    return line
+    if dispatch.gap is None or dispatch.lower_bound is None:
+        return line
+    above = dispatch.cost - dispatch.lower_bound
+    if dispatch.status == "optimal":
+        if above < 0.005:
+            return line
+        line += " within its gap"
+    return f"{line}, at most {dispatch.gap:.4%} ({above:,.2f}) above the least"
+
+
+def findings(pricing: dict[str, Pricing]) -> list[str]:
+    """What some rules find beside their prices, in words."""
+    lines = []
+    for rule, part in pricing.items():
+        for key in ("welfare_given_up", "best_cost", "second_best_cost"):
+            if key in part.details:
+                lines.append(f"{rule}: {key.replace('_', ' ')} {part.details[key]:,.2f}")
+        if rejected := part.details.get("paradoxically_rejected"):
+            names = ", ".join(rejected[:_MOST_NAMED]) + ", …" * (len(rejected) > _MOST_NAMED)
+            lines.append(f"{rule}: {len(rejected)} paradoxically rejected: {names}")
+    return lines
 
 
 def _summary(dispatch: Dispatch | None, pricing: dict[str, Pricing]) -> Table:

@@ -40,36 +40,36 @@ def read(sheets: Mapping[str, Sheet], into: Translation) -> Market:
         return periods[row.whole(column)]
 
     for row in tables["areas"]:
-        into.add(Bus, row.text("v1"))
+        into.add(Bus, _id(row, "v1"))
     for row in tables["hourly_quad"]:
         with into.item(""):
             quantity, price, end = (row.number(column) for column in ("qi", "pi0", "pi1"))
             if "inelastic" in row.cells and row.number("inelastic"):
-                into.unsupported("an order marked inelastic", row.text("i"))
+                into.unsupported("an order marked inelastic", _id(row, "i"))
             step = {"period": period(row, "ti"), "quantity": abs(quantity), "price": price}
             step |= {"end_price": end} if end != price and quantity else {}
             with into.item(row.place):
                 into.add(
                     CurveOrder,
-                    f"order {row.text('i')}",
-                    bus=row.text("li"),
+                    f"order {_id(row, 'i')}",
+                    bus=_id(row, "li"),
                     side=_side(quantity),
                     steps=[step],
                 )
 
-    steps: dict[str, list[Row]] = {row.text("mp"): [] for row in tables["mp_headers"]}
+    steps: dict[str, list[Row]] = {_id(row, "mp"): [] for row in tables["mp_headers"]}
     seen: set[str] = set()
     for row in tables["mp_hourly"]:
-        if row.text("mp") not in steps:
-            into.problems.append(f"{row.place}: unknown conditional order {row.text('mp')!r}")
-        elif row.text("h") in seen:
-            into.problems.append(f"{row.place}: duplicate id {row.text('h')!r}")
+        if _id(row, "mp") not in steps:
+            into.problems.append(f"{row.place}: unknown conditional order {_id(row, 'mp')!r}")
+        elif _id(row, "h") in seen:
+            into.problems.append(f"{row.place}: duplicate id {_id(row, 'h')!r}")
         else:
-            seen.add(row.text("h"))
-            steps[row.text("mp")].append(row)
+            seen.add(_id(row, "h"))
+            steps[_id(row, "mp")].append(row)
     for row in tables["mp_headers"]:
         with into.item(""):
-            mine = steps[row.text("mp")]
+            mine = steps[_id(row, "mp")]
             fields = [
                 {
                     "period": period(s, "th"),
@@ -84,7 +84,7 @@ def read(sheets: Mapping[str, Sheet], into: Translation) -> Market:
     capacity: dict[tuple[str, str], dict[int, float]] = {}
     for row in tables["line_cap"]:
         with into.item(""):
-            limits = capacity.setdefault((row.text("from"), row.text("too")), {})
+            limits = capacity.setdefault((_id(row, "from"), _id(row, "too")), {})
             if period(row, "t") in limits:
                 raise InputError(f"{row.place}: this border and period are given twice")
             limits[period(row, "t")] = row.number("linecap")
@@ -98,6 +98,12 @@ def read(sheets: Mapping[str, Sheet], into: Translation) -> Market:
     return into.market(periods=len(periods))
 
 
+def _id(row: Row, column: str) -> str:
+    """Ids are numbers, which a spreadsheet may have saved as 11.0 in one table and 11 in another."""
+    value = row.value(column)
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else row.text(column)
+
+
 def _side(quantity: float) -> str:
     return "buy" if quantity > 0 else "sell"
 
@@ -105,9 +111,9 @@ def _side(quantity: float) -> str:
 def _conditional(
     header: Row, steps: list[Row], fields: list[dict[str, Any]], into: Translation
 ) -> None:
-    name, bus = f"conditional {header.text('mp')}", header.text("lc")
+    name, bus = f"conditional {_id(header, 'mp')}", _id(header, "lc")
     sides = {_side(step.number("qh")) for step in steps if step.number("qh")} or {"sell"}
-    if len(sides) > 1 or any(step.text("lh") != bus for step in steps):
+    if len(sides) > 1 or any(_id(step, "lh") != bus for step in steps):
         into.unsupported("a conditional order that both buys and sells, or spans areas", name)
         return
     ramps = [

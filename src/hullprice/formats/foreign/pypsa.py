@@ -14,45 +14,14 @@ from hullprice.market import Bus, Generator, Line, Link, Market, Storage, Therma
 from hullprice.market.record import suggest
 
 # Inputs that matter only to power flow, to investment, or to things that are refused anyway.
-_HARMLESS = frozenset(
-    [
-        "b",
-        "build_year",
-        "capital_cost",
-        "carrier",
-        "control",
-        "cyclic_delay",
-        "discount_rate",
-        "e_nom_max",
-        "e_nom_min",
-        "fom_cost",
-        "g",
-        "length",
-        "lifetime",
-        "maintenance_duration",
-        "maintenance_events",
-        "maintenance_pu",
-        "num_parallel",
-        "overnight_cost",
-        "p_nom_max",
-        "p_nom_min",
-        "q_set",
-        "r",
-        "s_nom_max",
-        "s_nom_min",
-        "tap_position",
-        "tap_ratio",
-        "tap_side",
-        "terrain_factor",
-        "type",
-        "weight",
-        "x",
-        "cyclic_state_of_charge_per_period",
-        "e_cyclic_per_period",
-        "state_of_charge_initial_per_period",
-        "e_initial_per_period",
-    ]
-)
+_HARMLESS = frozenset({
+    "b", "build_year", "capital_cost", "carrier", "control", "cyclic_delay", "discount_rate",
+    "e_nom_max", "e_nom_min", "fom_cost", "g", "length", "lifetime", "maintenance_duration",
+    "maintenance_events", "maintenance_pu", "num_parallel", "overnight_cost", "p_nom_max",
+    "p_nom_min", "q_set", "r", "s_nom_max", "s_nom_min", "tap_position", "tap_ratio", "tap_side",
+    "terrain_factor", "type", "weight", "x", "cyclic_state_of_charge_per_period",
+    "e_cyclic_per_period", "state_of_charge_initial_per_period", "e_initial_per_period",
+})  # fmt: skip
 _COMMITMENT = (
     "start_up_cost", "shut_down_cost", "stand_by_cost", "min_up_time", "min_down_time",
     "up_time_before", "down_time_before", "ramp_limit_start_up", "ramp_limit_shut_down",

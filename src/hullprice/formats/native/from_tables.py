@@ -8,13 +8,13 @@ from typing import Any
 from hullprice.errors import InputError
 from hullprice.formats.native.document import SETTINGS, sections, to_market
 from hullprice.formats.native.shapes import MARKET, SERIES, Shape, child_columns, item_kind, shape
-from hullprice.formats.sheets import Row, Sheet, heading
+from hullprice.formats.sheets import REMARKS, Row, Sheet, heading
 from hullprice.market import Market
 from hullprice.market.record import Record, series_fields, suggest
 
 _WORDS = {"true": True, "yes": True, "false": False, "no": False, "free": "free"}
 # A table whose name begins so is the user's own, and is not read.
-_ASIDE = ("notes", "readme")
+_ASIDE = (*REMARKS, "readme", "read_me")
 
 
 class _Reader:
