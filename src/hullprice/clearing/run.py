@@ -34,6 +34,8 @@ _IN_HAND = {"chp", "ip", "ip-positive"}
 _GRACE_SECONDS = 20.0
 # What a rule that solves one MILP after another is given, in `--rule all` or past its practical size.
 _TRIAL_SECONDS = 60.0
+# What settling and writing take: so much, and so much more for each unit and period.
+_ENDING_SECONDS, _SECONDS_A_CELL = 0.6, 1.5e-5
 
 
 class Run:
@@ -69,7 +71,7 @@ class Run:
             if "chp" in request.chosen():
                 context.hull(budget.share(0.5))
             try:
-                self._clear(budget.share(0.97 if _IN_HAND.issuperset(request.chosen()) else 0.5))
+                self._clear(self._dispatch_budget())
             except NoResultError as error:
                 self._warnings.append(f"there is no dispatch: {error}")
                 if "chp" in request.chosen():
@@ -82,6 +84,13 @@ class Run:
             reasons = [f"rule {name} gave no prices: {why}" for name, why in self._skipped.items()]
             raise NoResultError("; ".join(reasons))
         return self._assembled()
+
+    def _dispatch_budget(self) -> Budget:
+        budget, problem = self._budget, self.problem
+        if not _IN_HAND.issuperset(self._request.chosen()):
+            return budget.share(0.5)
+        ending = _ENDING_SECONDS + _SECONDS_A_CELL * len(problem.terms) * problem.layout.periods
+        return budget.within(max(0.8 * budget.remaining(), budget.remaining() - ending))
 
     def _clear(self, budget: Budget) -> None:
         request, context, began = self._request, self.context, time.perf_counter()

@@ -14,7 +14,9 @@ from hullprice.formulation.coupled import Outcome
 from hullprice.runtime import Budget
 from hullprice.solver import Options
 
-_STEP_SECONDS, _FIRST_SECONDS = 3.0, 1.5
+_FIRST_SECONDS = 0.7
+# Early gains are easy, so steps start short and lengthen by this share of the time spent.
+_SHORTEST_STEP, _LONGEST_STEP, _STEP_GROWTH = 1.0, 4.0, 0.08
 # Offers either side of the price that may move. Outputs, not choices, make these MILPs slow.
 _DEPTH = 30
 # The linear program over all outputs is given no more than this share of one thread's time.
@@ -63,7 +65,8 @@ class Improver:
         assert plan is not None
         near = self._neighbourhoods.next(plan)
         program = self._folder.around(plan.x, near.free, _DEPTH, plan.prices, near.active)
-        seconds, began = _STEP_SECONDS + self.polish_seconds / 2, time.monotonic()
+        seconds = min(_SHORTEST_STEP + _STEP_GROWTH * record.seconds, _LONGEST_STEP)
+        seconds, began = seconds + self.polish_seconds / 2, time.monotonic()
         options = Options(max(EXACT, 0.02 * record.gap), plan.x, brief=True)
         outcome = self._whole.solve(program, record.rows, budget.within(seconds), options, True)
         self._neighbourhoods.learn(near.kind, (time.monotonic() - began) / seconds)

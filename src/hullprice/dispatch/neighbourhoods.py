@@ -10,8 +10,8 @@ from hullprice.arrays import Bools, Floats
 from hullprice.dispatch.guide import Guide
 from hullprice.dispatch.whole import Plan, Whole
 
-FIRST_SIZE = 300
-_WINDOW_HOURS = (6, 16)
+FIRST_SIZE = 150
+_WINDOW_HOURS = (3, 12)
 
 
 class Kind(Enum):
@@ -44,6 +44,9 @@ class Neighbourhoods:
         self._size = dict.fromkeys(Kind, float(FIRST_SIZE))
         # Halved for each period that a window covers, so that the others get their turn.
         self._fresh = np.ones(whole.on.shape[1])
+        mw = np.ones(len(whole.problem.parties))
+        mw[whole.units] = [max(1.0, t.stages[0].mw[-1]) for t in whole.problem.terms.values()]
+        self._mw = mw[self._owner]
         program = whole.program
         self._open = program.lower[whole.choices] < program.upper[whole.choices]
 
@@ -61,6 +64,8 @@ class Neighbourhoods:
         regret[regret > gap] = np.inf
         # Noise by party keeps together the periods that one of its alternatives needs.
         noise = self._rng.lognormal(0.0, 1.0, parties)[self._owner]
+        # Regret alone favours small units. Regret a MW finds the large ones that are nearly as good.
+        noise /= self._mw ** self._rng.uniform(0.0, 1.3)
         score, active = (regret + 1e-4 * gap) * noise, None
         if kind is Kind.WINDOW and whole.on.size:
             active = self._window(plan, gap)

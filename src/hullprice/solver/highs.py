@@ -53,7 +53,7 @@ class Highs:
             self._set(mip_rel_gap=options.gap, mip_abs_gap=1e-9)
             if options.brief:
                 self._set(mip_allow_restart=False, mip_pscost_minreliable=0)
-                self._set(mip_allow_cut_separation_at_nodes=False)
+                self._set(mip_allow_cut_separation_at_nodes=False, mip_find_analytic_centre=False)
             if options.brief or not options.heuristics:
                 self._set(mip_heuristic_run_feasibility_jump=False)
         else:
