@@ -23,7 +23,7 @@ class Run(NamedTuple):
 
     @property
     def data(self) -> Any:
-        return json.loads(self.output)
+        return json.loads(self.output.splitlines()[-1])
 
 
 def python(*arguments: object, **environment: str) -> Run:

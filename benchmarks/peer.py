@@ -1,10 +1,8 @@
-"""Egret's tight model on HiGHS, as a process of its own. Prints its figures as JSON."""
+"""Egret's tight model on HiGHS, as a process of its own. Its last line is JSON."""
 
 import argparse
-import contextlib
 import json
 import math
-import sys
 import time
 from typing import Any
 
@@ -55,6 +53,5 @@ if __name__ == "__main__":
     parser.add_argument("--relaxed", action="store_true")
     parser.add_argument("--time-limit", type=float, default=3600, help="for HiGHS alone")
     given = parser.parse_args()
-    with contextlib.redirect_stdout(sys.stderr):
-        figures = solve(given.case, given.paper, given.relaxed, given.time_limit)
+    figures = solve(given.case, given.paper, given.relaxed, given.time_limit)
     print(json.dumps(figures))

@@ -2,8 +2,17 @@ import pytest
 from pytest import approx
 
 import hullprice as hp
-from hullprice.dispatch import solve
+from hullprice.dispatch import folding, improve, neighbourhoods, solve
 from hullprice.dispatch.improve import Improver
+from hullprice.formulation.problem import Problem
+from hullprice.known_prices import multipliers
+from hullprice.response.responder import Responder
+from hullprice.runtime import Budget
+
+
+def dual_value_at(market, prices):
+    problem = Problem(market)
+    return Responder(problem, Budget()).respond(multipliers(problem, prices), Budget()).value
 
 
 def with_storage(market):
@@ -36,6 +45,34 @@ def test_the_search_and_its_bound_agree_with_the_whole_milp(name, monkeypatch):
         assert dispatch.status == "optimal" and dispatch.gap <= gap + 1e-8
         assert dispatch.lower_bound - rounding <= least <= dispatch.cost + rounding
     assert hp.verify(market, result) == []
+
+
+@pytest.mark.parametrize("name", ["units", "network and storage"])
+def test_the_path_for_very_large_markets_gives_exact_marginal_prices(name, monkeypatch):
+    market = MARKETS[name]()
+    least = hp.clear(market, gap=0).dispatch.cost
+    for module, constant, value in (
+        (solve, "_SMALL", 0),
+        (folding, "_LARGE", 0),
+        (improve, "_DEPTH", 1),
+        (improve, "SPAN", 3),
+        (neighbourhoods, "SPAN", 3),
+    ):
+        monkeypatch.setattr(module, constant, value)
+    for gap in (0.5, 0):
+        result = hp.clear(market, gap=gap)
+        assert hp.verify(market, result) == []
+        # With commitments fixed, prices are exact duals if they leave no lost opportunity.
+        on = {name: unit.on for name, unit in result.dispatch.units.items() if unit.on}
+        fixed = [
+            who.replace(commitment=list(map(bool, on[who.name]))) if who.name in on else who
+            for who in market.participants
+        ]
+        committed = market.replace(participants=fixed)
+        assert dual_value_at(committed, result.pricing["ip"]) == approx(
+            result.dispatch.cost, rel=1e-8
+        )
+    assert result.dispatch.cost == approx(least)
 
 
 def test_the_whole_milp_takes_over_if_rounding_finds_nothing(monkeypatch):

@@ -5,6 +5,7 @@ import pytest
 from random_cases import pick, random_unit, reserve_products
 
 from hullprice.errors import InfeasibleError
+from hullprice.formulation import start_costs
 from hullprice.formulation.problem import Problem
 from hullprice.market import Market
 from hullprice.response.fleet import Fleet
@@ -58,8 +59,11 @@ def least_cost_of(problem, supply, on):
     return solve(program.fixing(status, on), Budget(), Options(presolve=False)).objective
 
 
-@pytest.mark.parametrize("seed", range(20))
-def test_kernel_equals_milp(seed):
+@pytest.mark.parametrize("seed", range(24))
+def test_kernel_equals_milp(seed, monkeypatch):
+    # Long horizons price starts in two other ways.
+    for limit in ("_MOST_PAIRS", "_LONGEST_SUM")[: seed % 3]:
+        monkeypatch.setattr(start_costs, limit, -1)
     rng = np.random.default_rng(seed)
     for _ in range(30):
         problem = random_problem(rng)

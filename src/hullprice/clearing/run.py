@@ -32,6 +32,8 @@ from hullprice.settlement import consumption, settle
 _IN_HAND = {"chp", "ip", "ip-positive"}
 # How long settling prices in hand may go on past a limit, rather than lose them.
 _GRACE_SECONDS = 20.0
+# And the linear program of the marginal prices, if the dispatch did not come with them.
+_MARGINAL_SECONDS = 3.0
 # What a rule that solves one MILP after another is given, in `--rule all` or past its practical size.
 _TRIAL_SECONDS = 60.0
 # What settling and writing take: so much, and so much more for each unit and period.
@@ -148,14 +150,10 @@ class Run:
 
     def _price(self, rule: Rule, budget: Budget) -> None:
         context, request, problem = self.context, self._request, self.problem
-        began, grace = time.perf_counter(), budget.afresh(_GRACE_SECONDS)
+        began = time.perf_counter()
         budget.report(Progress(rule.name))
-        priced = rule.price(
-            context,
-            budget
-            if budget.remaining() > _GRACE_SECONDS or rule.name not in _IN_HAND - {"chp"}
-            else grace,
-        )
+        hurried = rule.name in _IN_HAND - {"chp"} and budget.remaining() < _MARGINAL_SECONDS
+        priced = rule.price(context, budget.afresh(_MARGINAL_SECONDS) if hurried else budget)
         ranges: list[PriceRange] = []
         seconds = priced.trace[-1].seconds if priced.trace else time.perf_counter() - began
         if rule.name == "chp":

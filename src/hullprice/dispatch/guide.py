@@ -3,6 +3,7 @@
 import numpy as np
 
 from hullprice.arrays import Floats, Ints
+from hullprice.dispatch.cells import Cells
 from hullprice.dispatch.whole import Plan, Whole
 from hullprice.dual.search import Search
 from hullprice.formulation.terms import FREE
@@ -42,6 +43,18 @@ class Guide:
         self.regret: Floats = np.fmax(regret, 0.0)
         self._whole, self._search = whole, search
 
+    def mixed_point(self, cells: Cells) -> Floats:
+        """The dual's mix as a point of the whole program, with NaN for what it does not say."""
+        whole, search, mix = self._whole, self._search, self._search.mix
+        assert mix is not None
+        x, group = np.full(whole.program.size, np.nan), _groups(whole, search)
+        x[_convex_columns(whole, search)] = mix.convex
+        x[whole.choices] = self.mixed
+        supply = mix.mean_supply(search.responder.counts)[group]
+        values = cells.values(x[whole.on], supply, search.responder.ports[group])
+        x[cells.columns] = np.where(group[cells.unit] >= 0, values, np.nan)
+        return x
+
     def losses(self, plan: Plan) -> Floats:
         """What a dispatch costs beyond L, by period: each regret lies where the schedules differ."""
         whole, best = self._whole, self._search.best
@@ -67,16 +80,27 @@ def mixed_choices(whole: Whole, search: Search) -> Floats:
 
 def _on_choices(whole: Whole, search: Search, by_group: Floats, by_binary: Floats) -> Floats:
     """Values for the kernel's groups and for the convex parties' integers, by choice."""
-    responder, values = search.responder, np.full(whole.program.size, np.nan)
-    members = [(k, g) for g in range(responder.fleet.size) for k in responder.groups[g]]
-    party, group = np.array(members, dtype=np.int64).reshape(-1, 2).T
-    values[whole.on[np.searchsorted(whole.units, party)]] = by_group[group]
-    owner = responder.convex.block.owner
-    binary = np.flatnonzero(responder.convex.block.program.integer)
-    owners, first = np.unique(owner, return_index=True)
-    within = binary - first[np.searchsorted(owners, owner[binary])]
-    values[whole.first[owner[binary]] + within] = by_binary
+    values, group = np.full(whole.program.size, np.nan), _groups(whole, search)
+    values[whole.on[group >= 0]] = by_group[group[group >= 0]]
+    binary = search.responder.convex.block.program.integer
+    values[_convex_columns(whole, search)[binary]] = by_binary
     return values[whole.choices]
+
+
+def _groups(whole: Whole, search: Search) -> Ints:
+    """Each thermal unit's group in the kernel, or −1."""
+    responder, group = search.responder, np.full(len(whole.problem.parties), -1)
+    for number, members in enumerate(responder.groups[: responder.fleet.size]):
+        group[members] = number
+    return group[whole.units]
+
+
+def _convex_columns(whole: Whole, search: Search) -> Ints:
+    """Where the convex parties' variables are in the whole program."""
+    owner = search.responder.convex.block.owner
+    _, first, position = np.unique(owner, return_index=True, return_inverse=True)
+    columns: Ints = whole.first[owner] + np.arange(len(owner)) - first[position]
+    return columns
 
 
 def _unit_regrets(search: Search, budget: Budget) -> Floats:

@@ -5,18 +5,21 @@ import time
 import numpy as np
 
 from hullprice.arrays import Floats
+from hullprice.dispatch.cells import Cells
 from hullprice.dispatch.folding import Folder
 from hullprice.dispatch.guide import Guide
-from hullprice.dispatch.neighbourhoods import FIRST_SIZE, Neighbourhoods, cheapest
+from hullprice.dispatch.neighbourhoods import FIRST_SIZE, SPAN, Neighbourhoods, cheapest
+from hullprice.dispatch.outputs import Outputs
 from hullprice.dispatch.record import EXACT, Record
 from hullprice.dispatch.whole import Plan, Whole
 from hullprice.formulation.coupled import Outcome
 from hullprice.runtime import Budget
-from hullprice.solver import Options
+from hullprice.solver import Options, Status
 
 _FIRST_SECONDS = 0.7
 # Early gains are easy, so steps start short and lengthen by this share of the time spent.
-_SHORTEST_STEP, _LONGEST_STEP, _STEP_GROWTH = 1.0, 4.0, 0.08
+_SHORTEST_STEP, _LONGEST_STEP, _STEP_GROWTH = 1.0, 2.5, 0.05
+_MOST_STRETCH = 3.0
 # Offers either side of the price that may move. Outputs, not choices, make these MILPs slow.
 _DEPTH = 30
 # The linear program over all outputs is given no more than this share of one thread's time.
@@ -26,9 +29,11 @@ _POLISH_SHARE = 0.2
 class Improver:
     def __init__(self, whole: Whole, guide: Guide, record: Record) -> None:
         self._whole, self._guide, self._record = whole, guide, record
-        self._folder = Folder(whole, guide.prices)
+        self._cells = cells = Cells(whole)
+        self._folder = Folder(whole, cells, guide.prices)
+        self._outputs = Outputs(whole, cells) if self._folder.large else None
         self._neighbourhoods = Neighbourhoods(whole, guide)
-        self.polish_seconds, self._next_polish = 0.0, 0.0
+        self.polish_seconds, self._next_polish, self._stretch = 0.0, 0.0, 1.0
         # Steps in a row that found nothing.
         self.failures = 0
 
@@ -36,14 +41,8 @@ class Improver:
         """Round the dual's mix, freeing more choices until that gives a dispatch."""
         whole, guide, record = self._whole, self._guide, self._record
         firm = np.abs(guide.mixed - guide.mixed.round()) < 1e-6
-        program = whole.program.fixing(whole.choices[firm], guide.mixed[firm].round())
-        began = time.monotonic()
-        relaxed = whole.solve(program.relaxed(), record.rows, budget)
-        self.polish_seconds = time.monotonic() - began
-        if not relaxed.solution.found:
-            return
-        record.meet(relaxed.rows)
-        x, regret = relaxed.solution.x, self._neighbourhoods.regrets(relaxed.solution.x)
+        x = guide.mixed_point(self._cells)
+        regret = self._neighbourhoods.regrets(x)
         size, depth, hurry = max(FIRST_SIZE, 2 * int((~firm).sum())), _DEPTH, 0.0
 
         def enough(cost: float, _: float) -> bool:
@@ -56,7 +55,9 @@ class Improver:
             outcome = whole.solve(program, record.rows, budget, options, once=True)
             self._take(outcome, None, budget)
             if not outcome.breaks_limits:
-                size, depth = 3 * size, 3 * depth
+                # What is missing is room to move, of which large units have most.
+                regret = self._neighbourhoods.regrets(x) / self._neighbourhoods.mw
+                size, depth = 2 * size, 3 * depth
 
     def step(self, budget: Budget) -> None:
         """Solve one neighbourhood of the best dispatch."""
@@ -66,11 +67,17 @@ class Improver:
         near = self._neighbourhoods.next(plan)
         program = self._folder.around(plan.x, near.free, _DEPTH, plan.prices, near.active)
         seconds = min(_SHORTEST_STEP + _STEP_GROWTH * record.seconds, _LONGEST_STEP)
-        seconds, began = seconds + self.polish_seconds / 2, time.monotonic()
-        options = Options(max(EXACT, 0.02 * record.gap), plan.x, brief=True)
+        seconds, began = seconds * self._stretch + self.polish_seconds / 2, time.monotonic()
+        in_reach = record.gap * min(1.0, SPAN / self._whole.problem.layout.periods)
+        options = Options(max(EXACT, 0.02 * in_reach), plan.x, brief=True)
         outcome = self._whole.solve(program, record.rows, budget.within(seconds), options, True)
-        self._neighbourhoods.learn(near.kind, (time.monotonic() - began) / seconds)
-        self.failures = 0 if self._take(outcome, plan, budget) else self.failures + 1
+        share, better = (time.monotonic() - began) / seconds, self._take(outcome, plan, budget)
+        if outcome.solution.status is Status.STOPPED and not better and self._stretch < _MOST_STRETCH:
+            # The solver tries its heuristics only after its cuts, so a short step may find nothing.
+            self._stretch *= 1.5
+            return
+        self._neighbourhoods.learn(near.kind, share)
+        self.failures = 0 if better else self.failures + 1
 
     def _take(self, outcome: Outcome, origin: Plan | None, budget: Budget) -> bool:
         whole, record, solution = self._whole, self._record, outcome.solution
@@ -85,9 +92,7 @@ class Improver:
             mine, before = solution.x[whole.choices].round(), origin.x[whole.choices].round()
             theirs = latest.x[whole.choices].round()
             merged = np.where(mine != before, mine, theirs)
-            if (merged != theirs).any() and record.offer(
-                whole.complete(merged, record.rows, budget)
-            ):
+            if (merged != theirs).any() and record.offer(self._merge(latest, merged, budget)):
                 return True
             if solution.objective >= latest.cost:
                 return False
@@ -96,7 +101,32 @@ class Improver:
         if better and record.seconds < self._next_polish:
             return True
         self._next_polish = record.seconds + self.polish_seconds / _POLISH_SHARE
-        return record.offer(whole.polish(solution.x, outcome.rows, budget)) or better
+        return record.offer(self.polish(plan, budget)) or better
+
+    def _merge(self, latest: Plan, choices: Floats, budget: Budget) -> Plan | None:
+        whole, rows = self._whole, self._record.rows
+        if not self._folder.large:
+            return whole.complete(choices, rows, budget)
+        changed = choices != latest.x[whole.choices].round()
+        active = changed[: whole.on.size].reshape(whole.on.shape).any(axis=0)
+        program = self._folder.around(latest.x, changed, _DEPTH, latest.prices, active)
+        outcome = whole.solve(program.fixing(whole.choices, choices), rows, budget)
+        if not outcome.solution.found:
+            return None
+        return whole.plan(outcome.solution.x, outcome.rows, latest.prices)
+
+    def polish(self, plan: Plan, budget: Budget) -> Plan | None:
+        """The cheapest outputs for a plan's commitments."""
+        began = time.monotonic()
+        if self._outputs is None:
+            polished = self._whole.polish(plan.x, plan.rows, budget)
+        else:
+            live = self._folder.marginal_cells(plan.x, _DEPTH, plan.prices)
+            polished = self._outputs.cheapest(plan.x, live, plan.rows, budget)
+        if polished is not None and polished.exact:
+            self.polish_seconds = time.monotonic() - began
+            self._next_polish = self._record.seconds + self.polish_seconds / _POLISH_SHARE
+        return polished
 
     def undecided(self) -> int:
         """How many choices a cheaper dispatch could still make otherwise."""

@@ -12,6 +12,8 @@ from hullprice.dispatch.whole import Plan, Whole
 
 FIRST_SIZE = 150
 _WINDOW_HOURS = (3, 12)
+# On a horizon of more than two such spans, every kind keeps to one.
+SPAN = 48
 
 
 class Kind(Enum):
@@ -46,7 +48,8 @@ class Neighbourhoods:
         self._fresh = np.ones(whole.on.shape[1])
         mw = np.ones(len(whole.problem.parties))
         mw[whole.units] = [max(1.0, t.stages[0].mw[-1]) for t in whole.problem.terms.values()]
-        self._mw = mw[self._owner]
+        # The size of the unit that makes each choice.
+        self.mw = mw[self._owner]
         program = whole.program
         self._open = program.lower[whole.choices] < program.upper[whole.choices]
 
@@ -65,15 +68,19 @@ class Neighbourhoods:
         # Noise by party keeps together the periods that one of its alternatives needs.
         noise = self._rng.lognormal(0.0, 1.0, parties)[self._owner]
         # Regret alone favours small units. Regret a MW finds the large ones that are nearly as good.
-        noise /= self._mw ** self._rng.uniform(0.0, 1.3)
+        noise /= self.mw ** self._rng.uniform(0.0, 1.3)
         score, active = (regret + 1e-4 * gap) * noise, None
-        if kind is Kind.WINDOW and whole.on.size:
-            active = self._window(plan, gap)
-            score[: whole.on.size].reshape(whole.on.shape)[:, ~active] = np.inf
-        elif kind is Kind.PARTIES:
+        if kind is Kind.PARTIES:
             least = np.full(parties, np.inf)
             np.minimum.at(least, self._owner, regret)
             score = np.where(np.isfinite(regret), (least[self._owner] + 0.02 * gap) * noise, np.inf)
+        layout = whole.problem.layout
+        if whole.on.size and (kind is Kind.WINDOW or layout.periods > 2 * SPAN):
+            length = SPAN
+            if kind is Kind.WINDOW:
+                length = round(self._rng.integers(*_WINDOW_HOURS) / min(1.0, layout.hours**0.5))
+            active = self._window(plan, gap, min(layout.periods, length))
+            score[: whole.on.size].reshape(whole.on.shape)[:, ~active] = np.inf
         return Neighbourhood(kind, cheapest(score, self._size[kind]), active)
 
     def learn(self, kind: Kind, share: float) -> None:
@@ -81,10 +88,8 @@ class Neighbourhoods:
         factor = 1.4 if share < 0.25 else 1.15 if share < 0.6 else 1.0 if share < 0.98 else 0.7
         self._size[kind] = min(max(20.0, self._size[kind] * factor), 2.0 * len(self._owner))
 
-    def _window(self, plan: Plan, gap: float) -> Bools:
+    def _window(self, plan: Plan, gap: float, length: int) -> Bools:
         layout = self._whole.problem.layout
-        length = round(self._rng.integers(*_WINDOW_HOURS) / min(1.0, layout.hours**0.5))
-        length = min(layout.periods, length)
         heat = (self._guide.losses(plan) + 0.05 * gap / layout.periods) * self._fresh
         first = np.convolve(heat, np.hanning(length + 4)[2:-2], "valid").argmax()
         active = np.zeros(layout.periods, dtype=bool)

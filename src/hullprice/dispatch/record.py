@@ -5,13 +5,18 @@ import threading
 import time
 from dataclasses import dataclass
 
+import numpy as np
+
 from hullprice.dispatch.whole import Plan
 from hullprice.formulation.rows import Rows
+from hullprice.formulation.system import System
 from hullprice.runtime import Budget, Progress
 
 STAGE = "dispatch"
 # A gap that is only the solver's rounding.
 EXACT = 1e-9
+# A MILP that breaks a limit it was not told of is wasted, and a line congests for hours on end.
+_NEARBY = 2
 
 
 @dataclass(frozen=True)
@@ -31,9 +36,9 @@ class Goal:
 
 
 class Record:
-    def __init__(self, rows: Rows, bound: float, goal: Goal, budget: Budget) -> None:
+    def __init__(self, system: System, bound: float, goal: Goal, budget: Budget) -> None:
         self.plan: Plan | None = None
-        self.rows, self.bound, self.goal = rows, bound, goal
+        self._system, self.rows, self.bound, self.goal = system, system.rows, bound, goal
         self.improvements = 0
         self._budget, self._began = budget, time.monotonic()
         self._lock = threading.Lock()
@@ -57,8 +62,8 @@ class Record:
         """Keep a plan if it is the best. Says whether it saves anything worth having."""
         if plan is None:
             return False
+        self.meet(plan.rows)
         with self._lock:
-            self.rows = self.rows.union(plan.rows)
             saving = math.inf if self.plan is None else self.plan.cost - plan.cost
             noise = EXACT * max(1.0, abs(plan.cost))
             if saving > noise or (plan.exact and saving > -noise):
@@ -68,8 +73,11 @@ class Record:
         return saving > noise
 
     def meet(self, rows: Rows) -> None:
+        """Keep these limits in every later program, and the same ones in the periods nearby."""
         with self._lock:
-            self.rows = self.rows.union(rows)
+            new = rows[~np.isin(rows.keys, self.rows.keys)]
+            if len(new):
+                self.rows = self.rows.union(self._system.nearby(new, _NEARBY))
 
     def prove(self, bound: float) -> None:
         if bound > self.bound:

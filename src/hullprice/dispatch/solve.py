@@ -1,6 +1,7 @@
 """The cheapest dispatch that the time allows, with a bound that holds for the whole problem."""
 
 import threading
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass, replace
 
@@ -35,20 +36,18 @@ class Found:
 
 def find_dispatch(whole: Whole, search: Search, goal: Goal, budget: Budget) -> Found:
     dual = search.best.prices
-    record = Record(
-        dual.rows[~dual.rows.limits | (dual.multipliers > 0)], search.best.value, goal, budget
-    )
+    record = Record(whole.problem.system, search.best.value, goal, budget)
+    record.meet(dual.rows[dual.multipliers > 0])
     try:
         if len(whole.choices) > _SMALL and search.mix is not None:
             _search(whole, Guide(whole, search, budget), record, budget)
         if record.plan is None:
             _prove(whole, whole.program, np.inf, record, budget)
+            _finish(record, lambda plan, more: whole.polish(plan.x, plan.rows, more), budget)
     except Stopped:
         pass
     if record.plan is None:
         raise NoResultError(f"{budget.stopped()} before any feasible dispatch was found")
-    if not record.plan.exact:
-        record.offer(whole.polish(record.plan.x, record.rows, budget.afresh(_FINISH_SECONDS)))
     status = "optimal" if record.gap <= goal.gap * (1 + 1e-6) else budget.reason()
     return Found(record.plan, min(record.bound, record.plan.cost), status, record.seconds)
 
@@ -59,7 +58,7 @@ def _search(whole: Whole, guide: Guide, record: Record, budget: Budget) -> None:
     if record.plan is None:
         return
     # The last linear program has to fit within the limit too.
-    deadline = budget.deadline - improver.polish_seconds
+    deadline = budget.deadline - 1.4 * improver.polish_seconds
     lanes = replace(budget, deadline=deadline, interrupt=threading.Event())
 
     def explore() -> None:
@@ -91,6 +90,13 @@ def _search(whole: Whole, guide: Guide, record: Record, budget: Budget) -> None:
             lanes.interrupt.set()
     for job in running:
         job.result()
+    _finish(record, improver.polish, budget)
+
+
+def _finish(record: Record, polish: Callable[[Plan, Budget], Plan | None], budget: Budget) -> None:
+    if record.plan is not None and not record.plan.exact:
+        roomy = budget.remaining() > _FINISH_SECONDS
+        record.offer(polish(record.plan, budget if roomy else budget.afresh(_FINISH_SECONDS)))
 
 
 def _prove(whole: Whole, program: Program, beyond: float, record: Record, budget: Budget) -> None:

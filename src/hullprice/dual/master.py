@@ -5,6 +5,7 @@ out of its costs. So its numbers are small, and the slack basis is already dual 
 solver starts warm, at the centre.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from hullprice.arrays import Bools, Floats, Ints
 from hullprice.dual.pool import Columns, Pieces
 from hullprice.formulation.rows import Prices
 from hullprice.response.responder import Responder, Responses
+from hullprice.response.schedules import Schedules
 from hullprice.runtime import Budget
 from hullprice.solver import Options, Program, solve
 
@@ -42,14 +44,22 @@ class Mix:
 
     def share_on(self, counts: Floats) -> Floats:
         """The share of each group of thermal units that is on, by period."""
+        return self._mean(counts, lambda schedules: 1.0 * (schedules.state[:, None] > 0))[:, 0]
+
+    def mean_supply(self, counts: Floats) -> Floats:
+        """What each member of a group supplies, by group, port and period."""
+        return self._mean(counts, lambda schedules: schedules.supply.copy())
+
+    def _mean(self, counts: Floats, measure: Callable[[Schedules], Floats]) -> Floats:
         columns, used = self.columns, np.flatnonzero(self.weights > _MET)
         assert isinstance(columns, Pieces)
-        share, group = 1.0 * (self.centre.schedules.state > 0), columns.group[used]
-        period = np.arange(share.shape[1])
+        mean, group = measure(self.centre.schedules), columns.group[used]
+        period = np.arange(mean.shape[2])
         covers = (columns.first[used, None] <= period) & (period <= columns.last[used, None])
-        change = covers * ((columns.schedules.state[columns.source[used]] > 0) - share[group])
-        np.add.at(share, group, change * (self.weights[used] / counts[group])[:, None])
-        return share
+        weights = covers * (self.weights[used] / counts[group])[:, None]
+        change = measure(columns.schedules[columns.source[used]]) - mean[group]
+        np.add.at(mean, group, change * weights[:, None])
+        return mean
 
 
 def price_reach(centre: Prices, radius: Floats) -> Floats:

@@ -42,7 +42,9 @@ class Linear:
         if not isinstance(other, Linear):
             mine = self._stretched(np.size(other))
             return Linear(mine.index, mine.weight, mine.constant + other)
-        mine, other = self._stretched(len(other)), other._stretched(len(self))
+        mine = self
+        if self.constant.shape != other.constant.shape:
+            mine, other = self._stretched(len(other)), other._stretched(len(self))
         return Linear(
             np.concatenate([mine.index, other.index], axis=1),
             np.concatenate([mine.weight, other.weight], axis=1),
@@ -95,6 +97,12 @@ class Linear:
         source = np.arange(size)[:, None] - np.arange(min(periods, size))
         return self._gathered(source)
 
+    def lagged_sum(self, lags: Ints, factors: Floats) -> "Linear":
+        """Σ `factors[i]` × `lag(lags[i])`, in one step."""
+        source = np.arange(len(self))[:, None] - lags
+        source[source >= len(self)] = -1
+        return self._gathered(source, factors.T)
+
     def sum(self) -> "Linear":
         return self._gathered(np.arange(len(self))[None, :])
 
@@ -117,15 +125,14 @@ class Linear:
         value: Floats = (self.weight * x[self.index]).sum(axis=1) + self.constant
         return value
 
-    def _gathered(self, source: Ints) -> "Linear":
+    def _gathered(self, source: Ints, factors: Constant = 1.0) -> "Linear":
         """Sums along each row of `source`, in which a negative position stands for nothing."""
-        real = source >= 0
-        source = source * real
+        factors, source = factors * (source >= 0), np.maximum(source, 0)
         shape = (len(source), source.shape[1] * self.index.shape[1])
         return Linear(
             self.index[source].reshape(shape),
-            (self.weight[source] * real[..., None]).reshape(shape),
-            (self.constant[source] * real).sum(axis=1),
+            (self.weight[source] * factors[..., None]).reshape(shape),
+            (self.constant[source] * factors).sum(axis=1),
         )
 
     def _stretched(self, size: int) -> "Linear":

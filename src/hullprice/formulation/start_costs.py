@@ -1,6 +1,7 @@
 """Start costs that depend on the time off."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from hullprice.formulation.terms import TIME_TOLERANCE, Terms
 
 # The matching is the tightest form, but grows with the square of the horizon.
 _MOST_PAIRS = 3000
+# A running total of stops is sparser than sums longer than this, but fixing stops does not fold it away.
+_LONGEST_SUM = 100
 
 
 def charge_starts(data: Terms, model: Model, start: Linear, stop: Linear) -> None:
@@ -61,18 +64,21 @@ def _categorise(
 ) -> None:
     """Give each start a tier, which needs a stop in that tier's window."""
     periods = model.periods
-    stops = model.variable(0.0, periods)
-    model.require(stops - stops.lag() == stop)
-    edges = [
-        1,
-        *(min(periods, max(1, math.ceil(lag - TIME_TOLERANCE))) for lag in lags[1:]),
-        periods,
-    ]
+    inner = [min(periods, max(1, math.ceil(lag - TIME_TOLERANCE))) for lag in lags[1:]]
+    edges = [1, *inner, periods]
+    if rises and edges[-2] <= _LONGEST_SUM:
+        # The last tier is the dearest, so any start may have it.
+        recent = [stop.lag(near).window(far - near) for near, far in pairwise(edges[:-1])]
+        recent.append(Linear.of(np.ones(periods)))
+    else:
+        stops = model.variable(0.0, periods)
+        model.require(stops - stops.lag() == stop)
+        recent = [stops.lag(near) - stops.lag(far) for near, far in pairwise(edges)]
     total = Linear.of(0.0)
     for k, cost in enumerate(costs):
         chosen = model.variable(0.0, 1.0)
         model.cost(cost * chosen)
-        model.require(chosen <= stops.lag(edges[k]) - stops.lag(edges[k + 1]) + 1.0 * (first == k))
+        model.require(chosen <= recent[k] + 1.0 * (first == k))
         total = total + chosen
         if not rises:
             # An older stop could now buy a cheaper tier, so a later one must rule it out.

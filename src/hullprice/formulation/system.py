@@ -116,6 +116,15 @@ class System:
         """Every limit that a net supply meets or breaks."""
         return self.limits(np.concatenate([label for label, _ in self._overloads(net, -_TIGHT)]))
 
+    def nearby(self, rows: Rows, reach: int) -> Rows:
+        """The limits among these rows, in their own periods and in those within `reach`."""
+        shifts = np.arange(-reach, reach + 1)
+        labels = np.repeat(rows.labels[rows.limits], len(shifts), axis=0)
+        labels[:, PERIOD] += np.tile(shifts, int(rows.limits.sum()))
+        inside = (labels[:, PERIOD] >= 0) & (labels[:, PERIOD] < self._horizon)
+        limits = self.limits(np.unique(labels[inside], axis=0))
+        return limits[np.isfinite(limits.lower)]
+
     def limits(self, labels: Ints) -> Rows:
         """The rows of these limits, kind by kind."""
         kinds = map(Kind, np.unique(labels[:, KIND]))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hullprice.arrays import Bools, Floats
-from hullprice.formulation.algebra import Linear
+from hullprice.formulation.algebra import Constraint, Linear
 from hullprice.formulation.model import Model, formulates
 from hullprice.formulation.start_costs import charge_starts
 from hullprice.formulation.terms import FREE, Terms, terms
@@ -41,7 +41,7 @@ def _thermal(unit: ThermalUnit, model: Model) -> None:
     low, high = mw[0], mw[-1]
 
     def column(name: str) -> Floats:
-        return np.broadcast_to([getattr(stage, name) for stage in data.stages], model.periods)
+        return np.full(model.periods, [getattr(stage, name) for stage in data.stages])
 
     ramp_up, ramp_down = column("ramp_up"), column("ramp_down")
     start_limit, stop_limit, stop_output = (
@@ -53,10 +53,11 @@ def _thermal(unit: ThermalUnit, model: Model) -> None:
     charge_starts(data, model, start, stop)
 
     # The most output i periods after a start, and i periods before the last period on.
-    rising, falling = [start_limit], [stop_output]
-    while len(rising) < min(data.min_up, _TRAJECTORY):
-        rising.append(np.append(np.inf, rising[-1][:-1]) + ramp_up)
-        falling.append(np.append((falling[-1] + ramp_down)[1:], np.inf))
+    rising, falling = np.full((2, min(data.min_up, _TRAJECTORY), model.periods), np.inf)
+    rising[0], falling[0] = start_limit, stop_output
+    for i in range(1, len(rising)):
+        rising[i, 1:] = rising[i - 1, :-1] + ramp_up[1:]
+        falling[i, :-1] = falling[i - 1, 1:] + ramp_down[1:]
 
     above = Linear.of(np.zeros(model.periods))
     segments = []
@@ -75,7 +76,7 @@ def _thermal(unit: ThermalUnit, model: Model) -> None:
 
     up, down = model.hold_reserve(unit, high - low)
     if up.index.size:
-        _limit(model, status, above + up, low, high, rising, [stop_limit])
+        _limit(model, status, above + up, low, high, rising, stop_limit[None])
     if down.index.size:
         model.require(down <= above)
 
@@ -114,34 +115,33 @@ def _limit(
     amount: Linear,
     left: Floats,
     right: Floats,
-    rising: list[Floats],
-    falling: list[Floats],
+    rising: Floats,
+    falling: Floats,
 ) -> None:
     """Keep the part of output between `left` and `right` within what starts and stops allow."""
     on, start, stop, min_up = status
     width = right - left
 
-    def cuts(ceilings: list[Floats]) -> list[Floats]:
-        lost: list[Floats] = [np.clip(right - ceiling, 0.0, width) for ceiling in ceilings]
-        while lost and not lost[-1].any():
-            lost.pop()
-        return lost
+    def cuts(ceilings: Floats) -> Floats:
+        lost: Floats = np.minimum(np.maximum(right - ceilings, 0.0), width)
+        binding = np.flatnonzero(lost.any(axis=1))
+        return lost[: binding[-1] + 1 if len(binding) else 0]
 
-    def require(starts: list[Floats], stops: list[Floats]) -> None:
-        room = width * on
-        for i, cut in enumerate(starts):
-            room = room - cut * start.lag(i)
-        for i, cut in enumerate(stops):
-            room = room - cut * stop.lag(-1 - i)
-        model.require(amount <= room)
+    def require(starts: Floats, stops: Floats) -> None:
+        excess = amount + on * -width
+        if len(starts):
+            excess = excess + start.lagged_sum(np.arange(len(starts)), starts)
+        if len(stops):
+            excess = excess + stop.lagged_sum(-1 - np.arange(len(stops)), stops)
+        model.require(Constraint(excess, equal=False))
 
     # A start and a stop may share a row only if no run is short enough to have both.
     starts, stops = cuts(rising), cuts(falling)
     if len(starts) + len(stops) <= min_up:
         require(starts, stops)
     elif min_up == 1:
-        require(starts, [np.maximum(stops[0] - starts[0], 0.0)])
-        require([np.maximum(starts[0] - stops[0], 0.0)], stops)
+        require(starts, np.maximum(stops - starts, 0.0))
+        require(np.maximum(starts - stops, 0.0), stops)
     else:
         require(starts, stops[: min_up - len(starts)])
         require(starts[: min_up - len(stops)], stops)
