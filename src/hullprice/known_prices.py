@@ -51,7 +51,8 @@ def price_array(problem: Problem, known: KnownPrices) -> Floats:
                     f"the given prices of {name} should have a number for each of {layout.periods} periods"
                 )
             prices[products[name]] = values[: layout.periods]
-    return prices * layout.hours
+    prices *= layout.hours
+    return prices
 
 
 def multipliers(problem: Problem, known: KnownPrices) -> Prices:

@@ -72,7 +72,11 @@ class Improver:
         options = Options(max(EXACT, 0.02 * in_reach), plan.x, brief=True)
         outcome = self._whole.solve(program, record.rows, budget.within(seconds), options, True)
         share, better = (time.monotonic() - began) / seconds, self._take(outcome, plan, budget)
-        if outcome.solution.status is Status.STOPPED and not better and self._stretch < _MOST_STRETCH:
+        if (
+            outcome.solution.status is Status.STOPPED
+            and not better
+            and self._stretch < _MOST_STRETCH
+        ):
             # The solver tries its heuristics only after its cuts, so a short step may find nothing.
             self._stretch *= 1.5
             return

@@ -73,8 +73,11 @@ class System:
             ),
             Kind.INTERFACE: self._by_period(
                 [
-                    {layout.meters["link", name]: w for name, w in i.links.items()}
-                    | {layout.meters["output", name]: w for name, w in i.outputs.items()}
+                    {
+                        layout.meters[kind, name]: weight
+                        for kind, weights in (("link", i.links), ("output", i.outputs))
+                        for name, weight in weights.items()
+                    }
                     for i in interfaces
                 ]
             ),

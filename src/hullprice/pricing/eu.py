@@ -181,9 +181,10 @@ def _paradoxically_rejected(context: Context, plan: Plan, budget: Budget) -> lis
 
 
 def _impractical(whole: Whole) -> str | None:
-    if (~_of_orders(whole)).sum() > _MOST_OTHER_CHOICES:
+    free = (whole.program.lower < whole.program.upper)[whole.choices]
+    if (free & ~_of_orders(whole)).sum() > _MOST_OTHER_CHOICES:
         return f"it is made for order books, and practical up to {_MOST_OTHER_CHOICES} on/off choices of other participants"
-    if len(whole.choices) > _MOST_CHOICES:
+    if free.sum() > _MOST_CHOICES:
         return f"each of its steps is a whole MILP, which is practical up to {_MOST_CHOICES:,} block choices"
     return None
 
