@@ -2,7 +2,7 @@
 
 from hullprice.cli.display import say, show, warn
 from hullprice.result import Result
-from hullprice.result.tables import TABLES, Table, dispatch_line, findings
+from hullprice.result.tables import TABLES, TOTALS, Table, dispatch_line, findings
 
 _MOST_PERIODS, _MOST_SERIES, _MOST_PARTICIPANTS = 48, 8, 8
 
@@ -37,15 +37,7 @@ def show_result(result: Result) -> None:
     summary = table("summary")
     if result.dispatch:
         _show_participants(result)
-        columns = [
-            "rule",
-            "mean_price",
-            "load_payment",
-            "lost_opportunity",
-            "make_whole",
-            "congestion_shortfall",
-            "at_a_loss",
-        ]
+        columns = ["rule", "mean_price", *TOTALS]
         show(summary.only(columns), "The rules side by side")
     else:
         show(summary, "The rules side by side")
