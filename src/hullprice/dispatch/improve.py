@@ -34,8 +34,8 @@ class Improver:
         self._outputs = Outputs(whole, cells) if self._folder.large else None
         self._neighbourhoods = Neighbourhoods(whole, guide)
         self.polish_seconds, self._next_polish, self._stretch = 0.0, 0.0, 1.0
-        # Steps in a row that found nothing.
-        self.failures = 0
+        # Steps in all, and those in a row that found nothing.
+        self.steps = self.failures = 0
 
     def begin(self, budget: Budget) -> None:
         """Round the dual's mix, freeing more choices until that gives a dispatch."""
@@ -43,7 +43,8 @@ class Improver:
         firm = np.abs(guide.mixed - guide.mixed.round()) < 1e-6
         x = guide.mixed_point(self._cells)
         regret = self._neighbourhoods.regrets(x)
-        size, depth, hurry = max(FIRST_SIZE, 2 * int((~firm).sum())), _DEPTH, 0.0
+        size = min(max(FIRST_SIZE, 2 * int((~firm).sum())), len(regret))
+        depth, hurry = _DEPTH, 0.0
 
         def enough(cost: float, _: float) -> bool:
             return cost < np.inf and time.monotonic() > hurry
@@ -65,6 +66,7 @@ class Improver:
         plan = record.plan
         assert plan is not None
         near = self._neighbourhoods.next(plan)
+        self.steps += 1
         program = self._folder.around(plan.x, near.free, _DEPTH, plan.prices, near.active)
         seconds = min(_SHORTEST_STEP + _STEP_GROWTH * record.seconds, _LONGEST_STEP)
         seconds, began = seconds * self._stretch + self.polish_seconds / 2, time.monotonic()

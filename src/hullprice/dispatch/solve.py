@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hullprice.dispatch.branching import WIDE, Tree
 from hullprice.dispatch.feasible import refuse_dispatch
 from hullprice.dispatch.guide import Guide
 from hullprice.dispatch.improve import Improver
@@ -21,6 +22,8 @@ from hullprice.solver import Options, Program, Status
 _SMALL = 400
 # Fruitless neighbourhoods in a row, after which one thread turns to the proof.
 _STALLED = 4
+# Steps before any branching, since they often close a wide first gap.
+_FIRST_STEPS = 2
 _POLL_SECONDS = 0.02
 # How long past a limit the best commitment may take to get its cheapest outputs.
 _FINISH_SECONDS = 5.0
@@ -40,7 +43,7 @@ def find_dispatch(whole: Whole, search: Search, goal: Goal, budget: Budget) -> F
     record.meet(dual.rows[dual.multipliers > 0])
     try:
         if len(whole.choices) > _SMALL and search.mix is not None:
-            _search(whole, Guide(whole, search, budget), record, budget)
+            _search(whole, search, record, budget)
         if record.plan is None:
             _prove(whole, whole.program, np.inf, record, budget)
             _finish(record, lambda plan, more: whole.polish(plan.x, plan.rows, more), budget)
@@ -52,8 +55,8 @@ def find_dispatch(whole: Whole, search: Search, goal: Goal, budget: Budget) -> F
     return Found(record.plan, min(record.bound, record.plan.cost), status, record.seconds)
 
 
-def _search(whole: Whole, guide: Guide, record: Record, budget: Budget) -> None:
-    improver = Improver(whole, guide, record)
+def _search(whole: Whole, search: Search, record: Record, budget: Budget) -> None:
+    improver = Improver(whole, Guide(whole, search, budget), record)
     improver.begin(budget)
     if record.plan is None:
         return
@@ -66,11 +69,15 @@ def _search(whole: Whole, guide: Guide, record: Record, budget: Budget) -> None:
             improver.step(lanes)
 
     def explore_then_prove() -> None:
-        while (
-            improver.failures < _STALLED * max(1, improver.undecided() / 2000)
-            and not lanes.spent()
-            and not record.finished()
-        ):
+        tree = None
+        while not lanes.spent() and not record.finished():
+            if record.gap > WIDE and improver.steps >= _FIRST_STEPS and Tree.suits(whole, search):
+                tree = tree or Tree(whole, search, record, lanes)
+                if tree.promising():
+                    tree.dive(lanes)
+                    continue
+            if improver.failures >= _STALLED * max(1, improver.undecided() / 2000):
+                break
             improver.step(lanes)
         assert record.plan is not None
         values, beyond = improver.safe_bounds(record.plan)

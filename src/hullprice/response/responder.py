@@ -34,15 +34,18 @@ class Responses:
 class Responder:
     """Identical non-convex parties form a group, which is solved once. The kernel's come first."""
 
-    def __init__(self, problem: Problem, budget: Budget) -> None:
+    def __init__(self, problem: Problem, budget: Budget, apart: bool = False) -> None:
+        """`apart` gives each of the kernel's units a group of its own."""
         self.problem = problem
         alike: dict[Terms, list[int]] = {}
         for party, unit in problem.terms.items():
             alike.setdefault(unit, []).append(party)
         refusals = {unit: why for unit in alike if (why := kernel_refusal(unit))}
-        fast = [unit for unit in alike if unit not in refusals]
+        quick = [group for unit, group in alike.items() if unit not in refusals]
+        quick = [[party] for group in quick for party in group] if apart else quick
+        fast = [problem.terms[group[0]] for group in quick]
         slow = [alike[unit] for unit in refusals] + [[party] for party in problem.lumpy]
-        self.groups = [alike[unit] for unit in fast] + slow
+        self.groups = quick + slow
         self.counts = np.array([len(group) for group in self.groups], dtype=float)
         self._members = np.array(
             [party for group in self.groups for party in group], dtype=np.int64
