@@ -21,8 +21,8 @@ from hullprice.formulation.rows import Prices
 from hullprice.response.responder import Responder
 from hullprice.runtime import Budget
 
-# A gap this wide comes from a few large units, and is worth branching on.
-WIDE = 1e-3
+# A gap this wide often comes from a few large units, and is worth branching on.
+WIDE = 1e-4
 # Past this many unit-periods, too few nodes fit into a minute.
 _MOST_CELLS = 60_000
 _NODE = Settings(tolerance=1e-5, iterations=60)
