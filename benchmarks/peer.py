@@ -28,9 +28,9 @@ def solve(case: str, paper: bool, relaxed: bool, seconds: float) -> dict[str, fl
     from pyomo.contrib.appsi.solvers import Highs
 
     began, data = time.perf_counter(), read(case, paper)
-    # Egret's lazy line limits need a persistent commercial solver.
-    meshed = bool(data.data["elements"].get("branch"))
-    network = "btheta_power_flow" if meshed else "copperplate_power_flow"
+    # Egret's lazy line limits need a persistent commercial solver, and its copper plate lets
+    # output be dumped for nothing.
+    network = "btheta_power_flow"
     for _, line in data.elements("branch"):
         line.setdefault("angle_diff_min", -90)
         line.setdefault("angle_diff_max", 90)

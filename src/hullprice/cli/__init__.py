@@ -1,5 +1,6 @@
 """The command: arguments, progress, tables and exit codes. Heavy imports wait until they are needed."""
 
+import gc
 import os
 import sys
 from typing import Annotated
@@ -70,6 +71,8 @@ def execute(arguments: list[str] | None = None) -> int:
 def main() -> None:
     # Idle BLAS threads spin, and take a core from the kernel and the solver.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports and cases are many objects that all stay alive, so looking for garbage is wasted.
+    gc.set_threshold(50_000)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
@@ -80,4 +83,5 @@ def main() -> None:
         # A solver that ignored the limit would hold up an ordinary exit.
         sys.stdout.flush()
         os._exit(status)
+    gc.freeze()
     sys.exit(status)
