@@ -1,4 +1,5 @@
 import csv
+from contextlib import suppress
 
 import pytest
 from pytest import approx
@@ -92,3 +93,15 @@ def test_race(command, tmp_path):
     rows = list(csv.DictReader((tmp_path / "race.csv").read_text().splitlines()))
     assert [row["method"] for row in rows] == list(METHODS)
     assert all(float(row["price_distance"]) < 0.1 for row in rows)
+
+
+@pytest.mark.parametrize("grid", ["lines", "flow-based", "outages"])
+def test_prices_far_from_the_optimum_still_carry_their_own_dual_value(grid):
+    audited = 0
+    for seed in range(6):
+        market = random_market(seed, ["thermal"], grid)
+        with suppress(hp.InfeasibleError):
+            result = hp.price(market, method="level", tolerance=0.2, initial_prices=5.0)
+            assert hp.verify(market, result) == []
+            audited += bool(result.pricing["chp"].limits)
+    assert audited

@@ -1,30 +1,55 @@
 """The network's best rent, for multipliers that do not come from an optimum."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
-from hullprice.formulation.block import Block
-from hullprice.formulation.coupled import solve_coupled
+from hullprice.arrays import Floats
+from hullprice.formulation.coupled import couple
 from hullprice.formulation.problem import Problem
-from hullprice.formulation.rows import Prices
+from hullprice.formulation.rows import Prices, Rows
 from hullprice.runtime import Budget
-from hullprice.solver import Program
+from hullprice.solver import Options, Program, solve
+
+_PRICED = 1e-9
 
 
 def tighten(problem: Problem, prices: Prices, budget: Budget) -> Prices:
     """The same prices from the multipliers with the least rent, which is then the best rent."""
-    if not prices.multipliers[prices.rows.limits].any():
+    rows, layout = prices.rows, problem.layout
+    if not prices.multipliers[rows.limits].any():
         return prices
-    layout = problem.layout
     # Far enough never to bind, and finite so that rounding in the prices cannot be exploited.
-    far = np.full(
-        layout.size, 1e3 * (np.abs(prices.rows.lower).max() + np.abs(layout.load).sum(axis=0).max())
+    far = 1e3 * (np.abs(rows.lower).max() + np.abs(layout.load).sum(axis=0).max())
+    values, count = prices.values.ravel(), 2 * layout.size
+    trades = Program.linear(np.append(values, -values), np.zeros(count), np.full(count, far))
+    supply = sparse.hstack([sign * sparse.eye_array(layout.size) for sign in (1, -1)], "csr")
+    while True:
+        program = couple(trades, supply, rows, np.zeros(layout.size))
+        best = solve(program, budget, Options())
+        if best.found:
+            least = solve(_smallest_optimum(program, best.duals, count), budget, Options())
+        budget.check()
+        if not (best.found and least.found):
+            return prices
+        broken = problem.system.violated(
+            (supply @ least.x[:count]).reshape(-1, layout.periods), rows
+        )
+        if broken is None:
+            break
+        rows = Rows.stack(rows, broken)
+    tight = Prices(rows, rows.admissible(best.duals), layout.periods)
+    return tight if np.allclose(tight.values, prices.values, rtol=1e-9, atol=1e-7) else prices
+
+
+def _smallest_optimum(program: Program, duals: Floats, trades: int) -> Program:
+    """Of all the optimal trades, the smallest. Any other would break nearly every limit left out."""
+    is_trade = np.arange(program.size) < trades
+    unused = ~is_trade & (program.cost - program.matrix.T @ duals > _PRICED)
+    return replace(
+        program,
+        cost=1.0 * is_trade,
+        upper=np.where(unused, 0.0, program.upper),
+        row_upper=np.where(duals > _PRICED, program.row_lower, program.row_upper),
     )
-    trades = Program.linear(prices.values.ravel(), -far, far)
-    block = Block(
-        trades, sparse.eye_array(layout.size, format="csr"), np.zeros(layout.size, np.int64)
-    )
-    best = solve_coupled(block, problem.system, prices.rows, budget).prices
-    budget.check()
-    same = best is not None and np.allclose(best.values, prices.values, rtol=1e-9, atol=1e-7)
-    return best if best is not None and same else prices

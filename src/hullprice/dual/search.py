@@ -5,13 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hullprice.arrays import Floats
+from hullprice.arrays import Bools, Floats
 from hullprice.dual.master import Mix
 from hullprice.dual.pool import Pool
 from hullprice.formulation.rows import Prices, Rows
 from hullprice.formulation.system import System
 from hullprice.response.responder import Responder, Responses
 from hullprice.runtime import Budget
+
+# Iterations after which a limit with room to spare is dropped.
+_LIMIT_PATIENCE = 8
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,7 @@ class Search:
         self.upper = np.inf
         self.mix: Mix | None = None
         self.trace: list[Step] = []
+        self._slack_for: dict[int, int] = {}
         self._began = time.perf_counter()
         self.best = self.last = responder.respond(start, budget)
 
@@ -94,6 +98,17 @@ class Search:
         if broken is not None:
             self.use(Rows.stack(self.rows, broken))
         return broken is not None
+
+    def shed(self, mix: Mix) -> Bools:
+        """Drop the limits that have no price and that mixes have long left slack. Says which stay."""
+        rows = mix.prices.rows
+        loose = rows.limits & (rows.matrix @ mix.net.ravel() > rows.lower + 1e-6)
+        self._slack_for = {k: self._slack_for.get(k, 0) + 1 for k in rows.keys[loose].tolist()}
+        stale = [key for key, count in self._slack_for.items() if count > _LIMIT_PATIENCE]
+        kept = ~np.isin(self.rows.keys, stale) | (self.best.prices.multipliers > 0)
+        if not kept.all():
+            self.use(self.rows[kept])
+        return kept
 
     def use(self, rows: Rows) -> None:
         self.rows = rows

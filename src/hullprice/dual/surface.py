@@ -40,6 +40,8 @@ class Surface:
             replace(program, upper=upper, cost=program.cost / unit, offset=program.offset / unit)
         )
         self._unit, self._count = unit, len(radius)
+        prices = master.centre.prices
+        self._to_zero = np.where(prices.rows.limits, -prices.multipliers, -np.inf)
 
     def above(self, gain: float) -> Program:
         """The steps at which the model gains at least so much, with no objective."""
@@ -66,4 +68,8 @@ class Surface:
         quadratic[: self._count] = weight
         solution = solve_interior(replace(program, cost=cost, quadratic=quadratic), budget, 1e-7)
         budget.check()
-        return None if solution is None else solution.x[: self._count] * self._unit
+        if solution is None:
+            return None
+        # An interior point never quite gives a limit no price, and only then can it be dropped.
+        step: Floats = solution.x[: self._count] * self._unit
+        return np.where(step < self._to_zero + 1e-5 * self._unit, self._to_zero, step)

@@ -9,6 +9,7 @@ from hullprice.arrays import Floats
 from hullprice.dual.cuts import Cuts, room
 from hullprice.dual.search import Search
 from hullprice.formulation.rows import Prices
+from hullprice.runtime import Budget
 
 _BOX = 10.0
 _CERTIFY_EVERY = 5
@@ -34,7 +35,8 @@ def accpm(search: Search) -> Iterator[Prices]:
             [heights / norms, np.minimum(fall, radius + away), np.minimum(rise, radius - away)]
         )
         uphill = slopes[np.argmin(heights)]
-        step = _centre(faces, slack + 1e-9 * search.scale, _mid_point(faces, slack, uphill))
+        start = _mid_point(faces, slack, uphill)
+        step = _centre(faces, slack + 1e-9 * search.scale, start, search.budget)
         if iteration % _CERTIFY_EVERY == 0:
             cuts.certify(radius)
         yield best.moved(step)
@@ -49,7 +51,7 @@ def _mid_point(faces: Floats, slack: Floats, direction: Floats) -> Floats:
     return direction * float(distance) / 2
 
 
-def _centre(faces: Floats, slack: Floats, point: Floats) -> Floats:
+def _centre(faces: Floats, slack: Floats, point: Floats, budget: Budget) -> Floats:
     """Newton's method on the log barrier, from a point that need not be inside."""
     gap = faces @ point + slack
     gap = (
@@ -58,6 +60,7 @@ def _centre(faces: Floats, slack: Floats, point: Floats) -> Floats:
         else gap
     )
     for _ in range(_NEWTON_STEPS):
+        budget.check()
         outside = faces @ point + slack - gap
         move = np.linalg.lstsq(faces / gap[:, None], 1 - outside / gap, rcond=None)[0]
         change = (faces @ move + outside) / gap

@@ -11,14 +11,13 @@ from hullprice.formulation.rows import Prices
 
 # The first box, as a share of a typical price.
 _FIRST = 0.1
-# Iterations after which an unused schedule, or a limit with room to spare, is dropped.
-_PATIENCE, _LIMIT_PATIENCE = 6, 8
+# Iterations after which an unused schedule is dropped.
+_PATIENCE = 6
 
 
 def boxstep(search: Search) -> Iterator[Prices]:
     responder, pool = search.responder, search.pool
     radius = np.full(len(search.rows), _FIRST * search.scale)
-    slack_for = np.zeros(len(search.rows))
     pool.add(search.best.schedules)
     if responder.groups and not responder.general:
         # The kernel costs less than the master, which gains from knowing both sides at once.
@@ -36,13 +35,7 @@ def boxstep(search: Search) -> Iterator[Prices]:
         pool.add(search.last.schedules)
         radius = np.maximum(radius * _growth(search, mix), 1e-5 * search.scale)
         added = len(search.rows) - len(rows)
-        loose = rows.limits & (rows.matrix @ mix.net.ravel() > rows.lower + 1e-6)
-        slack_for = np.append((slack_for + 1) * loose, np.zeros(added))
-        radius = np.append(radius, np.full(added, np.median(radius)))
-        kept = (slack_for <= _LIMIT_PATIENCE) | (search.best.prices.multipliers > 0)
-        if not kept.all():
-            search.use(search.rows[kept])
-            radius, slack_for = radius[kept], slack_for[kept]
+        radius = np.append(radius, np.full(added, np.median(radius)))[search.shed(mix)]
 
 
 def _growth(search: Search, mix: Mix) -> Floats | float:

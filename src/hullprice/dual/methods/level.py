@@ -54,3 +54,4 @@ def _level(search: Search, pool: Pool | Aggregate) -> Iterator[Prices]:
         stride = max(np.abs(step - last).max(initial=0.0), stride / 4, 1e-7 * search.scale)
         yield centre.prices.moved(step)
         summit.review(mix, alpha)
+        search.shed(mix)

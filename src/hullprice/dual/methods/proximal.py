@@ -36,6 +36,7 @@ def proximal(search: Search) -> Iterator[Prices]:
         if step is None:
             step = mix.prices.multipliers - centre.prices.multipliers
         yield centre.prices.moved(step)
+        search.shed(mix)
         gain = search.last.value - centre.value
         stride *= 3.0 if gain > 0 else 0.8 if gain < centre.value - mix.value else 1.0
         length = max(np.abs(step).max(initial=0.0), length / 2, 1e-6 * search.scale)
