@@ -53,8 +53,8 @@ def test_examples(page, command):
             assert doctest.DocTestRunner().run(test, clear_globs=False).failed == 0
             names = test.globs
         elif language == "console":
-            for session in body.split("$ hullprice ")[1:]:
-                line, *wanted = session.splitlines()
+            for typed in body.split("$ hullprice ")[1:]:
+                line, *wanted = typed.splitlines()
                 ran = command(*shlex.split(line))
                 assert ran.status == 0, ran.err
                 assert missing_line(wanted, ran.out) is None, ran.out
