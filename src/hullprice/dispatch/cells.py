@@ -6,7 +6,7 @@ from hullprice.arrays import Bools, Floats, Ints
 from hullprice.dispatch.whole import Whole
 
 # Outputs this many periods either side of a change may move to make room for it.
-NEAR = 3
+_NEAR = 3
 
 
 class Cells:
@@ -56,7 +56,7 @@ class Cells:
         return values
 
 
-def widened(marked: Bools, reach: int = NEAR) -> Bools:
+def widened(marked: Bools, reach: int = _NEAR) -> Bools:
     """Also marks the periods near a marked one."""
     wide = marked.copy()
     for shift in range(1, reach + 1):

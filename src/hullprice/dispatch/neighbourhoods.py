@@ -50,15 +50,13 @@ class Neighbourhoods:
         mw[whole.units] = [max(1.0, t.stages[0].mw[-1]) for t in whole.problem.terms.values()]
         # The size of the unit that makes each choice.
         self.mw = mw[self._owner]
-        program = whole.program
-        self._open = program.lower[whole.choices] < program.upper[whole.choices]
 
     def regrets(self, x: Floats) -> Floats:
         """The regret of each choice, or none where `x` or the dual's mix already departs."""
         guide = self._guide
         departs = np.abs(x[self._whole.choices] - guide.best) > 1e-6
         departs |= np.abs(guide.mixed - guide.best) > 1e-6
-        return np.where(self._open, np.where(departs, 0.0, guide.regret), np.inf)
+        return np.where(self._whole.open, np.where(departs, 0.0, guide.regret), np.inf)
 
     def next(self, plan: Plan) -> Neighbourhood:
         whole, gap = self._whole, plan.cost - self._guide.value

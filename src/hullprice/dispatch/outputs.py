@@ -12,7 +12,7 @@ from hullprice.dispatch.cells import Cells, widened
 from hullprice.dispatch.whole import Plan, Whole
 from hullprice.formulation.rows import Prices, Rows
 from hullprice.response.fleet import Fleet, kernel_refusal
-from hullprice.response.schedules import Schedules
+from hullprice.response.schedules import Schedules, port_table
 from hullprice.runtime import Budget
 
 
@@ -22,11 +22,8 @@ class Outputs:
         units = list(whole.problem.terms.values())
         self._served = np.array([kernel_refusal(unit) is None for unit in units], dtype=bool)
         served = [unit for unit, fast in zip(units, self._served, strict=True) if fast]
-        width = max([1, *(len(unit.ports) for unit in units)])
-        self._fleet = Fleet(served, whole.on.shape[1], width)
-        self._ports = np.array(
-            [[port for port, _ in unit.ports] + [-1] * (width - len(unit.ports)) for unit in units]
-        )
+        self._ports = port_table([[product for product, _ in unit.ports] for unit in units])
+        self._fleet = Fleet(served, whole.on.shape[1], self._ports.shape[1])
 
     def cheapest(self, x: Floats, live: Bools, rows: Rows, budget: Budget) -> Plan | None:
         """`x` is a dispatch, and `live` the cells, by unit and period, to set free first."""

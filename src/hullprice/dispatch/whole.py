@@ -45,6 +45,8 @@ class Whole:
         others = self.program.integer & ~np.isin(self.block.owner, self.units)
         # The variables that decide a dispatch: units' statuses, then others' integers.
         self.choices: Ints = np.append(self.on, np.flatnonzero(others))
+        # Those of them that the case does not fix.
+        self.open: Bools = (self.program.lower < self.program.upper)[self.choices]
 
     @cached_property
     def optional(self) -> Bools:

@@ -181,10 +181,9 @@ def _paradoxically_rejected(context: Context, plan: Plan, budget: Budget) -> lis
 
 
 def _impractical(whole: Whole) -> str | None:
-    free = (whole.program.lower < whole.program.upper)[whole.choices]
-    if (free & ~_of_orders(whole)).sum() > _MOST_OTHER_CHOICES:
+    if (whole.open & ~_of_orders(whole)).sum() > _MOST_OTHER_CHOICES:
         return f"it is made for order books, and practical up to {_MOST_OTHER_CHOICES} on/off choices of other participants"
-    if free.sum() > _MOST_CHOICES:
+    if whole.open.sum() > _MOST_CHOICES:
         return f"each of its steps is a whole MILP, which is practical up to {_MOST_CHOICES:,} block choices"
     return None
 

@@ -13,7 +13,7 @@ from hullprice.formulation.rows import Prices
 from hullprice.formulation.terms import Terms
 from hullprice.response.fleet import Fleet, kernel_refusal
 from hullprice.response.general import ConvexResponse, MilpResponse, refuse
-from hullprice.response.schedules import Schedules
+from hullprice.response.schedules import Schedules, port_table
 from hullprice.runtime import Budget, parallel_map
 from hullprice.solver import Status
 
@@ -55,10 +55,8 @@ class Responder:
 
         products = [[product for product, _ in unit.ports] for unit in fast]
         products += [list(response.products) for response in self.general]
-        width = max([1, *map(len, products)])
-        padded = [row + [-1] * (width - len(row)) for row in products]
-        self.ports: Ints = np.array(padded, dtype=np.int64).reshape(-1, width)
-        self.fleet = Fleet(fast, problem.layout.periods, width)
+        self.ports = port_table(products)
+        self.fleet = Fleet(fast, problem.layout.periods, self.ports.shape[1])
         self.fleet.prepare(budget)
         self._serial = count(1)
 

@@ -34,3 +34,10 @@ class Schedules:
 
     def __getitem__(self, rows: Ints | Bools) -> "Schedules":
         return Schedules(self.supply[rows], self.cost[rows], self.state[rows])
+
+
+def port_table(products: list[list[int]]) -> Ints:
+    """The product at each port of each party's schedule, and −1 at the ports that it lacks."""
+    width = max([1, *map(len, products)])
+    padded = [row + [-1] * (width - len(row)) for row in products]
+    return np.array(padded, dtype=np.int64).reshape(-1, width)
