@@ -64,6 +64,10 @@ class Budget:
     def stopped(self) -> Stopped:
         return Stopped("interrupted" if self.interrupt.is_set() else "the time limit was reached")
 
+    def failure(self, cause: str) -> NoResultError:
+        """Why a step gave nothing: this budget if it has ended, and otherwise `cause`."""
+        return self.stopped() if self.spent() else NoResultError(cause)
+
     def check(self) -> None:
         if self.spent():
             raise self.stopped()

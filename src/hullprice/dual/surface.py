@@ -31,8 +31,7 @@ class Surface:
             low, high = program.lower[squared], program.upper[squared]
             known = [master.embed(x)[squared] for x in (master.centre.convex, *seen)]
             near = known[0] + np.outer(np.append(_CHORDS, -_CHORDS), high - low)
-            program = with_chords(program, np.sort(np.clip([*known, *near], low, high), axis=0))
-            program = replace(program, quadratic=np.zeros(program.size))
+            program, _ = with_chords(program, np.sort(np.clip([*known, *near], low, high), axis=0))
         # A packing row already bounds its columns.
         upper = program.upper.copy()
         upper[np.flatnonzero(np.diff(master.columns.packing.indptr))] = np.inf

@@ -50,6 +50,8 @@ class Model:
         size = self.periods if size is None else size
         table = np.empty((4, size))
         table[0], table[1], table[2], table[3] = lower, upper, integer, quadratic_cost
+        if (table[3] < 0).any() or np.isinf(table[:2, table[3] > 0]).any():
+            raise InputError("a quadratic cost should be 0 or more, on a variable with both bounds")
         self._variables.append(table)
         index = np.arange(self._size, self._size + size)[:, None]
         self._size += size
@@ -125,7 +127,9 @@ class Model:
             row_upper=limit,
             supply=entries([(k * self.periods, s) for k, s in self._supplies], constants=True),
             reports=self._reports,
-            relaxation_is_hull=self.relaxation_is_hull or not integer.any(),
+            # A mix of schedules costs more than their mean does, if any cost is quadratic.
+            relaxation_is_hull=not integer.any()
+            or (self.relaxation_is_hull and not quadratic.any()),
         )
 
 

@@ -3,8 +3,10 @@
 from hullprice.runtime import Budget
 from hullprice.solver.duality import dual
 from hullprice.solver.highs import Highs, Options
+from hullprice.solver.interior import solve_interior
+from hullprice.solver.outer_approximation import solve_mixed
 from hullprice.solver.program import Program, Solution, Status, side_by_side
-from hullprice.solver.quadratic import solve_continuous, solve_interior, solve_mixed, with_chords
+from hullprice.solver.quadratic import solve_quadratic, with_chords
 from hullprice.solver.reduction import Reduction, reduce
 
 __all__ = [
@@ -27,5 +29,5 @@ def solve(program: Program, budget: Budget, options: Options | None = None) -> S
     options = options or Options()
     if not program.quadratic.any():
         return Highs(program, options).solve(budget)
-    method = solve_mixed if program.integer.any() else solve_continuous
+    method = solve_mixed if program.integer.any() else solve_quadratic
     return method(program, budget, options)

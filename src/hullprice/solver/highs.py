@@ -7,7 +7,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from hullprice.arrays import Floats
+from hullprice.arrays import Bools, Floats
 from hullprice.errors import NoResultError
 from hullprice.runtime import Budget, Stopped, run_abandonable
 from hullprice.solver.program import Program, Solution, Status
@@ -25,6 +25,8 @@ _STATUS = {
 _SMALL = 30_000
 _GRACE_SECONDS = 0.3
 _FEASIBLE = 2
+# A MILP's answer may break a row by this much once its integers are rounded.
+_ROUNDED = 1e-5
 
 
 @dataclass(frozen=True)
@@ -101,7 +103,39 @@ class Highs:
         if solution is None:
             state = self._highs.modelStatusToString(self._highs.getModelStatus())
             raise NoResultError(f"the solver failed ({state}); check the scale of the case's data")
-        return solution
+        return self._whole_numbered(solution, budget) if self._mixed else solution
+
+    def basis(self) -> tuple[Bools, Bools]:
+        """Which columns, and which rows' slacks, are basic at a linear program's optimum."""
+        basis, basic = self._highs.getBasis(), highspy.HighsBasisStatus.kBasic
+        columns, rows = (
+            np.array([status == basic for status in statuses], dtype=bool)
+            for statuses in (basis.col_status, basis.row_status)
+        )
+        return columns, rows
+
+    def _whole_numbered(self, solution: Solution, budget: Budget) -> Solution:
+        """The solver takes 1e-7 for zero, at which a unit of 1e9 MW runs 100 MW while it is off."""
+
+        def holds(found: Solution) -> bool:
+            x, program = found.x, self._program
+            return (
+                not found.found
+                or program.violation(np.where(program.integer, x.round(), x)) <= _ROUNDED
+            )
+
+        if holds(solution):
+            return solution
+        if solution.status is Status.STOPPED:
+            return Solution.none(Status.STOPPED, solution.bound)
+        self._highs.clearSolver()
+        self._set(mip_feasibility_tolerance=1e-10)
+        strict = self._run(budget)
+        if strict is None or strict.status is Status.INFEASIBLE or not holds(strict):
+            raise budget.failure(
+                "the solver cannot tell on from off: a maximum is too large beside what is used"
+            )
+        return strict
 
     def _set(self, **options: object) -> None:
         for name, value in options.items():

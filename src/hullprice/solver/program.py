@@ -62,6 +62,16 @@ class Program:
     def objective(self, x: Floats) -> float:
         return float(self.offset + self.costs(x).sum())
 
+    def gradient(self, x: Floats) -> Floats:
+        return self.cost + 2 * self.quadratic * x
+
+    def violation(self, x: Floats) -> float:
+        """The most by which `x` breaks a bound or a row, beyond the rounding in that row's sum."""
+        used, rounding = self.matrix @ x, 1e-13 * (abs(self.matrix) @ np.abs(x))
+        rows = np.maximum(self.row_lower - used, used - self.row_upper) - rounding
+        bounds = np.maximum(self.lower - x, x - self.upper)
+        return float(max(rows.max(initial=0.0), bounds.max(initial=0.0)))
+
     def relaxed(self) -> "Program":
         return replace(self, integer=np.zeros(self.size, dtype=bool))
 
