@@ -1,5 +1,7 @@
 import json
 import os
+import subprocess
+import sys
 from pathlib import Path
 from typing import NamedTuple
 
@@ -39,5 +41,37 @@ def command(capsys, tmp_path, monkeypatch):
     def run(*arguments):
         status = execute([str(argument) for argument in arguments])
         return Ran(status, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Starts Python in a process of its own, in a scratch folder, as a user's shell would."""
+    processes = []
+
+    def begin(*arguments, **environment):
+        inherited = {name: value for name, value in os.environ.items() if name != "HULLPRICE_DEBUG"}
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        command = [sys.executable, *map(str, arguments)]
+        processes.append(
+            subprocess.Popen(command, cwd=tmp_path, env=inherited | environment, **pipes)
+        )
+        return processes[-1]
+
+    yield begin
+    for process in processes:
+        process.kill()
+        process.wait()
+
+
+@pytest.fixture
+def shell(start):
+    """Runs a command line in a process of its own."""
+
+    def run(*arguments, **environment):
+        process = start("-m", "hullprice", *arguments, **environment)
+        out, err = process.communicate(timeout=300)
+        return Ran(process.returncode, out, err)
 
     return run

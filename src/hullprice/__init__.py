@@ -1,6 +1,7 @@
 """Clear, price and settle non-convex electricity markets, with exact convex hull prices."""
 
 from importlib import import_module
+from threading import RLock
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -47,15 +48,18 @@ __all__ = [
 ]  # fmt: skip
 
 _HOMES = ("errors", "market", "result", "synthetic", "formulation.model", "api")
+# NumPy and SciPy import in circles, and can deadlock if two threads start on them at once.
+_importing = RLock()
 
 
 def __getattr__(name: str) -> object:
     # Nothing is imported until it is used, so that `hullprice --help` is quick.
     if name in __all__:
-        for home in _HOMES:
-            if hasattr(module := import_module(f"hullprice.{home}"), name):
-                globals()[name] = getattr(module, name)
-                return globals()[name]
+        with _importing:
+            for home in _HOMES:
+                if hasattr(module := import_module(f"hullprice.{home}"), name):
+                    globals()[name] = getattr(module, name)
+                    return globals()[name]
     raise AttributeError(f"module 'hullprice' has no attribute {name!r}")
 
 

@@ -1,31 +1,59 @@
 """The first call of compiled code, which loads it from Numba's cache or compiles it."""
 
+import threading
 from collections.abc import Callable
-from typing import Any
+from contextlib import suppress
+from typing import Any, TypeVar
 
 from hullprice.errors import NoResultError
 from hullprice.runtime import COMPILING, Budget, Progress, Stopped, run_abandonable
 
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Numba's modules import each other in circles, and deadlock if two threads start on them at once.
+_loading = threading.Lock()
+
+
+def compiled(function: Function) -> Function:
+    """Where no folder can hold Numba's cache, the function is compiled anew in each process."""
+    from numba import njit
+
+    native = njit(nogil=True, error_model="numpy")(function)
+    try:
+        native.enable_caching()
+    except (RuntimeError, OSError):
+        return native  # type: ignore[no-any-return]
+    save = native._cache.save_overload
+
+    def save_if_possible(*arguments: Any) -> None:
+        # The folder may be there, but full.
+        with suppress(OSError):
+            save(*arguments)
+
+    native._cache.save_overload = save_if_possible
+    return native  # type: ignore[no-any-return]
+
 
 def load_compiled(first_call: Callable[[], None], budget: Budget) -> None:
     """Make the call, say so if it has to compile, and give up promptly if the budget ends."""
-    from numba.core import event
-
     compiling = False
 
-    class Announcer(event.Listener):  # type: ignore[misc]
-        def on_start(self, _: Any) -> None:
-            nonlocal compiling
-            if not compiling:
-                compiling = True
-                budget.report(Progress(COMPILING))
-
-        def on_end(self, _: Any) -> None:
-            pass
-
     def call() -> None:
-        with event.install_listener("numba:compile", Announcer()):
-            first_call()
+        with _loading:
+            from numba.core import event
+
+            class Announcer(event.Listener):  # type: ignore[misc]
+                def on_start(self, _: Any) -> None:
+                    nonlocal compiling
+                    if not compiling:
+                        compiling = True
+                        budget.report(Progress(COMPILING))
+
+                def on_end(self, _: Any) -> None:
+                    pass
+
+            with event.install_listener("numba:compile", Announcer()):
+                first_call()
 
     try:
         run_abandonable(call, budget)

@@ -4,26 +4,16 @@ A function is a run of rows in an array: each has a point X, the value F there, 
 from there on. Everything here is compiled into the kernel.
 """
 
-from collections.abc import Callable
-from typing import Any, TypeVar
-
 import numpy as np
-from numba import njit
 
 from hullprice.arrays import Floats
+from hullprice.response.compilation import compiled
 
 X, F, S = 0, 1, 2
 # Outputs closer than this, in MW, are one point.
 CLOSE = 1e-9
 # The slack with which a limit counts as met. It matches the solver's.
 REACH = 1e-7
-
-Function = TypeVar("Function", bound=Callable[..., Any])
-
-
-def compiled(function: Function) -> Function:
-    native: Function = njit(cache=True, nogil=True, error_model="numpy")(function)
-    return native
 
 
 @compiled

@@ -7,7 +7,8 @@ path over stops and starts joins the runs. docs/methods.md has the argument.
 import numpy as np
 
 from hullprice.arrays import Floats, Ints
-from hullprice.response.curves import F, S, X, add_period, carry, compiled, dominates
+from hullprice.response.compilation import compiled
+from hullprice.response.curves import F, S, X, add_period, carry, dominates
 
 # Columns of the unit table,
 STAGE, STAGE_STEP, MIN_UP, MIN_DOWN, TIER, TIER_END, WAS_ON = range(7)
