@@ -72,7 +72,9 @@ class Budget:
         if self.spent():
             raise self.stopped()
 
-    def within(self, seconds: float) -> "Budget":
+    def within(self, seconds: float | None) -> "Budget":
+        if seconds is None:
+            return self
         return replace(self, deadline=min(self.deadline, time.monotonic() + seconds))
 
     def share(self, part: float) -> "Budget":
@@ -82,28 +84,47 @@ class Budget:
     def silent(self) -> "Budget":
         return replace(self, report=lambda _: None)
 
+    def reporting_in(self, money: float) -> "Budget":
+        """For work whose bounds are in units of so much of the case's money."""
+
+        def report(step: Progress) -> None:
+            lower, upper = (None if b is None else b * money for b in (step.lower, step.upper))
+            self.report(replace(step, lower=lower, upper=upper))
+
+        return replace(self, report=report)
+
+    def at_least(self, seconds: float) -> "Budget":
+        """This budget, or an allowance of so long if it has less than that left."""
+        return self if self.remaining() >= seconds else self.afresh(seconds)
+
     def afresh(self, seconds: float) -> "Budget":
         """A short allowance that outlives this one, to finish what a stop would otherwise lose."""
         return Budget(time.monotonic() + seconds, report=self.report)
 
 
 @contextmanager
-def catch_interrupt(budget: Budget) -> Iterator[None]:
-    """Let the first Ctrl-C end the budget. A second one raises KeyboardInterrupt as usual."""
+def catch_interrupt(budget: Budget, terminate: bool = False) -> Iterator[None]:
+    """Let the first Ctrl-C end the budget. A second one raises KeyboardInterrupt as usual.
+
+    With `terminate`, SIGTERM ends it too, however often it comes: `timeout` sends it twice. That is
+    for the command. A library call leaves SIGTERM to the program that made it.
+    """
     if threading.current_thread() is not threading.main_thread():
         yield
         return
 
-    def stop(*_: object) -> None:
-        if budget.interrupt.is_set():
+    def stop(number: int, _: object) -> None:
+        if number == signal.SIGINT and budget.interrupt.is_set():
             raise KeyboardInterrupt
         budget.interrupt.set()
 
-    previous = signal.signal(signal.SIGINT, stop)
+    numbers = [signal.SIGINT, signal.SIGTERM] if terminate else [signal.SIGINT]
+    previous = {number: signal.signal(number, stop) for number in numbers}
     try:
         yield
     finally:
-        signal.signal(signal.SIGINT, signal.SIG_DFL if previous is None else previous)
+        for number, handler in previous.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
 
 def run_abandonable(work: Callable[[], R], budget: Budget, grace: float = 0.0) -> R:

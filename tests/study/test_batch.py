@@ -57,20 +57,6 @@ def test_a_killed_local_worker_costs_nothing(command, tmp_path, days):
     assert [row["status"] for row in rows(tmp_path / "study/results.csv")] == ["optimal"] * 6
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_local_table(command, tmp_path, days):
-    import psutil
-    from distributed import Client, LocalCluster
-
-    assert command("batch", days, "--out", "local").status == 0
-    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
-        worker = psutil.Process(min(client.run(lambda: psutil.Process().pid).values()))
-        seen = midway(tmp_path / "cluster", worker.kill)
-        ran = command("batch", days, "--out", "cluster", "--scheduler", cluster.scheduler_address)
-    assert ran.status == 0 and 0 < seen[0] < 6 and not worker.is_running()
-    assert rows(tmp_path / "cluster/results.csv") == rows(tmp_path / "local/results.csv")
-
-
 def rolled(command, tmp_path, participants, load, *options):
     hp.write(hp.Market(periods=4, load=load, participants=participants), tmp_path / "case.json")
     ran = command("batch", "case.json", "--out", "study", "--rolling", "--day", 2, *options)

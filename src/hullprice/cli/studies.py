@@ -1,5 +1,7 @@
 """`race`, `sweep` and `batch`."""
 
+import sys
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -29,6 +31,7 @@ def race(
 ) -> None:
     """Run the dual methods on one case, and compare them."""
     from hullprice.clearing.request import Request
+    from hullprice.cli.delivery import delivering
     from hullprice.cli.progress import watched
     from hullprice.dual.methods import METHODS
     from hullprice.formats.output import csv_text, write_file
@@ -47,10 +50,9 @@ def race(
     )
     with reading(case), watched(Budget()) as budget:
         table = study.race(market, requests, budget)
-    if csv:
-        write_file(csv, csv_text(table))
-    show(table)
-    warn(market.warnings)
+    with delivering((csv, lambda path: write_file(path, csv_text(table)))):
+        show(table)
+        warn(market.warnings)
 
 
 def sweep(
@@ -78,6 +80,7 @@ def sweep(
 ) -> None:
     """Cost, price and uplift against load, for each rule."""
     from hullprice.clearing.request import Request
+    from hullprice.cli.delivery import delivering
     from hullprice.cli.progress import watched
     from hullprice.formats.output import csv_text, write_file
     from hullprice.report.page import sweep_page
@@ -98,17 +101,13 @@ def sweep(
     )
     with reading(case), watched(Budget()) as budget:
         table = study.sweep(market, peaks, request, budget)
-    if csv:
-        write_file(csv, csv_text(table))
-    if plot:
-        write_file(plot, sweep_page(case, table))
-    show(table.only(table.columns[:-1]), most=_MOST_ROWS)
-    warn(
-        [
-            *market.warnings,
-            *(["interrupted: the higher loads were not run"] if budget.spent() else []),
-        ]
-    )
+    with delivering(
+        (csv, lambda path: write_file(path, csv_text(table))),
+        (plot, lambda path: write_file(path, sweep_page(case, table))),
+    ):
+        show(table.only(table.columns[:-1]), most=_MOST_ROWS)
+        warn(market.warnings)
+        warn(["interrupted: the higher loads were not run"] if budget.spent() else [])
 
 
 def batch(
@@ -175,6 +174,7 @@ def batch(
     from hullprice.sources import expand
     from hullprice.study import workers as pools
     from hullprice.study.batch import Ledger, run_batch
+    from hullprice.study.cluster import SchedulerLost, on_cluster
     from hullprice.study.rolling import days, run_rolling
 
     if (day or look_ahead) and not rolling:
@@ -210,23 +210,21 @@ def batch(
     with watched(Budget()) as budget:
         ledger = Ledger(out, [one.request.name for one in sequence] or names, budget)
         count = min(workers or thread_count(), len(names))
-        if rolling:
-            run_rolling(sequence, ledger, budget)
-        elif scheduler:
-            run_batch(
-                requests,
-                ignore_unsupported,
-                ledger,
-                lambda jobs: pools.on_cluster(jobs, scheduler, budget),
-            )
-        else:
-            run_batch(
-                requests,
-                ignore_unsupported,
-                ledger,
-                lambda jobs: pools.locally(jobs, count, budget),
-            )
-    results, summary = ledger.close()
+        runner = partial(pools.locally, workers=count, budget=budget)
+        if scheduler:
+            runner = partial(on_cluster, address=scheduler, budget=budget)
+        lost = None
+        try:
+            if rolling:
+                run_rolling(sequence, ledger, budget)
+            else:
+                run_batch(requests, ignore_unsupported, ledger, runner)
+        except SchedulerLost as error:
+            lost = error
+        finally:
+            # Whatever ends the batch, the cases done so far get their table.
+            if ledger.finished or sys.exception() is None:
+                results, summary = ledger.close()
     say(
         f"{ledger.finished - ledger.failed} of {len(sequence or names)} cases done ({ledger.reused} from an earlier run). The table is {out / 'results.csv'}"
     )
@@ -239,5 +237,7 @@ def batch(
     )
     if ledger.finished < len(sequence or names):
         warn(["some cases were not run: the same command resumes"])
+    if lost:
+        raise lost
     if ledger.finished == ledger.failed:
         raise NoResultError("no case gave a result")

@@ -33,6 +33,9 @@ class Outcome:
         return cls(message, "infeasible" if isinstance(error, InfeasibleError) else "failed")
 
 
+DIED = Outcome("its worker died each time: is there enough memory?", "failed")
+
+
 def fingerprint(request: Request, *contents: bytes) -> str:
     """Changes with the case, the options or the release."""
     digest = hashlib.sha256(repr((hullprice.__version__, request)).encode())

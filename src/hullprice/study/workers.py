@@ -1,4 +1,4 @@
-"""Where a batch's jobs run: local processes, or a Dask cluster."""
+"""A batch's jobs on local processes."""
 
 import multiprocessing
 import os
@@ -9,14 +9,12 @@ from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wai
 from concurrent.futures.process import BrokenProcessPool
 from itertools import islice
 
-from hullprice.errors import InputError, require_extra
 from hullprice.runtime import Budget, thread_count
-from hullprice.study.jobs import Job, Outcome, work
+from hullprice.study.jobs import DIED, Job, Outcome, work
 
 # A worker may die through no fault of its case, so the case gets so many chances.
 _ATTEMPTS = 3
 _POLL_SECONDS = 0.1
-_DIED = Outcome("its worker died each time: is there enough memory?", "failed")
 
 
 def _start_worker() -> None:
@@ -65,38 +63,7 @@ def locally(jobs: Iterator[Job], workers: int, budget: Budget) -> Iterator[tuple
                 elif attempt < _ATTEMPTS:
                     submit(job, attempt + 1)
                 else:
-                    yield job, _DIED
+                    yield job, DIED
     finally:
         for process in set(multiprocessing.active_children()) - others:
             process.kill()
-
-
-def on_cluster(jobs: Iterator[Job], address: str, budget: Budget) -> Iterator[tuple[Job, Outcome]]:
-    """Each job uses one thread, which is one slot of a Dask worker. Dask reruns those of a lost one."""
-    require_extra("distributed", "dask")
-    import distributed
-
-    try:
-        client = distributed.Client(address, timeout=15, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers there ({error})", source=address) from None
-    with client:
-        running: dict[distributed.Future, Job] = {}
-        while not budget.spent():
-            # Only a few cases are packed ahead, so that memory does not grow with the batch.
-            for job in islice(jobs, max(0, 2 * sum(client.nthreads().values()) + 1 - len(running))):
-                running[client.submit(work, job, 1, pure=False)] = job
-            if not running:
-                return
-            try:
-                done = distributed.wait(list(running), 10 * _POLL_SECONDS, "FIRST_COMPLETED").done
-            except TimeoutError:
-                continue
-            for future in done:
-                try:
-                    outcome = future.result()
-                except distributed.KilledWorker:
-                    outcome = _DIED
-                except Exception as error:
-                    outcome = Outcome.of(error)
-                yield running.pop(future), outcome

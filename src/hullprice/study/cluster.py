@@ -1,0 +1,121 @@
+"""A batch's jobs on a Dask cluster, which may lose workers, restart or go away."""
+
+import logging
+import time
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from itertools import islice
+from typing import Any
+
+from hullprice.errors import InputError, NoResultError, require_extra
+from hullprice.runtime import Budget, Progress
+from hullprice.study.jobs import DIED, Job, Outcome, work
+
+_POLL_SECONDS = 0.1
+# How long a scheduler has to answer at first, and to come back once it is lost.
+_CONNECT_SECONDS, _RETURN_SECONDS = 15.0, 20.0
+# A case that is cancelled so often, with no other case finishing in between, is given up.
+_MOST_CANCELLATIONS = 10
+
+
+class SchedulerLost(NoResultError):
+    """The scheduler went away, and did not come back."""
+
+
+def on_cluster(jobs: Iterator[Job], address: str, budget: Budget) -> Iterator[tuple[Job, Outcome]]:
+    """Each job uses one thread, which is one slot of a Dask worker.
+
+    Dask itself reruns the jobs of a lost worker. Those that a restart cancels are sent again here.
+    """
+    require_extra("distributed", "dask")
+    import distributed
+
+    # Dask logs each failed connection with a traceback. What matters of that is reported here.
+    for module in (distributed, distributed.client):
+        logging.getLogger(module.__name__).setLevel(logging.CRITICAL)
+    try:
+        client = _connect(address, _CONNECT_SECONDS)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers there ({error})", source=address) from None
+    again: deque[Job] = deque()
+    while True:
+        try:
+            yield from _run(client, jobs, again, budget)
+            return
+        except OSError:
+            budget.report(Progress("waiting for the scheduler to come back"))
+        finally:
+            with suppress(Exception):
+                client.close(timeout=2)
+        deadline, client = time.monotonic() + _RETURN_SECONDS, None
+        while client is None:
+            if budget.spent():
+                return
+            if time.monotonic() > deadline:
+                raise SchedulerLost(
+                    f"{address}: the Dask scheduler was lost, and did not come back"
+                )
+            with suppress(OSError):
+                client = _connect(address, 2.0)
+
+
+def _connect(address: str, seconds: float) -> Any:
+    import distributed
+
+    # Not the default client, which a program that calls this may have of its own.
+    return distributed.Client(address, timeout=seconds, set_as_default=False)
+
+
+def _run(
+    client: Any, jobs: Iterator[Job], again: deque[Job], budget: Budget
+) -> Iterator[tuple[Job, Outcome]]:
+    """Raises OSError if the connection breaks, and leaves the unfinished jobs in `again`."""
+    import distributed
+
+    running: dict[Any, Job] = {}
+    cancelled: dict[str, int] = {}
+    slots, counted = 1, -1.0
+    try:
+        while not budget.spent():
+            if client.status != "running":
+                raise ConnectionError
+            if time.monotonic() > counted + 1.0:
+                # Asking also shows whether the scheduler is still there.
+                slots, counted = (
+                    sum(client.nthreads(callback_timeout=_CONNECT_SECONDS).values()),
+                    time.monotonic(),
+                )
+            # Only a few cases are packed ahead, so that memory does not grow with the batch.
+            again.extend(islice(jobs, max(0, 2 * slots + 1 - len(running) - len(again))))
+            while again:
+                running[client.submit(work, again[0], 1, pure=False)] = again[0]
+                again.popleft()
+            if not running:
+                return
+            for future in [future for future in running if future.done()]:
+                job = running[future]
+                try:
+                    outcome = future.result(_CONNECT_SECONDS)
+                except distributed.KilledWorker:
+                    outcome = DIED
+                except (CancelledError, distributed.client.FutureCancelledError):
+                    cancelled[job.key] = cancelled.get(job.key, 0) + 1
+                    if cancelled[job.key] < _MOST_CANCELLATIONS:
+                        again.append(running.pop(future))
+                        continue
+                    outcome = Outcome("the cluster cancelled it each time", "failed")
+                except OSError:
+                    raise
+                except Exception as error:
+                    outcome = Outcome.of(error)
+                cancelled.clear()
+                yield running.pop(future), outcome
+            time.sleep(_POLL_SECONDS)
+    except Exception as error:
+        again.extend(running.values())
+        # A client that has lost its scheduler fails in many ways, by the moment at which it is asked.
+        if client.status != "running":
+            raise ConnectionError from error
+        raise
