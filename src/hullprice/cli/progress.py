@@ -1,4 +1,4 @@
-"""Live progress on a terminal, and Ctrl-C as a polite stop."""
+"""Live progress on a terminal, and Ctrl-C or SIGTERM as a polite stop."""
 
 import sys
 import time
@@ -44,7 +44,7 @@ def watched(budget: Budget) -> Iterator[Budget]:
             spoke = time.monotonic()
 
     try:
-        with catch_interrupt(budget):
+        with catch_interrupt(budget, terminate=True):
             yield replace(budget, report=report)
     finally:
         if status:

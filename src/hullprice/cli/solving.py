@@ -122,7 +122,7 @@ def _solve(*, case: str, clears: bool, time_limit: float | None, **given: Any) -
 def _deliver(
     result: "Result", json: Path | None, xlsx: Path | None, report: Path | None, out: Path | None
 ) -> None:
-    """Files first, so that a closed pipe loses nothing."""
+    from hullprice.cli.delivery import delivering
     from hullprice.cli.display import warn
     from hullprice.cli.summary import show_result
     from hullprice.formats import results
@@ -130,16 +130,14 @@ def _deliver(
     from hullprice.report.page import report_page
 
     piped = str(json) == "-"
-    if json and not piped:
-        write_file(json, results.json_text(result))
-    if out:
-        results.write_tables(result, out)
-    if report:
-        write_file(report, report_page(result))
-    if xlsx:
-        results.write_workbook(result, xlsx)
-    if piped:
-        print(results.json_text(result), end="")
-        warn(result.alerts())
-    else:
-        show_result(result)
+    with delivering(
+        (None if piped else json, lambda path: write_file(path, results.json_text(result))),
+        (out, lambda path: results.write_tables(result, path)),
+        (report, lambda path: write_file(path, report_page(result))),
+        (xlsx, lambda path: results.write_workbook(result, path)),
+    ):
+        if piped:
+            print(results.json_text(result), end="")
+            warn(result.alerts())
+        else:
+            show_result(result)

@@ -32,7 +32,8 @@ def write_workbook(result: Result, path: Path) -> None:
 
 
 def write_tables(result: Result, folder: Path) -> None:
-    tables = result.tables()
+    """A table that cannot be written does not lose the others."""
+    tables, failures = result.tables(), []
     for name in [*TABLES, "warnings"]:
         path = folder / f"{name}.csv"
         if name not in tables and path.exists():
@@ -43,5 +44,10 @@ def write_tables(result: Result, folder: Path) -> None:
                 else ["warning"]
             )
             tables[name] = Table(columns, [])
-        if name in tables:
-            write_file(path, csv_text(tables[name]))
+        try:
+            if name in tables:
+                write_file(path, csv_text(tables[name]))
+        except InputError as error:
+            failures.append(str(error))
+    if failures:
+        raise InputError(*failures)
