@@ -3,6 +3,7 @@
 import re
 import sys
 from collections.abc import Iterable
+from itertools import takewhile
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -10,6 +11,7 @@ if TYPE_CHECKING:
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 _TINY = {"shortfall", "gap", "price_distance"}
+_KEYS = {"rule", "where", "kind", "name", "period"}
 
 
 def printable(text: str) -> str:
@@ -29,7 +31,11 @@ def warn(alerts: Iterable[str], label: str = "Warning") -> None:
 
 
 def show(table: "Table", title: str = "", most: int | None = None) -> None:
-    """Past `most` rows it says how many more there are."""
+    """Past `most` rows it says how many more there are.
+
+    No figure is cut or folded to fit. Columns that do not fit go into further tables below, each
+    with the first columns again.
+    """
     from rich import box
     from rich.console import Console
     from rich.table import Table as Grid
@@ -39,33 +45,67 @@ def show(table: "Table", title: str = "", most: int | None = None) -> None:
 
     if not table.rows:
         return
-    grid = Grid(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     rows = table.rows[:most]
-    cells = [
+    labels = [printable(name.replace("_", " ")) for name in table.columns]
+    columns = [
         [
-            f"{cell:.1e}" if name in _TINY and isinstance(cell, float) else cell_text(cell)
-            for name, cell in zip(table.columns, row, strict=True)
+            printable(
+                f"{row[k]:.1e}"
+                if name in _TINY and isinstance(row[k], float)
+                else cell_text(row[k])
+            )
+            for row in rows
         ]
-        for row in rows
+        for k, name in enumerate(table.columns)
     ]
-    console, needed = Console(highlight=False), 0
-    for k, name in enumerate(table.columns):
-        numeric = not any(isinstance(row[k], str) for row in rows)
-        label = printable(name.replace("_", " "))
-        # A number is never cut or folded to fit: the table runs wide instead.
-        least = max(
-            len(word)
-            for text in [label, *(row[k] for row in cells)]
-            for word in [*text.split(), ""]
-        )
-        grid.add_column(Text(label), justify="right" if numeric else "left", min_width=least)
-        needed += least + 2
-    for row in cells:
-        grid.add_row(*(Text(printable(cell)) for cell in row))
-    console.width = max(console.width if console.is_terminal else 120, needed)
+    numeric = [not any(isinstance(row[k], str) for row in rows) for k in range(len(labels))]
+    # Text may wrap between words, so a column needs room for its longest word.
+    widths = [
+        max(Text(word).cell_len for text in [label, *cells] for word in [*text.split(), ""])
+        for label, cells in zip(labels, columns, strict=True)
+    ]
+    console = Console(highlight=False)
+    width = console.width if console.is_terminal else 120
     console.print()
     if title:
-        console.print(Text(printable(title), style="bold"))
-    console.print(grid)
+        console.print(Text(printable(title), style="bold"), soft_wrap=True)
+    for number, part in enumerate(_parts(table.columns, widths, width)):
+        grid = Grid(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+        room = width - _span(widths, part)
+        for k in part:
+            spare = min(
+                max(room, 0),
+                max(Text(text).cell_len for text in [labels[k], *columns[k]]) - widths[k],
+            )
+            grid.add_column(
+                Text(labels[k]),
+                justify="right" if numeric[k] else "left",
+                width=widths[k] + spare,
+                overflow="fold",
+            )
+            room -= spare
+        for cells in zip(*(columns[k] for k in part), strict=True):
+            grid.add_row(*map(Text, cells))
+        if number:
+            console.print()
+        # A console of its own, since one that has a terminal's size keeps to it.
+        Console(
+            highlight=False, width=max(width, _span(widths, part)) + len(part), height=25
+        ).print(grid, crop=False)
     if len(rows) < len(table.rows):
-        console.print(f"and {len(table.rows) - len(rows):,} more rows", style="dim")
+        console.print(f"and {len(table.rows) - len(rows):,} more rows", style="dim", soft_wrap=True)
+
+
+def _span(widths: list[int], part: list[int]) -> int:
+    return sum(widths[k] + 2 for k in part) - 2
+
+
+def _parts(names: list[str], widths: list[int], width: int) -> list[list[int]]:
+    """The columns of each table. Those that say which row is which lead every one."""
+    keys = [0, *takewhile(lambda k: names[k] in _KEYS, range(1, len(names) - 1))]
+    parts = [keys[:]]
+    for k in range(len(keys), len(names)):
+        if len(parts[-1]) > len(keys) and _span(widths, [*parts[-1], k]) > width:
+            parts.append(keys[:])
+        parts[-1].append(k)
+    return parts

@@ -25,14 +25,16 @@ def show_result(result: Result) -> None:
         "Binding limits",
         _MOST_PARTICIPANTS,
     )
-    ranges = table("ranges").only(["name", "period", "low", "high"])
-    show(
-        ranges._replace(
-            rows=[["no limit" if c is None else c for c in row] for row in ranges.rows]
-        ),
-        "Range of each hull price",
-        _MOST_PERIODS,
-    )
+    for rule, part in result.pricing.items():
+        ranges = [
+            [r.name, r.period, *("no limit" if end is None else end for end in (r.low, r.high))]
+            for r in part.ranges
+        ]
+        show(
+            Table(["name", "period", "low", "high"], ranges),
+            f"Range of each {rule} price",
+            _MOST_PERIODS,
+        )
     show(table("observed"), "Error against the observed prices")
     summary = table("summary")
     if result.dispatch:
@@ -91,6 +93,10 @@ def _show_prices(result: Result) -> None:
             Table(["period", *columns], rows),
             "Prices a MWh" + (f", {group[0]}" if len(group) == 1 else ""),
             _MOST_PERIODS,
+        )
+    if len(groups) > 1 and len(places) > _MOST_SERIES:
+        say(
+            f"and the prices of {len(places) - _MOST_SERIES:,} more buses or reserves: --out or --json has them all"
         )
 
 

@@ -55,9 +55,9 @@ class Table(NamedTuple):
 def cell_text(cell: object) -> str:
     """A cell for people to read."""
     if isinstance(cell, float):
-        return (
-            f"{round(cell, 2) + 0.0:,.2f}" if abs(cell) >= 1 or abs(cell) < 5e-5 else f"{cell:.4f}"
-        )
+        if abs(cell) >= 1 or abs(cell) < 1e-6:
+            return f"{round(cell, 2) + 0.0:,.2f}"
+        return f"{cell:.4f}" if abs(cell) >= 1e-3 else f"{cell:.1e}"
     return "" if cell is None else str(cell)
 
 
