@@ -244,6 +244,7 @@ class Oracle:
                 b.name: self.power[b.name, t]
                 - at(b.load, t) * one
                 + self.slack(market.unserved_load_price, t, at(b.load, t))
+                - self.slack(market.surplus_price, t)
                 for b in buses
             }
             links = {

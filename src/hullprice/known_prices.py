@@ -25,7 +25,7 @@ def _main_rule(result: Result | Pricing) -> Pricing:
 
 
 def price_array(problem: Problem, known: KnownPrices) -> Floats:
-    """By product and period, in money a period; NaN where none is given."""
+    """By product and period, in the package's units; NaN where none is given."""
     layout = problem.layout
     prices = np.full(layout.load.shape, np.nan)
     named: list[tuple[dict[str, int], Mapping[str, Sequence[float]]]]
@@ -46,12 +46,15 @@ def price_array(problem: Problem, known: KnownPrices) -> Floats:
                 raise InputError(
                     f"the given prices name unknown bus {name!r}{suggest(name, products)}"
                 )
-            if len(values) < layout.periods or not (np.abs(values) < 1e12).all():
+            if (
+                len(values) < layout.periods
+                or not (np.abs(values) < 1e12 * max(1.0, layout.money)).all()
+            ):
                 raise InputError(
                     f"the given prices of {name} should have a number for each of {layout.periods} periods"
                 )
             prices[products[name]] = values[: layout.periods]
-    prices *= layout.hours
+    prices /= layout.per_mwh
     return prices
 
 
@@ -75,14 +78,14 @@ def multipliers(problem: Problem, known: KnownPrices) -> Prices:
             limit.period - 1,
         ): limit.price
         for limit in (_main_rule(known).limits if isinstance(known, Result | Pricing) else [])
-        if (limit.kind, limit.name) in items and limit.period <= layout.periods
+        if (limit.kind, limit.name) in items and 1 <= limit.period <= layout.periods
     }
     labels = np.array(list(shadow), dtype=np.int64).reshape(-1, 5)
     limits = system.limits(labels)
     by_key = dict(zip(label_keys(labels).tolist(), shadow.values(), strict=True))
     # A limit that the market no longer has is an infinite one.
     limits = limits[np.isfinite(limits.lower)]
-    held = np.array([by_key[key] for key in limits.keys.tolist()]) * layout.hours
+    held = np.array([by_key[key] for key in limits.keys.tolist()]) / layout.per_mwh
     rest = lsqr(system.rows.matrix.T, values - limits.matrix.T @ held, atol=1e-14, btol=1e-14)[0]
     rows = system.rows.union(limits)
     return Prices(rows, rows.admissible(np.append(rest, held)), layout.periods)

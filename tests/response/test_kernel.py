@@ -36,12 +36,12 @@ def random_prices(rng, layout):
     shape = (layout.products, layout.periods)
     prices = rng.uniform(0, 25, shape) * (rng.random(shape) < 0.6)
     prices[0] = rng.uniform(-30, 100, layout.periods) + pick(rng, -20, 0, 0, 30)
-    return prices * layout.hours
+    return prices / layout.per_mwh
 
 
 def by_kernel(problem, prices, room=None):
     unit, periods = problem.terms[0], problem.layout.periods
-    fleet = Fleet([unit], periods, len(unit.ports))
+    fleet = Fleet([unit], periods, len(unit.ports), problem.layout.money)
     fleet._room = room or fleet._room
     profit, schedules = np.zeros(1), Schedules.empty(1, len(unit.ports), periods)
     fleet.respond(prices, profit, schedules)

@@ -23,7 +23,9 @@ class Outputs:
         self._served = np.array([kernel_refusal(unit) is None for unit in units], dtype=bool)
         served = [unit for unit, fast in zip(units, self._served, strict=True) if fast]
         self._ports = port_table([[product for product, _ in unit.ports] for unit in units])
-        self._fleet = Fleet(served, whole.on.shape[1], self._ports.shape[1])
+        self._fleet = Fleet(
+            served, whole.on.shape[1], self._ports.shape[1], whole.problem.layout.money
+        )
 
     def cheapest(self, x: Floats, live: Bools, rows: Rows, budget: Budget) -> Plan | None:
         """`x` is a dispatch, and `live` the cells, by unit and period, to set free first."""

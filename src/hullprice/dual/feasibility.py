@@ -7,11 +7,10 @@ from typing import NoReturn
 import numpy as np
 
 from hullprice.dual.search import Search
-from hullprice.errors import InfeasibleError
+from hullprice.errors import InfeasibleError, NoResultError
 from hullprice.formulation.problem import Problem
 from hullprice.formulation.rows import ITEM, Kind
 from hullprice.market.values import MW_TOLERANCE
-from hullprice.runtime import Stopped
 
 
 def plain_shortage(problem: Problem) -> tuple[int, str] | None:
@@ -50,7 +49,7 @@ def dearest_cost(problem: Problem) -> float:
     total = 1.0
     for unit in problem.terms.values():
         start = max(cost for _, cost in unit.tiers)
-        total += problem.layout.periods * max(
+        total += problem.layout.periods / problem.layout.money * max(
             max(0.0, *s.cost) + start + s.start_cost + s.stop_cost
             + s.mw[-1] * sum(map(abs, s.offer_prices))
             for s in unit.stages
@@ -81,7 +80,7 @@ def refuse_market(last: int, feasible_through: Callable[[int], bool], cause: str
         while bad - good > 1:
             middle = bad - 1 if cause and bad == last else (good + bad) // 2
             good, bad = (middle, bad) if feasible_through(middle) else (good, middle)
-    except Stopped:
+    except NoResultError:
         if not cause or bad < last:
             raise InfeasibleError(
                 f"the market has no solution: the first fault is in periods {good + 1} to {bad}"

@@ -16,7 +16,7 @@ def merit_order(problem: Problem, rows: Rows) -> tuple[Prices, float]:
     units = list(problem.terms.values())
     stages = [unit.stages[0] for unit in units]
     ends = np.array([(s.mw[0], s.mw[-1], s.cost[0], s.cost[-1]) for s in stages]).reshape(-1, 4)
-    low, high, low_cost, high_cost = ends.T
+    low, high, low_cost, high_cost = (ends / [1, 1, layout.money, layout.money]).T
     fixed = np.frombuffer(b"".join(u.commitment for u in units), np.uint8).reshape(-1, periods)
     average = high_cost / np.maximum(high, 1e-9)
     marginal = (high_cost - low_cost) / np.maximum(high - low, 1e-9)

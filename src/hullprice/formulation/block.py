@@ -1,7 +1,7 @@
 """Participants' constraints as arrays: one at a time, and stacked into a program."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -80,6 +80,11 @@ class Block:
         """What one unit of each variable earns."""
         revenue: Floats = self._earnings @ prices.ravel()
         return revenue
+
+    def in_units_of(self, money: float) -> "Block":
+        program = self.program
+        costs = replace(program, cost=program.cost / money, quadratic=program.quadratic / money)
+        return replace(self, program=costs)
 
     def beside(self, other: "Block") -> "Block":
         supply = sparse.hstack([self.supply, other.supply], format="csr")

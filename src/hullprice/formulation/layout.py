@@ -1,7 +1,7 @@
 """The things that have a price, and their places in a price array.
 
 A price array has a row for each product and a column for each period. Inside the package it is
-in money for one MW held through a period; results convert it to money per MWh.
+in units of `Layout.money` for one MW held through a period; results convert it to money per MWh.
 """
 
 from functools import cached_property
@@ -22,6 +22,8 @@ class Layout:
     def __init__(self, market: Market) -> None:
         self.market = market
         self.periods, self.hours = market.periods, market.hours
+        # How much of the case's money the algorithms count as one. `Problem` chooses it.
+        self.money = 1.0
         self.buses = {bus.name: k for k, bus in enumerate(market.all_buses())}
         metered = dict.fromkeys(
             (kind, name)
@@ -41,6 +43,11 @@ class Layout:
             if any(self.requirements[name].any() for name in self.meets[product.name])
         }
         self._free = {name: ReserveOffer(product=name) for name in self._wanted}
+
+    @property
+    def per_mwh(self) -> float:
+        """What turns a price inside the package into the case's money per MWh."""
+        return self.money / self.hours
 
     @cached_property
     def requirements(self) -> dict[str, Floats]:

@@ -13,6 +13,7 @@ from hullprice.formulation import flexible, thermal  # noqa: F401  (they registe
 from hullprice.formulation.block import Block, Part
 from hullprice.formulation.layout import Layout
 from hullprice.formulation.model import formulate
+from hullprice.formulation.money import money_unit
 from hullprice.formulation.operator import Imbalance
 from hullprice.formulation.orders import BlockFamily, curve_orders, families
 from hullprice.formulation.system import System
@@ -51,7 +52,6 @@ class Problem:
     def __init__(self, market: Market) -> None:
         self.market = market
         self.layout = layout = Layout(market)
-        self.system = System(layout)
         self.parties = list(_parties(market))
         self.terms: dict[int, Terms] = {
             k: terms(party.data, layout)
@@ -61,9 +61,15 @@ class Problem:
         self._curves = [k for k, p in enumerate(self.parties) if type(p.data) is CurveOrder]
         self._parts: dict[int | Terms, Part] = {}
         self._add_imbalances()
+        others = (self.convex, self.block(self.lumpy))
+        layout.money = money_unit(
+            self.terms.values(), others, np.abs(layout.load).sum(axis=0).max()
+        )
+        self.convex = self.convex.in_units_of(layout.money)
+        self.system = System(layout)
 
     def part(self, party: int) -> Part:
-        """A party's formulation. Curve orders have theirs only in a block."""
+        """A party's formulation, in the case's money. Curve orders have theirs only in a block."""
         key = self.terms.get(party, party)
         if key not in self._parts:
             who, layout = self.parties[party].data, self.layout
@@ -85,7 +91,7 @@ class Problem:
         if curves:
             part, position = curve_orders([self.parties[k].data for k in curves], self.layout)
             parts.append((part, np.array(curves)[position]))
-        return Block.stack(parts, self.layout.size)
+        return Block.stack(parts, self.layout.size).in_units_of(self.layout.money)
 
     @cached_property
     def others(self) -> list[int]:
@@ -117,17 +123,23 @@ class Problem:
             shed = Imbalance(UNSERVED, 1.0, market.unserved_load_price, most)
             self.parties.append(Party(UNSERVED, shed, Role.IMBALANCE))
         if market.surplus_price is not None:
-            # A bus can dump what is made there, and no more.
-            sources = (
-                k
-                for k, party in enumerate(self.parties)
-                if k not in self.terms and party.role is Role.PARTICIPANT
-            )
-            most = np.maximum(self.block(sources).supply_range()[1].reshape(layout.load.shape), 0.0)
-            for data in self.terms.values():
-                most[data.ports[0][0]] += [stage.mw[-1] for stage in data.stages]
-            dump = Imbalance(SURPLUS, -1.0, market.surplus_price, most - np.minimum(layout.load, 0))
+            dump = Imbalance(SURPLUS, -1.0, market.surplus_price, self._most_to_dump())
             self.parties.append(Party(SURPLUS, dump, Role.IMBALANCE))
+
+    def _most_to_dump(self) -> Floats:
+        """Any bus may dump all that the market can make, so a plant that does not run changes nothing."""
+        layout, buses = self.layout, len(self.layout.buses)
+        sources = (
+            k
+            for k, party in enumerate(self.parties)
+            if k not in self.terms and party.role is Role.PARTICIPANT
+        )
+        made = self.block(sources).supply_range()[1].reshape(layout.load.shape)
+        total = (np.maximum(made, 0.0) - np.minimum(layout.load, 0.0))[:buses].sum(axis=0)
+        for unit in self.terms.values():
+            may_run = np.frombuffer(unit.commitment, dtype=np.uint8) > 0
+            total += may_run * np.array([stage.mw[-1] for stage in unit.stages])
+        return np.tile(total, (buses, 1))
 
 
 def _parties(market: Market) -> Iterable[Party]:

@@ -59,11 +59,11 @@ class System:
             ),
         }
         self._penalties = {
-            kind: self._table([item.overload_price for item in items]) * layout.hours
+            kind: self._table([item.overload_price for item in items]) / layout.per_mwh
             for kind, items in zip(self._bounds, (lines, domain, interfaces), strict=True)
         }
         self._outage_penalty = (
-            self._table([outage.overload_price for outage in market.contingencies]) * layout.hours
+            self._table([outage.overload_price for outage in market.contingencies]) / layout.per_mwh
         )
         self._interface_lines = _weights([i.lines for i in interfaces], self.grid.lines)
         # What flow limits and interfaces take straight from supply, by (item, period).
@@ -116,8 +116,29 @@ class System:
         return self.limits(labels[rank < _MOST_NEW_A_PERIOD])
 
     def binding(self, net: Floats) -> Rows:
-        """Every limit that a net supply meets or breaks."""
-        return self.limits(np.concatenate([label for label, _ in self._overloads(net, -_TIGHT)]))
+        """The limits that can have a price: those met exactly, and those that set an overload."""
+        labels, excess = map(np.concatenate, zip(*self._overloads(net, -_TIGHT), strict=True))
+        item, outage, period = labels[:, [ITEM, OUTAGE, PERIOD]].T
+        after = np.flatnonzero(outage != INTACT)
+        own = after[np.isfinite(self._outage_penalty[outage[after], period[after]])]
+        shared = label_keys(_intact(labels))
+        shared[own] = label_keys(labels[own])
+        _, group = np.unique(shared, return_inverse=True)
+        worst = np.zeros(len(labels))
+        np.maximum.at(worst, group, excess)
+        kept = excess >= worst[group] - _TIGHT
+        # Outages that do not reach a line all give it the same row, so one of them will do.
+        unmoved = np.zeros(len(labels), dtype=bool)
+        unmoved[after] = [
+            np.abs(self._outages[o][1][k]).max() <= _NEGLIGIBLE
+            for k, o in zip(item[after], outage[after], strict=True)
+        ]
+        twins = np.flatnonzero(kept & unmoved)
+        kept[twins] = False
+        kept[
+            twins[np.unique(2 * group[twins] + (labels[twins, SIGN] > 0), return_index=True)[1]]
+        ] = True
+        return self.limits(labels[kept])
 
     def nearby(self, rows: Rows, reach: int) -> Rows:
         """The limits among these rows, in their own periods and in those within `reach`."""
@@ -202,7 +223,7 @@ class System:
             ]
         )
         lower = self._table([product.requirement for product in products])
-        penalty = self._table([product.shortfall_price for product in products]) * layout.hours
+        penalty = self._table([product.shortfall_price for product in products]) / layout.per_mwh
         # With no row, a requirement of zero has a price of zero.
         return _every_period(Kind.RESERVE, matrix, lower, penalty)[lower.ravel() > 0]
 

@@ -57,6 +57,17 @@ class Terms(NamedTuple):
     def convex(self) -> bool:
         return all(is_convex(stage.mw, stage.cost) for stage in self.stages)
 
+    @property
+    def free_to_run(self) -> bool:
+        """Whether being on throughout costs nothing and rules out no output: it is a plain offer."""
+        reach = max(self.initial_output or 0.0, *(stage.mw[-1] for stage in self.stages))
+        return (
+            not any(s.mw[0] or s.cost[0] or s.start_cost or s.start_floor for s in self.stages)
+            and all(min(s.ramp_up, s.ramp_down) >= reach for s in self.stages)
+            and not any(cost for _, cost in self.tiers)
+            and 0 not in self.commitment
+        )
+
 
 def terms(unit: ThermalUnit, layout: Layout) -> Terms:
     hours, periods = layout.hours, layout.periods

@@ -28,8 +28,13 @@ def kernel_refusal(unit: Terms) -> str | None:
 
 
 class Fleet:
-    def __init__(self, units: Sequence[Terms], periods: int, width: int) -> None:
-        """`width` is the number of ports in a schedule, which is at least any unit's."""
+    def __init__(
+        self, units: Sequence[Terms], periods: int, width: int, money: float = 1.0
+    ) -> None:
+        """`width` is the number of ports in a schedule, which is at least any unit's.
+
+        Prices, costs and profits are in units of `money`.
+        """
         self.size = len(units)
         stages = [stage for unit in units for stage in unit.stages]
         first_stage = accumulate((len(unit.stages) for unit in units), initial=0)
@@ -61,13 +66,17 @@ class Fleet:
         step = curve[inner + 1] - curve[inner]
         curve[inner, 2] = step[:, 1] / step[:, 0]
         ports = [unit.ports + ((-1, 0),) * (width - len(unit.ports)) for unit in units]
+        stage_array = np.array(stage_table).reshape(-1, 9 + width)
+        tiers = np.array([tier for unit in units for tier in unit.tiers]).reshape(-1, 2)
+        for costs in (stage_array[:, 5:7], stage_array[:, 9:], curve[:, 1:], tiers[:, 1]):
+            costs /= money
         self._tables = (
             np.array(table, dtype=np.int64).reshape(-1, 7),
             np.array(reals).reshape(-1, 2),
-            np.array(stage_table).reshape(-1, 9 + width),
+            stage_array,
             spans,
             curve,
-            np.array([tier for unit in units for tier in unit.tiers]).reshape(-1, 2),
+            tiers,
             np.array(ports, dtype=np.int64).reshape(-1, width, 2),
         )
         states = bytearray(b"".join(unit.commitment for unit in units))

@@ -56,7 +56,7 @@ class Responder:
         products = [[product for product, _ in unit.ports] for unit in fast]
         products += [list(response.products) for response in self.general]
         self.ports = port_table(products)
-        self.fleet = Fleet(fast, problem.layout.periods, self.ports.shape[1])
+        self.fleet = Fleet(fast, problem.layout.periods, self.ports.shape[1], problem.layout.money)
         self.fleet.prepare(budget)
         self._serial = count(1)
 
@@ -87,7 +87,7 @@ class Responder:
             best[row] = -found.objective
             schedules.supply[row, : len(response.products)] = response.supply(found.x)
             schedules.cost[row, 0] = response.block.program.objective(found.x)
-            schedules.state[row] = serial
+            schedules.state[row], schedules.solution[row] = serial, found.x
 
         x, earned = self.convex.solve(values, budget)
         profit = self.convex.block.by_party(earned, len(problem.parties))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hullprice.arrays import Bools, Floats, Ints
 
@@ -13,16 +14,23 @@ class Schedules:
 
     Two schedules of a party that have the same state after some period can swap their tails
     there, and both stay feasible at the costs given. A thermal unit's state is positive when on.
+    `solution` has, for each row that a MILP made, the values of its variables; elsewhere None.
     """
 
     supply: Floats
     cost: Floats
     state: Ints
+    solution: NDArray[np.object_]
 
     @classmethod
     def empty(cls, rows: int, ports: int, periods: int) -> "Schedules":
         shape = (rows, periods)
-        return cls(np.zeros((rows, ports, periods)), np.zeros(shape), np.zeros(shape, np.int64))
+        return cls(
+            np.zeros((rows, ports, periods)),
+            np.zeros(shape),
+            np.zeros(shape, np.int64),
+            np.empty(rows, object),
+        )
 
     @classmethod
     def stack(cls, *parts: "Schedules") -> "Schedules":
@@ -30,10 +38,11 @@ class Schedules:
             np.concatenate([part.supply for part in parts]),
             np.concatenate([part.cost for part in parts]),
             np.concatenate([part.state for part in parts]),
+            np.concatenate([part.solution for part in parts]),
         )
 
     def __getitem__(self, rows: Ints | Bools) -> "Schedules":
-        return Schedules(self.supply[rows], self.cost[rows], self.state[rows])
+        return Schedules(self.supply[rows], self.cost[rows], self.state[rows], self.solution[rows])
 
 
 def port_table(products: list[list[int]]) -> Ints:

@@ -46,8 +46,12 @@ def race(market: Market, requests: list[Request], budget: Budget) -> Table:
             continue
         last = search.trace[-1] if search.trace else search.record()
         shortfall = (best.value - search.best.value) / max(1.0, abs(best.value))
-        far = float(np.abs(search.best.prices.values - best.prices.values).max()) / market.hours
-        figures = [last.iteration, last.seconds, search.best.value, search.proven, shortfall, far]
+        far = (
+            float(np.abs(search.best.prices.values - best.prices.values).max())
+            * problem.layout.per_mwh
+        )
+        bounds = [b and b * problem.layout.money for b in (search.best.value, search.proven)]
+        figures = [last.iteration, last.seconds, *bounds, shortfall, far]
         rows.append([method, search.status, *figures])
     return Table(COLUMNS, rows)
 
@@ -59,7 +63,9 @@ def _run(problem: Problem, request: Request, budget: Budget) -> Search | NoResul
     known = request.initial_prices
     start = None if known is None else multipliers(problem, known)
     responder = Responder(problem, budget)
-    mine = replace(budget, report=report).within(request.time_limit or np.inf)
+    mine = (
+        replace(budget, report=report).reporting_in(problem.layout.money).within(request.time_limit)
+    )
     try:
         return maximise(responder, request.settings(), mine, start)
     except NoResultError as error:

@@ -1,6 +1,5 @@
 """Consecutive days, each starting where the last one ended."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -71,11 +70,7 @@ def run_rolling(sequence: list[Day], ledger: Ledger, budget: Budget) -> None:
         if result is None:
             try:
                 outcome = Outcome(
-                    json_text(
-                        _clear(
-                            market, day, budget.silent().within(day.request.time_limit or math.inf)
-                        )
-                    )
+                    json_text(_clear(market, day, budget.silent().within(day.request.time_limit)))
                 )
             except HullpriceError as error:
                 outcome = Outcome.of(error)

@@ -75,7 +75,7 @@ def sweep(market: Market, peaks: list[float], request: Request, budget: Budget) 
             with_load(market, peak),
             peak,
             request,
-            budget.silent().within(request.time_limit or math.inf),
+            budget.silent().within(request.time_limit),
         )
     return Table(COLUMNS, rows)
 
