@@ -1,13 +1,20 @@
 import csv
+import sys
 from contextlib import suppress
 
+import numpy as np
 import pytest
 from pytest import approx
 from random_markets import KINDS, random_market
 
 import hullprice as hp
 from hullprice.dual import surface
+from hullprice.dual.maximise import maximise
 from hullprice.dual.methods import METHODS
+from hullprice.dual.search import Settings
+from hullprice.formulation.problem import Problem
+from hullprice.response.responder import Responder
+from hullprice.runtime import Budget
 
 HULLS = {
     "three-units": 837.5,
@@ -105,3 +112,44 @@ def test_prices_far_from_the_optimum_still_carry_their_own_dual_value(grid):
             assert hp.verify(market, result) == []
             audited += bool(result.pricing["chp"].limits)
     assert audited
+
+
+def linked_zones(seed):
+    rng = np.random.default_rng(seed)
+    zones, periods = rng.integers(8, 21), rng.choice([1, 4, 24])
+    units = [
+        hp.ThermalUnit(
+            name=f"U{k}",
+            bus=f"z{k}",
+            min_output=rng.choice([20, 40]),
+            max_output=10 * rng.integers(8, 16),
+            marginal_cost=rng.integers(10, 61),
+            start_cost=100 * rng.integers(21),
+        )
+        for k in range(zones)
+    ]
+    buses = [
+        hp.Bus(name=f"z{k}", load=rng.integers(20, 61, periods).tolist()) for k in range(zones)
+    ]
+    links = [
+        hp.Link(name=f"k{k}", from_bus=f"z{k - 1}", to_bus=f"z{k}", limit=500)
+        for k in range(1, zones)
+    ]
+    return hp.Market(periods=periods, buses=buses, links=links, participants=units)
+
+
+def test_boxstep_alone_converges_on_linked_zones():
+    for market in map(linked_zones, range(20)):
+        search = maximise(
+            Responder(Problem(market), Budget()), Settings("boxstep", iterations=60), Budget()
+        )
+        assert search.status == "optimal"
+
+
+def test_auto_changes_method_when_it_stops_gaining(monkeypatch):
+    market = linked_zones(1)
+    hull = hp.price(market, method="dantzig-wolfe").pricing["chp"].dual_value
+    monkeypatch.setattr(sys.modules[METHODS["boxstep"].__module__], "_growth", lambda *_: 0.1)
+    chp = hp.price(market).pricing["chp"]
+    assert (chp.status, chp.method) == ("optimal", "boxstep, dantzig-wolfe")
+    assert chp.dual_value == approx(hull, rel=1e-8)

@@ -14,7 +14,7 @@ from hullprice.dispatch.improve import Improver
 from hullprice.dispatch.record import Goal, Record
 from hullprice.dispatch.whole import Whole
 from hullprice.dual.loop import run
-from hullprice.dual.methods import AUTO, METHODS
+from hullprice.dual.methods import trials
 from hullprice.dual.search import Search, Settings
 from hullprice.errors import NoResultError
 from hullprice.formulation.rows import Prices
@@ -139,7 +139,7 @@ class Tree:
     def _solve(self, node: _Node, budget: Budget) -> tuple[_Node, Search]:
         self._fix(node)
         search = Search(self._responder, node.prices, self._scale, _NODE, budget.silent())
-        run(search, METHODS[AUTO](search), lambda: search.best.value >= self._cutoff())
+        run(search, trials(search), lambda: search.best.value >= self._cutoff())
         budget.check()
         return _Node(max(node.bound, search.best.value), node.fixed, search.best.prices), search
 

@@ -7,10 +7,11 @@ import numpy as np
 
 from hullprice.dispatch.whole import Whole
 from hullprice.dual.feasibility import refuse_market
+from hullprice.errors import NoResultError
 from hullprice.formulation.coupled import solve_coupled
 from hullprice.formulation.problem import Problem
 from hullprice.formulation.system import System
-from hullprice.runtime import Budget, Stopped
+from hullprice.runtime import Budget
 from hullprice.solver import Status
 
 # Prices alone need no dispatch, so they wait for this check only where it is quick.
@@ -26,7 +27,7 @@ def check_if_small(problem: Problem, budget: Budget) -> None:
     try:
         whole = Whole(problem, budget)
         feasible = _feasible(whole, problem.system, budget.within(_SECONDS))
-    except Stopped:
+    except NoResultError:
         return
     if not feasible:
         refuse_dispatch(whole, budget)
@@ -43,5 +44,5 @@ def _feasible(whole: Whole, system: System, budget: Budget) -> bool:
     rows = replace(system.rows, penalty=np.where(np.isinf(system.rows.penalty), np.inf, 0.0))
     solution = solve_coupled(block, system, rows, budget).solution
     if solution.status is Status.STOPPED and not solution.found:
-        raise budget.stopped()
+        raise budget.failure("the solver could not tell whether there is a dispatch")
     return solution.found

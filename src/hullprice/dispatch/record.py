@@ -39,7 +39,7 @@ class Record:
     def __init__(self, system: System, bound: float, goal: Goal, budget: Budget) -> None:
         self.plan: Plan | None = None
         self._system, self.rows, self.bound, self.goal = system, system.rows, bound, goal
-        self.improvements = 0
+        self.improvements, self.out_of_time = 0, False
         self._budget, self._began = budget, time.monotonic()
         self._lock = threading.Lock()
 

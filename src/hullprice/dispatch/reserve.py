@@ -17,6 +17,7 @@ def release_surplus(whole: Whole, plan: Plan) -> Plan:
         offers = whole.block.supply[places].tocoo()
         free = program.cost[offers.col] == 0
         column, period = offers.col[free], offers.row[free]
+        x[column] = np.maximum(x[column], 0.0)
         held = np.bincount(period, x[column], layout.periods)
         spare = held.astype(float)
         counted = rows.matrix[:, places].tocoo()

@@ -50,9 +50,31 @@ def find_dispatch(whole: Whole, search: Search, goal: Goal, budget: Budget) -> F
     except Stopped:
         pass
     if record.plan is None:
-        raise NoResultError(f"{budget.stopped()} before any feasible dispatch was found")
-    status = "optimal" if record.gap <= goal.gap * (1 + 1e-6) else budget.reason()
+        raise NoResultError(
+            f"{budget.failure('the solver gave up')} before any feasible dispatch was found"
+        )
+    _switch_on_plain_offers(whole, record, budget.at_least(_FINISH_SECONDS))
+    status = "stalled"
+    if record.gap <= goal.gap * (1 + 1e-6):
+        status = "optimal"
+    elif record.out_of_time or budget.spent() or record.seconds >= goal.seconds:
+        status = budget.reason()
     return Found(record.plan, min(record.bound, record.plan.cost), status, record.seconds)
+
+
+def _switch_on_plain_offers(whole: Whole, record: Record, budget: Budget) -> None:
+    """Their status is a tie for the solver, and must not decide whether they bound the `ip` prices."""
+    plan = record.plan
+    assert plan is not None
+    if (plan.x[whole.always_on] < 0.5).any():
+        x = plan.x.copy()
+        x[whole.always_on] = 1.0
+        if switched := whole.complete(x[whole.choices].round(), plan.rows, budget):
+            record.plan = (
+                switched
+                if switched.exact
+                else whole.polish(switched.x, switched.rows, budget) or plan
+            )
 
 
 def _search(whole: Whole, search: Search, record: Record, budget: Budget) -> None:
@@ -94,6 +116,7 @@ def _search(whole: Whole, search: Search, record: Record, budget: Budget) -> Non
                 if wait(running, _POLL_SECONDS, "FIRST_COMPLETED").done:
                     break
         finally:
+            record.out_of_time = lanes.spent()
             lanes.interrupt.set()
     for job in running:
         job.result()
@@ -102,8 +125,7 @@ def _search(whole: Whole, search: Search, record: Record, budget: Budget) -> Non
 
 def _finish(record: Record, polish: Callable[[Plan, Budget], Plan | None], budget: Budget) -> None:
     if record.plan is not None and not record.plan.exact:
-        roomy = budget.remaining() > _FINISH_SECONDS
-        record.offer(polish(record.plan, budget if roomy else budget.afresh(_FINISH_SECONDS)))
+        record.offer(polish(record.plan, budget.at_least(_FINISH_SECONDS)))
 
 
 def _prove(whole: Whole, program: Program, beyond: float, record: Record, budget: Budget) -> None:
@@ -117,6 +139,7 @@ def _prove(whole: Whole, program: Program, beyond: float, record: Record, budget
         return record.finished()
 
     while not record.finished() and not budget.spent():
+        before = (record.plan, record.bound)
         start = None if record.plan is None else record.plan.x
         options = Options(EXACT / 2, start, enough=enough, heuristics=len(whole.choices) > 50)
         outcome = whole.solve(program, record.rows, budget, options, once=True)
@@ -131,5 +154,6 @@ def _prove(whole: Whole, program: Program, beyond: float, record: Record, budget
             if not outcome.breaks_limits:
                 record.offer(whole.plan(solution.x, outcome.rows))
             record.offer(whole.polish(solution.x, outcome.rows, budget))
-        if solution.status is Status.OPTIMAL and not outcome.breaks_limits:
+        ended = solution.status is not Status.STOPPED or (record.plan, record.bound) == before
+        if ended and not outcome.breaks_limits:
             return

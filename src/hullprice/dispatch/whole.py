@@ -10,12 +10,12 @@ from hullprice.formulation.coupled import Outcome, solve_coupled
 from hullprice.formulation.orders import BlockFamily
 from hullprice.formulation.problem import Problem
 from hullprice.formulation.rows import Prices, Rows
-from hullprice.market import Generator, Participant, Storage
+from hullprice.market.orders import Order
 from hullprice.runtime import Budget
-from hullprice.solver import Options, Program
+from hullprice.solver import Options, Program, solve
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Plan:
     """A feasible dispatch. `rows` include every limit that it pays to overload."""
 
@@ -47,20 +47,27 @@ class Whole:
         self.choices: Ints = np.append(self.on, np.flatnonzero(others))
         # Those of them that the case does not fix.
         self.open: Bools = (self.program.lower < self.program.upper)[self.choices]
+        self._staying_out: Floats | None = None
 
-    @cached_property
-    def optional(self) -> Bools:
-        """The parties that could do nothing at all."""
-        parties = self.problem.parties
-        optional = np.array(
-            [isinstance(p.data, Participant | BlockFamily) for p in parties], dtype=bool
-        )
-        for k, party in enumerate(parties):
-            if k in self.problem.terms:
-                optional[k] = 1 not in self.problem.terms[k].commitment
-            elif isinstance(party.data, Storage | Generator):
-                optional[k] = False
-        return optional
+    def staying_out(self, budget: Budget) -> Floats:
+        """What it costs each party with a choice to supply nothing; infinite if it cannot."""
+        if self._staying_out is None:
+            problem = self.problem
+            costs = np.full(len(problem.parties), np.inf)
+            for k in np.unique(self.block.owner[self.program.integer]).tolist():
+                if terms := problem.terms.get(k):
+                    stop = terms.initially_on * terms.stages[0].stop_cost / problem.layout.money
+                    costs[k] = np.inf if 1 in terms.commitment else stop
+                elif isinstance(problem.parties[k].data, Order | BlockFamily):
+                    costs[k] = 0.0
+                else:
+                    alone, nothing = problem.block([k]), np.zeros(problem.layout.size)
+                    costs[k] = solve(
+                        alone.program.with_rows(alone.supply, nothing, nothing), budget
+                    ).objective
+                    budget.check()
+            self._staying_out = costs
+        return self._staying_out
 
     def report(self, party: int, x: Floats) -> dict[str, Floats]:
         mine = x[self.first[party] :]
@@ -82,6 +89,20 @@ class Whole:
         """The linear program that is left with every integer variable held as in `x`."""
         whole = self.program.integer
         return self.program.fixing(whole, np.round(x[whole])).relaxed()
+
+    def committed_parties(self, x: Floats) -> Bools:
+        """Those with any integer variable that is not zero."""
+        return (
+            self.block.by_party(
+                np.where(self.program.integer, np.abs(x), 0.0), len(self.problem.parties)
+            )
+            > 0.5
+        )
+
+    @cached_property
+    def always_on(self) -> Ints:
+        """The statuses of the units that have nothing to gain by being off."""
+        return self.on[[terms.free_to_run for terms in self.problem.terms.values()]].ravel()
 
     def plan(
         self, x: Floats, rows: Rows, prices: Prices | None = None, exact: bool = False

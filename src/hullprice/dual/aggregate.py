@@ -1,12 +1,22 @@
 """One cut for each evaluation, summed over all groups: the model of the single-cut methods."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import sparse
 
 from hullprice.arrays import Floats, Ints
 from hullprice.dual.pool import Columns
+from hullprice.formulation.rows import Prices
 from hullprice.response.responder import Responder, Responses
 from hullprice.response.schedules import Schedules
+
+
+@dataclass(frozen=True)
+class WholeResponses(Columns):
+    """Each is every group's response to one of `prices`, which is enough to find it again."""
+
+    prices: list[Prices]
 
 
 class Aggregate:
@@ -16,9 +26,11 @@ class Aggregate:
         self._responder = responder
         self._supply: list[Floats] = []
         self._cost: list[float] = []
+        self._prices: list[Prices] = []
 
-    def add(self, new: Schedules) -> None:
-        supply, cost = self._total(new)
+    def add(self, responses: Responses) -> None:
+        supply, cost = self._total(responses.schedules)
+        self._prices.append(responses.prices)
         self._supply.append(supply)
         self._cost.append(cost)
 
@@ -31,13 +43,14 @@ class Aggregate:
         regret = np.array(self._cost) - cost - change @ centre.prices.values.ravel()
         count = len(regret)
         convexity = sparse.csc_array(np.ones((1, count)))
-        return Columns(
+        return WholeResponses(
             sparse.csc_array(change.T),
             regret,
             np.ones(count),
             convexity,
             np.ones(1),
             np.arange(count),
+            self._prices[:],
         )
 
     def _total(self, schedules: Schedules) -> tuple[Floats, float]:

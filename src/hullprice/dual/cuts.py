@@ -1,5 +1,7 @@
 """Each evaluation as one plane above L: what the methods without a master work from."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hullprice.arrays import Floats
@@ -37,7 +39,7 @@ class Cuts:
         slope = supergradient(search, at)
         self._net.append(search.responder.net(at.schedules, at.convex))
         self._cost.append(at.value - float(slope @ at.prices.on(search.rows).multipliers))
-        search.pool.add(at.schedules)
+        search.pool.add(at)
         return slope
 
     def at_best(self) -> tuple[Floats, Floats]:
@@ -47,9 +49,11 @@ class Cuts:
         height = self._cost + slopes @ search.best.prices.multipliers - search.best.value
         return slopes, np.maximum(height, 0.0)
 
-    def certify(self, radius: float) -> None:
+    def certify(self, radius: float, centre: Responses | None = None) -> None:
         """Look for an upper bound among the schedules met. It does not steer the method."""
         search = self._search
         box = np.full(len(search.rows), radius)
-        master = Master(search.responder, search.best, search.pool.columns(search.best), None)
+        centre = centre or search.best
+        centre = replace(centre, prices=centre.prices.on(search.rows))
+        master = Master(search.responder, centre, search.pool.columns(centre), None)
         search.offer(master.solve(box, box, search.budget))

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 
 from hullprice.dual.search import Search
+from hullprice.errors import NoResultError
 from hullprice.formulation.rows import Prices
 from hullprice.runtime import Progress, Stopped
 
@@ -32,5 +33,8 @@ def run(
             search.budget.check()
     except Stopped:
         search.status = search.budget.reason()
+    except NoResultError as error:
+        # The bounds so far hold, whatever the solver has now failed on.
+        search.notes.append(f"the search ended early: {error}")
     if search.closed():
         search.status = "optimal"

@@ -4,14 +4,14 @@ from functools import cache
 
 from hullprice.dual.feasibility import dearest_cost, plain_shortage, refuse_market, unbounded
 from hullprice.dual.loop import run
-from hullprice.dual.methods import AUTO, METHODS
+from hullprice.dual.methods import AUTO, trials
 from hullprice.dual.search import Search, Settings
 from hullprice.dual.start import merit_order
 from hullprice.errors import NoResultError
 from hullprice.formulation.rows import Prices
 from hullprice.formulation.system import System
 from hullprice.response.responder import Responder
-from hullprice.runtime import Budget, Stopped
+from hullprice.runtime import Budget
 
 
 def maximise(
@@ -26,25 +26,28 @@ def maximise(
     def feasible_through(horizon: int) -> bool:
         system = System(problem.layout, horizon)
         part = Search(responder, guess.on(system.rows), scale, Settings(), budget.silent(), system)
-        run(part, METHODS[AUTO](part), lambda: part.mix is not None or unbounded(part, dearest()))
-        budget.check()
+        run(part, trials(part), lambda: part.mix is not None or unbounded(part, dearest()))
+        if part.mix is None and not unbounded(part, dearest()):
+            raise budget.failure("the search could not tell whether the market has a solution")
         return part.mix is not None
 
     if shortage := plain_shortage(problem):
         refuse_market(shortage[0], feasible_through, shortage[1])
-    method = METHODS[AUTO if settings.method == "auto" else settings.method]
-    run(search, method(search), lambda: unbounded(search, dearest()))
+    run(search, trials(search), lambda: unbounded(search, dearest()))
     if search.mix is None:
         # Without a feasible mix, these may be the prices of a market that has no solution.
         try:
             budget.check()
             hopeless = unbounded(search, dearest()) or (
-                method is not METHODS[AUTO] and not feasible_through(problem.layout.periods)
+                settings.method != AUTO and not feasible_through(problem.layout.periods)
             )
-        except Stopped:
+        except NoResultError:
             return search
         if hopeless:
             refuse_market(problem.layout.periods, feasible_through)
-        if method is METHODS[AUTO] and search.status == "stalled":
-            raise NoResultError("the prices grow without limit: the market may have no solution")
+        if settings.method == AUTO and search.status == "stalled":
+            why = (
+                "no mix of schedules was found that meets the load: the market may have no solution"
+            )
+            raise NoResultError("; ".join(search.notes) or why)
     return search

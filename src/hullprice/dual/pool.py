@@ -58,7 +58,8 @@ class Pool:
     def __len__(self) -> int:
         return len(self.group)
 
-    def add(self, new: Schedules) -> None:
+    def add(self, responses: Responses) -> None:
+        new = responses.schedules
         prints = self._group_salt + np.einsum("gpt,pt->g", new.supply, self._salt[2:])
         prints += new.cost @ self._salt[0] + (new.state > 0) @ self._salt[1]
         order = np.argsort(self._prints, kind="stable")
@@ -82,7 +83,7 @@ class Pool:
         self._idle[useful] = 0
         if (self._idle > patience).any():
             self.keep(np.flatnonzero(self._idle <= patience))
-        self.add(centre.schedules)
+        self.add(centre)
 
     def columns(self, centre: Responses, reach: Floats | None = None) -> Pieces:
         """With `reach`, only those that could pay if each price moved by that much."""

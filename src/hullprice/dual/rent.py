@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from hullprice.arrays import Floats
+from hullprice.errors import NoResultError
 from hullprice.formulation.coupled import couple
 from hullprice.formulation.problem import Problem
 from hullprice.formulation.rows import Prices, Rows
@@ -30,9 +31,8 @@ def tighten(problem: Problem, prices: Prices, budget: Budget) -> Prices:
         best = solve(program, budget, Options())
         if best.found:
             least = solve(_smallest_optimum(program, best.duals, count), budget, Options())
-        budget.check()
         if not (best.found and least.found):
-            return prices
+            raise budget.failure("the network's best rent was not found")
         broken = problem.system.violated(
             (supply @ least.x[:count]).reshape(-1, layout.periods), rows
         )
@@ -40,7 +40,9 @@ def tighten(problem: Problem, prices: Prices, budget: Budget) -> Prices:
             break
         rows = Rows.stack(rows, broken)
     tight = Prices(rows, rows.admissible(best.duals), layout.periods)
-    return tight if np.allclose(tight.values, prices.values, rtol=1e-9, atol=1e-7) else prices
+    if not np.allclose(tight.values, prices.values, rtol=1e-9, atol=1e-7):
+        raise NoResultError("the network's best rent was not found")
+    return tight
 
 
 def _smallest_optimum(program: Program, duals: Floats, trades: int) -> Program:

@@ -51,10 +51,11 @@ class Search:
         self.system = system or responder.problem.system
         self.rows = start.rows
         self.pool = Pool(responder)
-        self.status = "running"
+        self.status, self.method = "running", settings.method
         self.upper = np.inf
         self.mix: Mix | None = None
         self.trace: list[Step] = []
+        self.notes: list[str] = []
         self._slack_for: dict[int, int] = {}
         self._began = time.perf_counter()
         self.best = self.last = responder.respond(start, budget)

@@ -22,7 +22,7 @@ def refuse(name: str, status: Status, budget: Budget) -> NoReturn:
         )
     if status is Status.UNBOUNDED:
         raise InputError(f"{name} could earn without limit: bound its variables")
-    raise budget.stopped()
+    raise budget.failure(f"the best response of {name} was not found")
 
 
 class MilpResponse:

@@ -4,14 +4,14 @@ from collections.abc import Callable, Iterator
 
 from hullprice.dual.methods import cutting_planes, level, subgradient
 from hullprice.dual.methods.accpm import accpm
+from hullprice.dual.methods.auto import auto
 from hullprice.dual.methods.boxstep import boxstep
 from hullprice.dual.methods.epsd import epsd
 from hullprice.dual.methods.proximal import proximal
 from hullprice.dual.search import Search
 from hullprice.formulation.rows import Prices
 
-# The fastest on every shape of market measured: see docs/benchmarks.md.
-AUTO = "boxstep"
+AUTO = "auto"
 
 METHODS: dict[str, Callable[[Search], Iterator[Prices]]] = {
     "boxstep": boxstep,
@@ -25,3 +25,9 @@ METHODS: dict[str, Callable[[Search], Iterator[Prices]]] = {
     "subgradient": subgradient.polyak,
     "subgradient-diminishing": subgradient.diminishing,
 }
+
+
+def trials(search: Search) -> Iterator[Prices]:
+    """The prices that the search's own method would try."""
+    method = search.settings.method
+    return auto(search) if method == AUTO else METHODS[method](search)

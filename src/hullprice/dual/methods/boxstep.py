@@ -18,12 +18,12 @@ _PATIENCE = 6
 def boxstep(search: Search) -> Iterator[Prices]:
     responder, pool = search.responder, search.pool
     radius = np.full(len(search.rows), _FIRST * search.scale)
-    pool.add(search.best.schedules)
+    pool.add(search.best)
     if responder.groups and not responder.general:
         # The kernel costs less than the master, which gains from knowing both sides at once.
         for sign in (1, -1):
             corner = search.best.prices.moved(sign * radius * search.rows.equal)
-            pool.add(search.evaluate(corner).schedules)
+            pool.add(search.evaluate(corner))
     while True:
         centre, rows = search.best, search.rows
         reach = price_reach(centre.prices, radius)
@@ -32,17 +32,21 @@ def boxstep(search: Search) -> Iterator[Prices]:
         search.offer(mix)
         yield mix.prices
         pool.age(centre, columns.source, _PATIENCE)
-        pool.add(search.last.schedules)
-        radius = np.maximum(radius * _growth(search, mix), 1e-5 * search.scale)
+        pool.add(search.last)
+        radius = np.maximum(radius * _growth(search, mix, radius), 1e-5 * search.scale)
         added = len(search.rows) - len(rows)
         radius = np.append(radius, np.full(added, np.median(radius)))[search.shed(mix)]
 
 
-def _growth(search: Search, mix: Mix) -> Floats | float:
+def _growth(search: Search, mix: Mix, radius: Floats) -> Floats | float:
     """Each side of the box grows if it held back a good step, and all shrink after a bad one."""
     predicted, gain = mix.value - mix.centre.value, search.last.value - mix.centre.value
     if predicted <= search.allowance:
         return np.where(mix.leaning, 10.0, 1.0)
+    if gain >= 0.95 * predicted:
+        # Prices that a link ties together move as one, though only one of their sides leans.
+        step = np.abs(mix.prices.multipliers - mix.centre.prices.multipliers)
+        return np.where(mix.leaning | (step > 0.5 * radius), 4.0, 1.0)
     if gain > 0.5 * predicted:
-        return np.where(mix.leaning, 2.0 if gain < 0.95 * predicted else 4.0, 0.8)
+        return np.where(mix.leaning, 2.0, 0.8)
     return 0.5 if gain < 0 else 1.0

@@ -25,7 +25,7 @@ class Summit:
 
     def find(self) -> Mix:
         search, centre = self._search, self._search.best
-        self.pool.add(search.last.schedules)
+        self.pool.add(search.last)
         master = Master(search.responder, centre, self.pool.columns(centre), None)
         box = np.full(len(search.rows), self.radius)
         mix = master.solve(box, box, search.budget)
@@ -43,15 +43,15 @@ class Summit:
 
 def kelley(search: Search) -> Iterator[Prices]:
     """One cut an iteration (Kelley, 1960)."""
-    return _climb(Summit(search, Aggregate(search.responder)))
+    return climb(Summit(search, Aggregate(search.responder)))
 
 
 def dantzig_wolfe(search: Search) -> Iterator[Prices]:
     """One whole schedule for each participant and iteration (Andrianesis et al., 2022)."""
-    return _climb(Summit(search, Pool(search.responder, split=False)))
+    return climb(Summit(search, Pool(search.responder, split=False)))
 
 
-def _climb(summit: Summit) -> Iterator[Prices]:
+def climb(summit: Summit) -> Iterator[Prices]:
     while True:
         mix = summit.find()
         yield mix.prices

@@ -20,7 +20,7 @@ def proximal(search: Search) -> Iterator[Prices]:
     stride = length / max(np.abs(supergradient(search, search.best)).max(initial=0.0), 1e-9)
     seen: deque[Floats] = deque(maxlen=20)
     while True:
-        pool.add(search.last.schedules)
+        pool.add(search.last)
         seen.append(search.last.convex)
         centre = search.best
         # A box a few steps wide rarely binds. Its linear program gives the bound and the limits.

@@ -1,11 +1,11 @@
-"""Steps along the imbalance that the best responses leave. They prove no upper bound."""
+"""Steps along the imbalance that the best responses leave. They prove an upper bound only by landing on the maximum."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from hullprice.arrays import Floats
-from hullprice.dual.cuts import room, supergradient
+from hullprice.dual.cuts import Cuts, room, supergradient
 from hullprice.dual.search import Search
 from hullprice.formulation.rows import Prices
 
@@ -65,5 +65,5 @@ def _ascent(search: Search) -> Floats | None:
     slope[np.where(slope < 0, fall, rise) <= 0] = 0.0
     if np.abs(slope).max(initial=0.0) > 1e-9:
         return slope
-    search.upper = search.last.value
+    Cuts(search).certify(search.scale, search.last)
     return None
