@@ -58,7 +58,7 @@ Ranges = Annotated[
     list[str] | None,
     Option(
         metavar="WHERE",
-        help="Find the lowest and highest hull price at all, BUS, BUS:3, BUS:3-5 or 3-5.",
+        help="Find the lowest and highest chp and ip price at all, BUS, BUS:3, BUS:3-5 or 3-5.",
     ),
 ]
 TieBreak = Annotated[

@@ -17,7 +17,7 @@ from hullprice.formulation.rows import Prices
 from hullprice.response.responder import Responder, Responses
 from hullprice.response.schedules import Schedules
 from hullprice.runtime import Budget
-from hullprice.solver import Options, Program, solve
+from hullprice.solver import Options, Program, Solution, optimal_dual_steps, solve
 
 # A mix that misses a row by less than this, in MW, meets it. It is the solver's own tolerance.
 _MET = 1e-7
@@ -37,6 +37,8 @@ class Mix:
     columns: Columns
     weights: Floats
     convex: Floats
+    # The master's own variables and duals.
+    solution: Solution
 
     @property
     def feasible(self) -> bool:
@@ -127,12 +129,13 @@ class Master:
         scaled = replace(program, cost=program.cost / unit, quadratic=program.quadratic / unit)
         solution = solve(scaled, budget, Options(presolve=False))
         if not solution.found:
-            raise budget.stopped()
+            raise budget.failure(f"the master program is {solution.status.value}")
+        solution = replace(solution, duals=solution.duals * unit)
         count = len(rise)
         short, spare = solution.x[program.size - 2 * count :].reshape(2, count)
         leaning = (short > _MET) | ((spare > _MET) & (fall < self._to_floor()))
         value = self.centre.value + program.objective(solution.x)
-        x, step = solution.x, solution.duals[:count] * unit
+        x, step = solution.x, solution.duals[:count]
         size = len(self.columns.regret)
         weights, moved = x[:size], x[size : size + len(self._moving)]
         convex = self.centre.convex.copy()
@@ -140,7 +143,13 @@ class Master:
         net = self._net + self.columns.supply @ weights + self._convex_supply @ moved
         prices = self.centre.prices.moved(step)
         net = net.reshape(prices.values.shape)
-        return Mix(prices, value, leaning, net, self.centre, self.columns, weights, convex)
+        return Mix(
+            prices, value, leaning, net, self.centre, self.columns, weights, convex, solution
+        )
+
+    def dual_steps(self, mix: Mix, radius: Floats) -> Program:
+        """The changes to a mix's multipliers, and then to the other duals, that keep them optimal."""
+        return optimal_dual_steps(self.boxed(radius, radius), mix.solution.x, mix.solution.duals)
 
     def _to_floor(self) -> Floats:
         prices = self.centre.prices

@@ -1,12 +1,13 @@
 """The dispatchable prices of Gribik, Hogan and Pope (2007), and the plain merit order."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from hullprice.formulation.coupled import solve_coupled
+from hullprice.pricing.context import Context
 from hullprice.pricing.offers import Divisible, recast, start_costs
-from hullprice.pricing.rule import Context, Priced, Rule, duals_of
+from hullprice.pricing.rule import Priced, Rule
 from hullprice.runtime import Budget
 
 
@@ -29,23 +30,20 @@ def _price(context: Context, budget: Budget, fixed_costs: bool) -> Priced:
     notes = []
     if not all(terms.convex for terms in problem.terms.values()):
         notes.append("where a marginal cost falls, this rule takes the cheaper segments first")
-    return Priced(
-        duals_of(solve_coupled(block, problem.system, rows, budget), budget),
-        "linear program",
-        notes=notes,
-    )
+    priced, _ = context.linear_prices(block, rows, budget)
+    return replace(priced, notes=[*notes, *priced.notes])
 
 
 RULES = [
     Rule(
         "dispatchable",
-        "In one period, prices never fall as load rises, and carry fixed costs spread over capacity.",
+        "At one bus in one period, the price never falls as load rises. It carries fixed costs spread over capacity.",
         partial(_price, fixed_costs=True),
         needs_dispatch=False,
     ),
     Rule(
         "merit-order",
-        "Prices are the marginal costs of a market with no fixed costs, minimum outputs or blocks.",
+        "At one bus in one period, the price never falls as load rises. It ignores units' fixed costs.",
         partial(_price, fixed_costs=False),
         needs_dispatch=False,
     ),

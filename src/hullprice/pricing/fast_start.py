@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from hullprice.formulation.coupled import solve_coupled
 from hullprice.formulation.terms import FREE
+from hullprice.pricing.context import Context
 from hullprice.pricing.offers import Divisible, recast, start_costs
-from hullprice.pricing.rule import Context, Priced, Rule, duals_of
+from hullprice.pricing.rule import Priced, Rule
 from hullprice.runtime import Budget
 
 # MISO's and PJM's longest minimum run for a fast-start unit.
@@ -31,10 +31,8 @@ def _price(context: Context, budget: Budget, offline: bool) -> Priced:
         most = 1.0 * (state > 0) if offline else on
         offers[party] = Divisible(unit, terms, 1.0 * (state == 1), most, True, spread=spread)
     rest = replace(whole.block, program=whole.committed(plan.x)).without(list(offers))
-    outcome = solve_coupled(recast(problem, offers, rest), problem.system, plan.rows, budget)
-    return Priced(
-        duals_of(outcome, budget), "linear program", details={"fast_start_units": len(offers)}
-    )
+    priced, _ = context.linear_prices(recast(problem, offers, rest), plan.rows, budget)
+    return replace(priced, details={"fast_start_units": len(offers)})
 
 
 RULES = [

@@ -7,11 +7,10 @@ from hullprice.formulation.rows import Rows
 from hullprice.solver import Program
 
 
-def multiplier_program(whole: Whole, plan: Plan, known: Rows) -> tuple[Rows, Program]:
+def multiplier_program(whole: Whole, plan: Plan) -> tuple[Rows, Program]:
     """A variable for each row that may have a price: no limit has one unless it binds."""
     system = whole.problem.system
-    slack = known.matrix @ plan.net.ravel() - known.lower
-    rows = system.rows.union(known[known.limits & (slack < 1e-5)]).union(system.binding(plan.net))
+    rows = system.rows.union(system.binding(plan.net))
     shared, first = rows.shortfalls
     floor = np.where(rows.equal, -np.inf, 0.0)
     program = Program.linear(

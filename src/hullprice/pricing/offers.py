@@ -46,7 +46,7 @@ def _divisible(offer: Divisible, model: Model) -> None:
     mw, slopes, minimum_cost = breakpoints([(s.mw, s.cost) for s in terms.stages], model.periods)
     low, high = mw[0], mw[-1]
     # Output up to the minimum costs what the next MW does, and the rest of its cost is fixed.
-    average = np.where(low > 0, minimum_cost / np.maximum(low, 1e-300), np.inf)
+    average = np.divide(minimum_cost, low, out=np.full(len(low), np.inf), where=low > 0)
     first = np.minimum(average, np.where(high > low, slopes[0], np.inf)) if len(slopes) else average
     first = np.where(np.isfinite(first), first, 0.0)
     on = model.variable(forced, offer.most)
@@ -81,5 +81,5 @@ def recast(problem: Problem, offers: Mapping[int, Divisible], rest: Block) -> Bl
         (formulate(offer, layout, layout.energy_products(offer.unit.bus, offer.unit.name)), party)
         for party, offer in offers.items()
     ]
-    block = Block.stack(parts, layout.size).beside(rest)
+    block = Block.stack(parts, layout.size).in_units_of(layout.money).beside(rest)
     return replace(block, program=block.program.relaxed())

@@ -5,6 +5,7 @@ together, and each held unit is then asked alone whether it would do better at t
 that would are set free. When none would, the prices are optimal for the whole relaxation.
 """
 
+from dataclasses import replace
 from itertools import count
 
 import numpy as np
@@ -13,7 +14,8 @@ from hullprice.arrays import Floats
 from hullprice.dispatch.guide import mixed_choices
 from hullprice.dispatch.whole import Whole
 from hullprice.formulation.terms import FREE, Terms
-from hullprice.pricing.rule import Context, Priced, Rule, duals_of
+from hullprice.pricing.context import Context, duals_of
+from hullprice.pricing.rule import Priced, Rule
 from hullprice.response.general import LpResponse
 from hullprice.runtime import Budget, Progress, parallel_map
 from hullprice.settlement import takings
@@ -25,13 +27,13 @@ _DIRECT = 5000
 def _price(context: Context, budget: Budget) -> Priced:
     whole = context.whole(budget)
     search = context.guide(budget)
+    relaxation, money = (
+        replace(whole.block, program=whole.program.relaxed()),
+        context.problem.layout.money,
+    )
     if whole.on.size <= _DIRECT or search.mix is None:
-        outcome = whole.solve(whole.program.relaxed(), search.rows, budget)
-        return Priced(
-            duals_of(outcome, budget),
-            "linear program",
-            details={"relaxed_cost": outcome.solution.objective},
-        )
+        priced, outcome = context.linear_prices(relaxation, search.rows, budget)
+        return replace(priced, details={"relaxed_cost": outcome.solution.objective * money})
 
     mixed = mixed_choices(whole, search)[: whole.on.size].reshape(whole.on.shape)
     held = np.abs(mixed - mixed.round()).max(axis=1) < 1e-6
@@ -49,11 +51,11 @@ def _price(context: Context, budget: Budget) -> Priced:
         if not restless.any():
             break
         held[np.flatnonzero(held)[restless]] = False
-    return Priced(
-        prices,
-        "decomposition",
+    return replace(
+        context.defined_duals(relaxation, outcome.solution.x, prices, budget),
+        method="decomposition",
         iterations=rounds,
-        details={"relaxed_cost": outcome.solution.objective},
+        details={"relaxed_cost": outcome.solution.objective * money},
     )
 
 
@@ -76,7 +78,7 @@ def _best_alone(
 RULES = [
     Rule(
         "relaxed",
-        "They are hull prices wherever each participant's relaxation is its hull.",
+        "If every participant's relaxation is its hull, they are hull prices.",
         _price,
         needs_dispatch=False,
     )

@@ -12,9 +12,11 @@ from hullprice.formulation.block import Block
 from hullprice.formulation.coupled import solve_coupled
 from hullprice.formulation.terms import Terms
 from hullprice.market import Generator
+from hullprice.pricing.context import Context
 from hullprice.pricing.offers import start_costs
-from hullprice.pricing.rule import Context, NotApplicable, Priced, Rule
+from hullprice.pricing.rule import NotApplicable, Priced, Rule
 from hullprice.runtime import Budget
+from hullprice.settlement import NEGLIGIBLE
 from hullprice.solver import Program, Solution
 
 
@@ -23,6 +25,8 @@ def _price(context: Context, budget: Budget) -> Priced:
     layout, system = problem.layout, problem.system
     if layout.periods > 1 or len(layout.buses) > 1 or not system.rows.equal.all():
         raise NotApplicable("it is defined for one period, one bus and no reserve")
+    if system.rows.lower.any() or (system.rows.matrix.data != 1).any() or system.has_limits:
+        raise NotApplicable("it is defined for a market with no losses or limits")
     load = float(layout.load[0, 0])
     if load <= 0 or not all(isinstance(problem.parties[k].data, Generator) for k in problem.others):
         raise NotApplicable("it is defined for plants that serve a fixed, positive load in full")
@@ -38,8 +42,18 @@ def _price(context: Context, budget: Budget) -> Priced:
     best = cheapest(whole.block)
     second = cheapest(_other_coalitions(whole, best))
     prices = flat(system.rows, np.array([second.objective / load]))
-    details = {"best_cost": best.objective, "second_best_cost": second.objective}
-    return Priced(prices, "coalition auction", iterations=2, details=details)
+    details = {
+        "best_cost": best.objective * layout.money,
+        "second_best_cost": second.objective * layout.money,
+    }
+    notes = []
+    if context.plan.cost > best.objective + NEGLIGIBLE + 1e-9 * abs(best.objective):
+        notes.append(
+            "the dispatch that is settled is not the winning coalition's, which costs less"
+        )
+    return Priced(
+        prices, "coalition auction", iterations=2, unique=True, details=details, notes=notes
+    )
 
 
 def _commits(terms: Terms) -> bool:

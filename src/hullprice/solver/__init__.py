@@ -2,6 +2,7 @@
 
 from hullprice.runtime import Budget
 from hullprice.solver.duality import dual
+from hullprice.solver.faces import optimal_dual_steps, optimal_steps
 from hullprice.solver.highs import Highs, Options
 from hullprice.solver.interior import solve_interior
 from hullprice.solver.outer_approximation import solve_mixed
@@ -17,6 +18,8 @@ __all__ = [
     "Solution",
     "Status",
     "dual",
+    "optimal_dual_steps",
+    "optimal_steps",
     "reduce",
     "side_by_side",
     "solve",

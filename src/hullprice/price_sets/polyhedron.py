@@ -1,0 +1,149 @@
+"""A set of prices given by linear conditions, and the programs that choose from it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from hullprice.arrays import Floats, Ints, Sparse
+from hullprice.errors import NoResultError
+from hullprice.formulation.rows import Prices, Rows
+from hullprice.runtime import Budget
+from hullprice.solver import Program, Reduction, Status, reduce, side_by_side, solve
+
+# A linear function of the prices, as a weight on the multiplier of each of any rows.
+Weights = Callable[[Rows], Floats]
+
+
+class NoPrices(NoResultError):
+    """No prices meet all the conditions."""
+
+
+@dataclass(frozen=True)
+class Cut:
+    """The condition that `weights` on the multipliers add up to at least `least`."""
+
+    weights: Weights
+    least: float
+
+
+def on_prices(weights: Floats) -> Weights:
+    """From a weight on each product and period."""
+    return lambda rows: rows.matrix @ weights.ravel()
+
+
+@dataclass(frozen=True)
+class Polyhedron:
+    """`origin`, moved by any point of `steps`, whose first variables are the multipliers' steps."""
+
+    origin: Prices
+    steps: Program
+
+    def cut_by(self, cuts: Sequence[Cut]) -> "Polyhedron":
+        if not cuts:
+            return self
+        weights = np.array([cut.weights(self.origin.rows) for cut in cuts])
+        least = np.array([cut.least for cut in cuts]) - weights @ self.origin.multipliers
+        size = np.maximum(np.abs(weights).max(axis=1, initial=0.0), 1e-6)
+        matrix = sparse.csr_array(weights / size[:, None])
+        matrix.resize((len(cuts), self.steps.size))
+        return replace(
+            self, steps=self.steps.with_rows(matrix, least / size, np.full(len(cuts), np.inf))
+        )
+
+    def within(self, radius: float, centre: Prices) -> "Polyhedron":
+        """The part whose multipliers are this near to the centre's."""
+        offset = centre.on(self.origin.rows).multipliers - self.origin.multipliers
+        lower, upper, count = self.steps.lower.copy(), self.steps.upper.copy(), len(offset)
+        lower[:count] = np.clip(offset - radius, lower[:count], upper[:count])
+        upper[:count] = np.clip(offset + radius, lower[:count], upper[:count])
+        return replace(self, steps=replace(self.steps, lower=lower, upper=upper))
+
+    def least(self, weights: Weights, budget: Budget) -> Prices | None:
+        """The prices with the least weighted sum; None if it has no floor."""
+        reduced, free = self._reduced, self._free
+        cost, aim = np.zeros(reduced.program.size), weights(self.origin.rows)[free]
+        cost[: len(free)] = aim / max(np.abs(aim).max(initial=0.0), 1e-9)
+        return self._solved(replace(reduced.program, cost=cost), budget)
+
+    def nearest(self, reference: Floats, weight: Floats, inside: Prices, budget: Budget) -> Prices:
+        """The least Σ (weight × (price − reference))², over products and periods, flattened.
+
+        `inside` is any point of the set. The answer is no further away, which bounds the squares.
+        """
+        program, free, rows = self._reduced.program, self._free, self.origin.rows
+        moves = (rows.matrix[free] @ sparse.diags_array(weight)).T.tocsr()
+        away = weight * (self._at(np.zeros(program.size)).values.ravel() - reference)
+        moves, start = _fewer_rows(moves, away, self.origin.periods)
+        known = (inside.multipliers - self.origin.multipliers)[free]
+        far = np.full(len(start), 2 * np.linalg.norm(start + moves @ known) + 1.0)
+        squares = replace(Program.linear(0 * far, -far, far), quadratic=np.ones(len(far)))
+        moves.resize((len(start), program.size))
+        tie = sparse.hstack([-moves, sparse.eye_array(len(start))])
+        prices = self._solved(side_by_side(program, squares).with_rows(tie, start, start), budget)
+        assert prices is not None
+        return prices
+
+    @cached_property
+    def _reduced(self) -> Reduction:
+        """Mostly, marginal offers pin the multipliers one after another, and little is left."""
+        reduced = reduce(self.steps)
+        if reduced is None:
+            raise NoPrices("no prices meet the rule's conditions")
+        return _tied_to_first(reduced, len(self.origin.rows))
+
+    @cached_property
+    def _free(self) -> Ints:
+        columns = self._reduced.columns
+        return columns[columns < len(self.origin.rows)]
+
+    def _at(self, x: Floats) -> Prices:
+        return self.origin.moved(self._reduced.expand(x)[: len(self.origin.rows)])
+
+    def _solved(self, program: Program, budget: Budget) -> Prices | None:
+        solution = solve(program, budget)
+        if solution.found:
+            return self._at(solution.x[: self._reduced.program.size])
+        if solution.status is Status.UNBOUNDED:
+            return None
+        budget.check()
+        raise NoPrices("no prices meet the rule's conditions")
+
+
+def _tied_to_first(reduced: Reduction, count: int) -> Reduction:
+    """Without the variables that no chain of rows ties to the first `count`, and that may stay at zero."""
+    program, pattern = reduced.program, abs(reduced.program.matrix)
+    kept = (reduced.columns < count) | (program.lower > 1e-9) | (program.upper < -1e-9)
+    rows = (program.row_lower > 1e-9) | (program.row_upper < -1e-9)
+    while True:
+        rows |= pattern @ kept > 0
+        grown = kept | (pattern.T @ rows > 0)
+        if (grown == kept).all():
+            return Reduction(program.subset(kept, rows), reduced.columns[kept], reduced.fixed)
+        kept = grown
+
+
+def _fewer_rows(matrix: Sparse, offset: Floats, periods: int) -> tuple[Sparse, Floats]:
+    """The same ‖matrix x + offset‖², but for a constant, in no more rows than there are columns.
+
+    Rows are by product and period, and each column is within one period. On a network a few
+    multipliers move thousands of prices, so a QR factorisation of each period saves most rows.
+    """
+    used = np.flatnonzero(np.diff(matrix.indptr))
+    if len(used) <= 2 * matrix.shape[1]:
+        return matrix[used], offset[used]
+    factors, offsets = [], []
+    for period in np.unique(used % periods):
+        mine = used[used % periods == period]
+        columns = np.unique(matrix[mine].indices)
+        basis, factor = np.linalg.qr(matrix[mine][:, columns].toarray())
+        row, column = np.nonzero(np.abs(factor) > 1e-9)
+        factors.append(
+            sparse.csr_array(
+                (factor[row, column], (row, columns[column])), (len(factor), matrix.shape[1])
+            )
+        )
+        offsets.append(basis.T @ offset[mine])
+    return sparse.vstack(factors, format="csr"), np.concatenate(offsets)

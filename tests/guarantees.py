@@ -1,0 +1,125 @@
+"""The guarantees of docs/rules.md that can be read off any one result, and the balance of its money."""
+
+import numpy as np
+from pytest import approx
+
+import hullprice as hp
+from hullprice.audit.programs import BestProfits
+from hullprice.formulation.problem import Problem
+from hullprice.runtime import Budget
+
+DIVISIBLE = (hp.Generator, hp.Demand, hp.CurveOrder)
+
+
+def check_guarantees(market, result, rate=1.0):
+    chp = result.pricing["chp"]
+    for rule, part in result.pricing.items():
+        totals, dispatch = part.settlement, part.dispatch or result.dispatch
+        accounts = totals.participants
+        size = sum(abs(a.revenue) + abs(a.cost) + abs(a.best_profit) for a in accounts.values())
+        close = 1e-3 * rate + 1e-8 * (size + abs(dispatch.cost) + abs(part.dual_value))
+        paid_out = (
+            totals.supplier_revenue
+            + totals.congestion_rent
+            + totals.loss_rent
+            + totals.dumping_rent
+        )
+        assert totals.load_payment == approx(paid_out, abs=close), rule
+        assert totals.lost_opportunity == approx(dispatch.cost - part.dual_value, abs=close), rule
+        assert totals.lost_opportunity >= chp.settlement.lost_opportunity - close - max(
+            0.0, result.dispatch.cost - dispatch.cost
+        ), rule
+        if rule in CHECKS:
+            CHECKS[rule](market, result, part, close)
+
+
+def could_stay_out(market, name):
+    problem = Problem(market)
+    k = [party.name for party in problem.parties].index(name)
+    if k in problem.terms:
+        return 1 not in problem.terms[k].commitment
+    return not isinstance(problem.parties[k].data, hp.Generator | hp.Storage)
+
+
+def _ip(market, result, part, close):
+    """Nobody wants another output with the same status, but those that the note names."""
+    units = result.dispatch.units
+    held = [
+        who.replace(name=name, count=1, commitment=list(map(bool, units[name].on)))
+        for who in market.participants
+        if isinstance(who, hp.ThermalUnit)
+        for name in (who.copy_names() if who.count > 1 else [who.name])
+    ]
+    held += [who for who in market.participants if isinstance(who, DIVISIBLE)]
+    accounts, named = part.settlement.participants, part.details.get("would_move", [])
+    assert all(any(name in note for note in part.notes) for name in named[:1])
+    # An interface pays for output too, at a price that only the audit recovers.
+    if not any(face.outputs for face in market.interfaces):
+        problem = Problem(market.replace(participants=held, interfaces=[]))
+        prices = np.array([*part.energy.values(), *part.reserve.values()]) * market.hours
+        for party, best in zip(
+            problem.parties, BestProfits(problem, Budget()).at(prices), strict=True
+        ):
+            if party.name in accounts and party.name not in named:
+                assert best <= accounts[party.name].profit + close, party.name
+    for name, schedule in units.items():
+        if any(schedule.on or ()) or any(schedule.ratios.values()):
+            assert accounts[name].profit + accounts[name].side_payment == approx(0, abs=close), name
+
+
+def _ip_positive(market, result, part, close):
+    for name, account in part.settlement.participants.items():
+        committed = name in part.details["commitment_prices"]
+        assert account.side_payment == approx(max(-account.profit, 0.0) * committed, abs=close), (
+            name
+        )
+
+
+def _relaxed(market, result, part, close):
+    assert (
+        part.details["relaxed_cost"] - close
+        <= part.dual_value
+        <= result.pricing["chp"].upper_bound + close
+    )
+    problem = Problem(market)
+    if not problem.terms and not problem.lumpy:
+        assert part.dual_value == approx(result.pricing["chp"].dual_value, abs=close)
+
+
+def _aic(market, result, part, close):
+    for name, account in part.settlement.participants.items():
+        if account.profit < -close and could_stay_out(market, name):
+            assert name in part.details["replaced"], name
+
+
+def _min_make_whole(market, result, part, close):
+    # The `ip` prices are among those that it chooses from.
+    assert part.settlement.make_whole <= result.pricing["ip"].settlement.make_whole + close
+
+
+def _eu(market, result, part, close):
+    accounts = part.settlement.participants
+    for name, account in accounts.items():
+        assert account.profit >= min(0.0, account.best_profit) - close, name
+    for who in market.participants:
+        if isinstance(who, DIVISIBLE):
+            assert accounts[who.name].lost_opportunity <= close, who.name
+    for name in part.details["paradoxically_rejected"]:
+        assert not any(part.dispatch.units[name].on or ()), name
+    assert part.dispatch.cost >= result.dispatch.lower_bound - close
+
+
+def _second_price(market, result, part, close):
+    assert part.settlement.load_payment == approx(part.details["second_best_cost"], abs=close)
+    assert part.settlement.supplier_revenue >= result.dispatch.cost - close
+
+
+CHECKS = {
+    "ip": _ip,
+    "ip-positive": _ip_positive,
+    "relaxed": _relaxed,
+    "aic": _aic,
+    "min-make-whole": _min_make_whole,
+    "eu": _eu,
+    "second-price": _second_price,
+}
