@@ -4,12 +4,12 @@ import numpy as np
 
 from hullprice.arrays import Floats
 from hullprice.dispatch.whole import Plan, Whole
-from hullprice.formulation.problem import UNSERVED, Role
+from hullprice.formulation.problem import SURPLUS, UNSERVED, Role
 from hullprice.formulation.rows import Kind, Prices
 from hullprice.response.responder import Responder, Responses
 from hullprice.result.parts import Account, Settlement
 
-# Less money than this is the solver's rounding.
+# Less than this, in the unit of money in which the market is solved, is the solver's rounding.
 NEGLIGIBLE = 1e-4
 
 
@@ -33,7 +33,7 @@ def settle(
     whole: Whole, plan: Plan, responder: Responder, best: Responses, side_payments: Floats | None
 ) -> Settlement:
     """`best` holds the prices, and each party's best response to them."""
-    problem, prices = whole.problem, best.prices
+    problem, prices, money = whole.problem, best.prices, whole.problem.layout.money
     revenue, cost = takings(whole, plan.x, prices)
     profit = revenue - cost
     lost, owed = best.profit - profit, np.maximum(-profit, 0.0)
@@ -60,7 +60,7 @@ def settle(
     losing = np.flatnonzero(participant & (lost > NEGLIGIBLE))
     wishes = dict(zip(losing.tolist(), responder.outputs(best, losing).tolist(), strict=True))
     table = (
-        np.stack([revenue, cost, profit, best.profit, lost, owed, side], axis=1) + 0.0
+        np.stack([revenue, cost, profit, best.profit, lost, owed, side], axis=1) * money + 0.0
     ).tolist()
     accounts = {
         problem.parties[k].name: dict(
@@ -68,20 +68,24 @@ def settle(
         )
         for k in np.flatnonzero(participant).tolist()
     }
+    sells = participant & ~np.array([party.buys for party in problem.parties], dtype=bool)
+    dumps = imbalance & np.array([party.name == SURPLUS for party in problem.parties], dtype=bool)
+    totals = {
+        "supplier_revenue": revenue[sells].sum(),
+        "loss_rent": -prices.multipliers[rows.equal] @ rows.lower[rows.equal],
+        "dumping_rent": revenue[dumps].sum(),
+        "lost_opportunity": lost[~link].sum() + shortfall + reserve_surplus,
+        "make_whole": owed[participant].sum(),
+        "load_payment": np.vdot(prices.values, consumption(whole, plan)) + reserve_payment,
+        "reserve_payment": reserve_payment,
+        "congestion_rent": revenue[link].sum() - prices.multipliers[rows.limits] @ use[rows.limits],
+        "side_payments": side.sum(),
+        "participants_lost_opportunity": lost[participant].sum(),
+        "congestion_shortfall": shortfall,
+        "reserve_surplus": reserve_surplus,
+        "imbalance_lost_opportunity": lost[imbalance].sum(),
+    }
     return Settlement.parse(
-        {
-            "lost_opportunity": lost[~link].sum() + shortfall + reserve_surplus,
-            "make_whole": owed[participant].sum(),
-            "load_payment": np.vdot(prices.values, consumption(whole, plan)) + reserve_payment,
-            "reserve_payment": reserve_payment,
-            "congestion_rent": revenue[link].sum()
-            - prices.multipliers[rows.limits] @ use[rows.limits],
-            "side_payments": side.sum(),
-            "at_a_loss": int((owed[participant] > NEGLIGIBLE).sum()),
-            "participants_lost_opportunity": lost[participant].sum(),
-            "congestion_shortfall": shortfall,
-            "reserve_surplus": reserve_surplus,
-            "imbalance_lost_opportunity": lost[imbalance].sum(),
-            "participants": accounts,
-        }
+        {name: total * money + 0.0 for name, total in totals.items()}
+        | {"at_a_loss": int((owed[participant] > NEGLIGIBLE).sum()), "participants": accounts}
     )

@@ -1,12 +1,18 @@
 """Limits and Ctrl-C, brought on by progress and not by the clock."""
 
+import itertools
 import signal
+import sys
 
 import pytest
+from terminal import on_a_terminal
 
 import hullprice as hp
+from hullprice.clearing import pricing_step
 from hullprice.cli import progress
-from hullprice.runtime import Budget
+from hullprice.dual import master
+from hullprice.runtime import Budget, Stopped
+from hullprice.solver import Solution, Status
 
 
 @pytest.fixture
@@ -63,3 +69,47 @@ def test_the_best_dispatch_so_far_is_kept_and_settled(command, tmp_path, monkeyp
 def test_a_limit_that_leaves_no_result(command):
     ran = command("clear", "example:day", "--time-limit", 0)
     assert ran.status == 4 and "time limit" in ran.err
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it needs a pseudo-terminal and signals")
+@pytest.mark.parametrize(
+    "signals", [[signal.SIGINT], [signal.SIGTERM, signal.SIGTERM]], ids=["Ctrl-C", "SIGTERM"]
+)
+def test_a_signal_keeps_the_best_result(tmp_path, signals):
+    # Subgradient steps go on for thousands of iterations, and a terminal shows each of them.
+    line = [
+        "price",
+        "example:network-day",
+        "--method",
+        "subgradient-diminishing",
+        "--json",
+        "out.json",
+    ]
+    with on_a_terminal(tmp_path, *line) as (process, screen):
+        assert any("iteration" in text for text in screen)
+        for number in signals:
+            process.send_signal(number)
+        assert "best so far" in "".join(screen)
+    assert process.returncode == 0
+    assert hp.read_result(tmp_path / "out.json").pricing["chp"].status == "interrupted"
+
+
+def test_prices_are_kept_when_there_is_no_time_left_for_the_best_rent(monkeypatch):
+    def out_of_time(*_):
+        raise Stopped("the time limit was reached")
+
+    monkeypatch.setattr(pricing_step, "tighten", out_of_time)
+    market = hp.read("example:network-day")
+    result = hp.price(market, tolerance=1e-2)
+    assert "rent is taken from the shadow prices" in result.pricing["chp"].notes[0]
+    assert hp.verify(market, result) == []
+
+
+def test_a_solver_that_fails_is_not_said_to_be_out_of_time(monkeypatch):
+    solves, solve = itertools.count(), master.solve
+    failed = Solution.none(Status.INFEASIBLE)
+    monkeypatch.setattr(
+        master, "solve", lambda *given: solve(*given) if next(solves) < 3 else failed
+    )
+    chp = hp.price(hp.read("example:day"), method="boxstep").pricing["chp"]
+    assert chp.status == "stalled" and "master program is infeasible" in chp.notes[0]

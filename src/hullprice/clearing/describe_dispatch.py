@@ -15,6 +15,7 @@ from hullprice.formulation.rows import ITEM, KIND, Kind, Rows
 from hullprice.market import CurveOrder
 from hullprice.market.values import MW_TOLERANCE, at
 from hullprice.result.parts import Breach, Dispatch
+from hullprice.result.tables import cell_text
 
 
 def tidy(values: Floats) -> Any:
@@ -23,7 +24,7 @@ def tidy(values: Floats) -> Any:
 
 
 def describe_dispatch(
-    whole: Whole, plan: Plan, status: str, bound: float, seconds: float
+    whole: Whole, plan: Plan, status: str, bound: float, seconds: float, target_gap: float | None
 ) -> Dispatch:
     problem = whole.problem
     units: dict[str, Any] = {}
@@ -41,14 +42,15 @@ def describe_dispatch(
         elif party.role is Role.LINK:
             flows.setdefault("links", {})[party.name] = tidy(whole.report(k, plan.x)["flow"])
         elif party.role is Role.PARTICIPANT:
-            units[party.name] = _schedule(whole.report(k, plan.x), problem.layout.periods)
+            units[party.name] = describe_schedule(whole.report(k, plan.x), problem.layout.periods)
     return Dispatch.parse(
         {
             "status": status,
-            "cost": plan.cost,
-            "lower_bound": min(bound, plan.cost),
+            "cost": plan.cost * problem.layout.money,
+            "lower_bound": min(bound, plan.cost) * problem.layout.money,
             "gap": max(plan.cost - bound, 0.0) / max(1.0, abs(plan.cost)),
             "seconds": seconds,
+            "target_gap": target_gap,
             "units": units,
             "orders": orders,
             "flows": flows,
@@ -57,7 +59,7 @@ def describe_dispatch(
     )
 
 
-def _schedule(reports: dict[str, Floats], periods: int) -> dict[str, Any]:
+def describe_schedule(reports: dict[str, Floats], periods: int) -> dict[str, Any]:
     schedule: dict[str, Any] = {
         "output": [0.0] * periods,
         "reserve": {},
@@ -103,7 +105,7 @@ def breaches(
                 name=problem.system.names[kind][rows.labels[row, ITEM]],
                 period=int(rows.periods[row]) + 1,
                 mw=mw,
-                cost=mw * rows.penalty[row],
+                cost=mw * rows.penalty[row] * layout.money,
             )
 
 
@@ -113,5 +115,5 @@ def breach_warnings(found: list[Breach], subject: str, hours: float) -> Iterator
         worst = max(mine, key=lambda breach: breach.mw)
         yield (
             f"{subject} has {sum(b.mw for b in mine) * hours:,.6g} MWh of {kind.replace('_', ' ')}, at a "
-            f"penalty of {sum(b.cost for b in mine):,.2f}; the worst is {worst.mw:,.6g} MW at {worst.name} in period {worst.period}"
+            f"penalty of {cell_text(sum(b.cost for b in mine))}; the worst is {worst.mw:,.6g} MW at {worst.name} in period {worst.period}"
         )

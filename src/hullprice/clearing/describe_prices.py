@@ -19,8 +19,12 @@ _PRICED = 1e-9
 def describe_prices(problem: Problem, priced: Priced, weights: Floats, **fields: Any) -> Pricing:
     """`weights` is the consumption by which the mean price is weighted."""
     layout = problem.layout
-    values, buses = priced.prices.values / layout.hours + 0.0, len(layout.buses)
+    values, buses = priced.prices.values * layout.per_mwh + 0.0, len(layout.buses)
     weights = np.maximum(weights[:buses], 0.0)
+
+    def money(amount: float | None) -> float | None:
+        return None if amount is None else amount * layout.money
+
     return Pricing.parse(
         {
             "status": priced.status,
@@ -28,13 +32,17 @@ def describe_prices(problem: Problem, priced: Priced, weights: Floats, **fields:
             "iterations": priced.iterations,
             "energy": dict(zip(layout.buses, values[:buses].tolist(), strict=True)),
             "reserve": {name: values[k].tolist() for name, k in layout.reserves.items()},
-            "upper_bound": priced.upper_bound,
+            "upper_bound": money(priced.upper_bound),
             "mean_price": np.average(values[:buses], weights=weights if weights.any() else None),
             "components": _components(problem, priced.prices),
             "limits": list(_shadow_prices(problem, priced.prices)),
-            "trace": [asdict(step) for step in priced.trace],
+            "trace": [
+                asdict(step) | {"lower": money(step.lower), "upper": money(step.upper)}
+                for step in priced.trace
+            ],
             "details": priced.details,
             "notes": priced.notes,
+            "unique": priced.unique,
             **fields,
         }
     )
@@ -52,7 +60,7 @@ def _components(problem: Problem, prices: Prices) -> dict[str, dict[str, list[fl
     )
     parts = {"energy": energy, "congestion": prices.values - delivered, "loss": delivered - energy}
     return {
-        name: dict(zip(layout.buses, (part[:buses] / layout.hours + 0.0).tolist(), strict=True))
+        name: dict(zip(layout.buses, (part[:buses] * layout.per_mwh + 0.0).tolist(), strict=True))
         for name, part in parts.items()
     }
 
@@ -67,10 +75,10 @@ def _shadow_prices(problem: Problem, prices: Prices) -> Iterator[dict[str, Any]]
             "name": problem.system.names[Kind(kind)][item],
             "period": period + 1,
             "direction": sign,
-            "price": prices.multipliers[k] / layout.hours,
+            "price": prices.multipliers[k] * layout.per_mwh,
             "outage": None if outage == INTACT else problem.market.contingencies[outage].name,
         }
-    values = prices.values / layout.hours
+    values = prices.values * layout.per_mwh
     for link in problem.market.links:
         margin = (
             link.efficiency * values[layout.buses[link.to_bus]]
@@ -79,7 +87,7 @@ def _shadow_prices(problem: Problem, prices: Prices) -> Iterator[dict[str, Any]]
         margin -= spread(link.charge, layout.periods)
         if ("link", link.name) in layout.meters:
             margin += values[layout.meters["link", link.name]]
-        for t in np.flatnonzero(np.abs(margin) > 1e-7).tolist():
+        for t in np.flatnonzero(np.abs(margin) > 1e-7 * layout.money).tolist():
             yield {
                 "kind": "link",
                 "name": link.name,

@@ -1,15 +1,16 @@
-"""Ranges of hull prices, and the choice among them."""
+"""What a user may ask of prices that are not unique: their ranges, and another choice among them."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 from hullprice.clearing.request import ALL, Request
-from hullprice.dual.optimal_set import OptimalSet
 from hullprice.errors import InputError, NoResultError
 from hullprice.formulation.layout import Layout
 from hullprice.known_prices import price_array
 from hullprice.market.record import suggest
-from hullprice.pricing.rule import Context, Priced
+from hullprice.pricing import chp
+from hullprice.pricing.context import Context
+from hullprice.pricing.rule import Priced
 from hullprice.result.parts import PriceRange
 from hullprice.runtime import Budget, Progress
 
@@ -36,33 +37,36 @@ def places(layout: Layout, wanted: Sequence[str]) -> list[tuple[str, int, int]]:
     return list(dict.fromkeys(chosen))
 
 
-def explore(
+def break_tie(
     context: Context, priced: Priced, request: Request, budget: Budget
-) -> tuple[Priced, list[PriceRange], list[str]]:
-    """The chosen hull prices, the ranges found, and warnings about what was not."""
+) -> tuple[Priced, list[str]]:
+    """The hull prices that the user's tie-break picks, and a warning if it could not."""
+    reference = (
+        None if request.reference is None else price_array(context.problem, request.reference)
+    )
+    try:
+        chosen = chp.break_tie(context, priced, reference, budget)
+    except NoResultError as error:
+        return priced, [f"the tie-break was not applied: {error}"]
+    return replace(chosen, details={"tie_break": request.tie_break}), []
+
+
+def find_ranges(
+    context: Context, rule: str, priced: Priced, wanted: Sequence[str], budget: Budget
+) -> tuple[list[PriceRange], list[str]]:
+    """The ranges found, and a warning if some were not."""
     layout, ranges = context.problem.layout, list[PriceRange]()
     try:
-        optimal = OptimalSet(context.hull(budget), budget)
-        if request.tie_break:
-            if request.reference is None:
-                prices = optimal.least_payment()
-            else:
-                prices = optimal.nearest(price_array(context.problem, request.reference))
-            if prices is None:
-                raise NoResultError("the hull prices can fall without limit")
-            priced = replace(priced, prices=prices, details={"tie_break": request.tie_break})
-        for count, (name, product, period) in enumerate(places(layout, request.ranges), 1):
+        prices = chp.exact_set(context, budget) if rule == "chp" else priced.alternatives
+        if prices is None:
+            raise budget.failure("the set of prices was not found")
+        for count, (name, product, period) in enumerate(places(layout, wanted), 1):
             budget.report(Progress("ranges", count))
             low, high = (
-                None if p is None else p / layout.hours
-                for p in optimal.range(product * layout.periods + period)
+                None if p is None else p * layout.per_mwh + 0.0
+                for p in prices.range(product, period, budget)
             )
             ranges.append(PriceRange(name=name, period=period + 1, low=low, high=high))
     except NoResultError as error:
-        what = (
-            "the tie-break was not applied"
-            if request.tie_break and not priced.details
-            else "some ranges are missing"
-        )
-        return priced, ranges, [f"{what}: {error}"]
-    return priced, ranges, []
+        return ranges, [f"some ranges of rule {rule} are missing: {error}"]
+    return ranges, []

@@ -68,8 +68,11 @@ class Request:
             problems.append(f"alpha should be between 0 and 1, not {self.alpha:g}")
         if (self.tie_break == "nearest") != (self.reference is not None):
             problems.append("the tie-break `nearest` and reference prices go together")
-        if (self.ranges or self.tie_break) and "chp" not in self.chosen():
-            problems.append("ranges and tie-breaks are for the rule chp")
+        if self.tie_break and "chp" not in self.chosen():
+            problems.append("tie-breaks are for the rule chp")
+        ranged = [rule.name for rule in RULES.values() if rule.has_ranges]
+        if self.ranges and not set(ranged) & set(self.chosen()):
+            problems.append(f"ranges are for the rules {', '.join(ranged)}")
         if not self.rules:
             problems.append("no rule is given")
         if problems:

@@ -11,14 +11,16 @@ import numpy as np
 
 from hullprice.arrays import Floats
 from hullprice.dispatch.record import Goal
-from hullprice.dispatch.solve import find_dispatch
+from hullprice.dispatch.solve import Found, find_dispatch
 from hullprice.dispatch.whole import Plan, Whole
 from hullprice.dual.maximise import maximise
 from hullprice.dual.search import Settings
 from hullprice.errors import InfeasibleError, InputError
 from hullprice.formulation.problem import Problem, Role
-from hullprice.market import Generator, Market, Participant, ThermalUnit
+from hullprice.market import Demand, DemandStep, Generator, Market, ThermalUnit
+from hullprice.market.plants import Plant
 from hullprice.market.record import suggest
+from hullprice.market.values import spread
 from hullprice.response.responder import Responder
 from hullprice.runtime import Budget
 
@@ -32,23 +34,33 @@ _FREE_OF_CHARGE = {
 
 def commit_for(
     whole: Whole, plan: Plan, forecast: Floats, goal: Goal, budget: Budget
-) -> tuple[Plan, str]:
-    """The dispatch with the added units, and the status of the search for them."""
-    try:
-        problem = Problem(_reliability_market(whole, plan, forecast))
-        search = maximise(Responder(problem, budget), Settings(), budget.silent())
-        second = Whole(problem, budget)
-        found = find_dispatch(second, search, goal, budget)
-    except InfeasibleError as error:
-        raise InfeasibleError(f"against the forecast, {error}") from None
+) -> tuple[Plan, Whole, Found]:
+    """The dispatch with the added units; and step two's own model and dispatch.
+
+    Units are added to serve the forecast in full, even where shedding it would cost less. Only
+    if that cannot be done may load be shed, at the market's own price for that.
+    """
+    market = _reliability_market(whole, plan, forecast)
+    for price in dict.fromkeys([None, market.unserved_load_price]):
+        try:
+            problem = Problem(market.model_copy(update={"unserved_load_price": price}))
+            search = maximise(Responder(problem, budget), Settings(), budget.silent())
+            second = Whole(problem, budget)
+            found = find_dispatch(second, search, goal, budget.silent())
+            break
+        except InfeasibleError as error:
+            if price == market.unserved_load_price:
+                raise InfeasibleError(f"against the forecast, {error}") from None
     choices = plan.x[whole.choices].round()
     choices[: whole.on.size] = found.plan.x[second.on].round().ravel()
-    final = whole.complete(choices, plan.rows, budget.afresh(60.0))
+    grace = budget.at_least(60.0)
+    final = whole.complete(choices, plan.rows, grace)
     if final is None:
+        grace.check()
         raise InfeasibleError(
             "the units committed for the forecast cannot run as low as the market's load"
         )
-    return final, found.status
+    return final, second, found
 
 
 def forecast_by_bus(problem: Problem, forecast: Forecast) -> Floats:
@@ -78,7 +90,7 @@ def forecast_by_bus(problem: Problem, forecast: Forecast) -> Floats:
 def _reliability_market(whole: Whole, plan: Plan, forecast: Floats) -> Market:
     problem, layout = whole.problem, whole.problem.layout
     on = dict(zip(whole.units.tolist(), plan.x[whole.on] > 0.5, strict=True))
-    plants: list[Participant] = []
+    plants: list[Plant] = []
     # The forecast stands for all load, bids included. Other sellers and stores keep their schedules.
     held = np.zeros(len(problem.parties), dtype=bool)
     for k, party in enumerate(problem.parties):
@@ -115,6 +127,22 @@ def _reliability_market(whole: Whole, plan: Plan, forecast: Floats) -> Market:
         )
         for product, k in zip(problem.market.reserves, layout.reserves.values(), strict=True)
     ]
-    changed = {"participants": tuple(plants), "buses": tuple(buses), "reserves": tuple(reserves)}
-    # Committed units may produce more than a low forecast.
-    return problem.market.model_copy(update={**changed, "load": 0.0, "surplus_price": 0.0})
+    # Committed units may produce more than a low forecast, so each bus may spill what it can make.
+    spill = np.maximum(theirs[: len(buses)] - forecast, 0.0)
+    for plant in plants:
+        spill[layout.buses[plant.bus]] += np.maximum(spread(plant.max_output, layout.periods), 0.0)
+    spills = [
+        Demand(
+            name=f"spill at {bus}",
+            bus=bus,
+            steps=(DemandStep(quantity=tuple(spill[k]), price=0.0),),
+        )
+        for bus, k in layout.buses.items()
+        if spill[k].any()
+    ]
+    changed = {
+        "participants": (*plants, *spills),
+        "buses": tuple(buses),
+        "reserves": tuple(reserves),
+    }
+    return problem.market.model_copy(update={**changed, "load": 0.0})

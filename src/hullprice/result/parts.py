@@ -59,6 +59,8 @@ class Dispatch(Record):
     breaches: list[Breach] = []
     # Units that a reliability commitment added, with the periods.
     reliability: dict[str, list[int]] = {}
+    # The gap at which the status is `optimal`.
+    target_gap: float | None = None
 
 
 class Account(Record):
@@ -87,6 +89,10 @@ class Settlement(Record):
     reserve_surplus: float
     imbalance_lost_opportunity: float
     participants: dict[str, Account]
+    # With `congestion_rent`, the four parts of `load_payment`. Release 0.1.0 did not write them.
+    supplier_revenue: float | None = None
+    loss_rent: float | None = None
+    dumping_rent: float | None = None
 
 
 class ShadowPrice(Record):
@@ -123,6 +129,24 @@ class PriceError(Record):
     largest_error: float
 
 
+class ScheduleMix(Record):
+    """Each of these participants runs each schedule with its weight."""
+
+    participants: list[str]
+    weights: Values
+    schedules: list[Schedule]
+
+
+class Certificate(Record):
+    """A mix of schedules that meets every balance, requirement and limit: no dual value exceeds its cost."""
+
+    mixes: list[ScheduleMix]
+    # The output of each step of a curve order. One that is left out is rejected.
+    orders: dict[str, Values] = {}
+    links: dict[str, Values] = {}
+    breaches: list[Breach] = []
+
+
 class Pricing(Record):
     status: str
     method: str
@@ -143,3 +167,8 @@ class Pricing(Record):
     observed: PriceError | None = None
     dispatch: Dispatch | None = None
     settlement: Settlement | None = None
+    # Whether no other prices meet the rule's conditions; None if that is not known.
+    unique: bool | None = None
+    # The relative gap between `dual_value` and `upper_bound` at which the status is `optimal`.
+    tolerance: float | None = None
+    certificate: Certificate | None = None

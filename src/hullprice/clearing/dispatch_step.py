@@ -1,0 +1,66 @@
+"""The dispatch of a run: found or given, and then strengthened for a forecast."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from hullprice.arrays import Floats
+from hullprice.clearing.describe_dispatch import breach_warnings, breaches, describe_dispatch
+from hullprice.clearing.request import Request
+from hullprice.clearing.timetable import Timetable
+from hullprice.dispatch.given import adopt
+from hullprice.dispatch.record import Goal
+from hullprice.dispatch.reliability import commit_for
+from hullprice.dispatch.reserve import release_surplus
+from hullprice.dispatch.solve import find_dispatch
+from hullprice.dispatch.whole import Plan
+from hullprice.pricing.context import Context
+from hullprice.result.parts import Dispatch
+from hullprice.runtime import Budget, Progress
+
+
+@dataclass(frozen=True)
+class Cleared:
+    plan: Plan
+    dispatch: Dispatch
+    warnings: list[str]
+
+
+def clear_market(
+    context: Context, request: Request, forecast: Floats | None, budget: Budget
+) -> Cleared:
+    began, hours = time.perf_counter(), context.problem.layout.hours
+    budget.report(Progress("dispatch"))
+    whole, search = context.whole(budget), context.guide(budget)
+    goal = Goal.of(request.gap, request.time_limit is not None)
+    if request.dispatch is not None:
+        plan, status, bound = adopt(whole, request.dispatch, budget), "given", search.best.value
+    else:
+        found = find_dispatch(
+            whole, search, goal, budget if forecast is None else Timetable.before_forecast(budget)
+        )
+        plan, status, bound = release_surplus(whole, found.plan), found.status, found.bound
+    added, warnings = {}, list[str]()
+    if forecast is not None:
+        final, model, second = commit_for(whole, plan, forecast, goal, budget)
+        more = final.x[whole.on] > plan.x[whole.on] + 0.5
+        added = {
+            context.problem.parties[k].name: (np.flatnonzero(on) + 1).tolist()
+            for k, on in zip(whole.units, more, strict=True)
+            if on.any()
+        }
+        cut_short = [
+            state for state in (status, second.status) if state not in ("optimal", "given")
+        ]
+        status = cut_short[0] if cut_short else "reliability" if added else status
+        unmet = breaches(
+            model.problem, model.block, second.plan.x, second.plan.net, second.plan.rows
+        )
+        warnings += breach_warnings(
+            list(unmet), "the forecast is not met in full: its dispatch", hours
+        )
+        plan = release_surplus(whole, final)
+    dispatch = describe_dispatch(whole, plan, status, bound, time.perf_counter() - began, goal.gap)
+    warnings += breach_warnings(dispatch.breaches, "the dispatch", hours)
+    return Cleared(plan, dispatch.model_copy(update={"reliability": added}), warnings)

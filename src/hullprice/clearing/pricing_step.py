@@ -1,0 +1,84 @@
+"""One rule of a run: its prices, what the user asked about them, and their settlement."""
+
+import time
+from dataclasses import replace
+from typing import Any
+
+from hullprice.clearing.describe_certificate import describe_certificate
+from hullprice.clearing.describe_dispatch import breach_warnings, describe_dispatch
+from hullprice.clearing.describe_prices import describe_prices
+from hullprice.clearing.non_uniqueness import break_tie, find_ranges
+from hullprice.clearing.request import Request
+from hullprice.clearing.timetable import Timetable
+from hullprice.dispatch.record import EXACT
+from hullprice.dispatch.reserve import release_surplus
+from hullprice.dual.rent import tighten
+from hullprice.errors import NoResultError
+from hullprice.pricing.context import Context
+from hullprice.pricing.rule import Priced, Rule
+from hullprice.result.parts import Pricing
+from hullprice.runtime import Budget, Progress
+from hullprice.settlement import consumption, settle
+
+
+def price_by(
+    rule: Rule, context: Context, request: Request, settles: bool, budget: Budget
+) -> tuple[Pricing, list[str]]:
+    """The rule's part of the result, and its warnings."""
+    problem, began = context.problem, time.perf_counter()
+    budget.report(Progress(rule.name))
+    priced, warnings = rule.price(context, budget), list[str]()
+    fields: dict[str, Any] = {
+        "seconds": priced.seconds or time.perf_counter() - began,
+        "guarantee": rule.guarantee,
+    }
+    if rule.name == "chp" and request.tie_break:
+        priced, warnings = break_tie(context, priced, request, budget)
+    if rule.has_ranges and request.ranges:
+        fields["ranges"], missing = find_ranges(context, rule.name, priced, request.ranges, budget)
+        warnings += missing
+    if not priced.rent_is_best:
+        priced = _with_best_rent(context, priced, Timetable.polishing(budget))
+
+    # The prices are in hand. What follows is quick, and goes on past a limit rather than lose them.
+    budget = Timetable.settling(budget)
+    best, weights, hours = (
+        context.respond(priced.prices, budget),
+        problem.layout.load,
+        problem.layout.hours,
+    )
+    if rule.name == "chp":
+        fields["tolerance"] = context.settings.tolerance
+    if priced.mix is not None:
+        try:
+            proof = fields["certificate"] = describe_certificate(
+                context.responder, priced.mix, budget
+            )
+        except NoResultError as error:
+            warnings.append(f"the upper bound has no certificate: {error}")
+        else:
+            if not settles:
+                warnings += breach_warnings(
+                    proof.breaches, "the mix of schedules behind the hull prices", hours
+                )
+    if settles:
+        whole, plan = context.whole(budget), context.plan
+        if priced.own:
+            plan = release_surplus(whole, priced.own[0])
+            own = fields["dispatch"] = describe_dispatch(
+                whole, plan, priced.status, priced.own[1], fields["seconds"], EXACT
+            )
+            warnings += breach_warnings(own.breaches, f"the dispatch of rule {rule.name}", hours)
+        fields["settlement"] = settle(whole, plan, context.responder, best, priced.side_payments)
+        weights = consumption(whole, plan)
+    return describe_prices(
+        problem, priced, weights, dual_value=best.value * problem.layout.money, **fields
+    ), warnings
+
+
+def _with_best_rent(context: Context, priced: Priced, budget: Budget) -> Priced:
+    try:
+        return replace(priced, prices=tighten(context.problem, priced.prices, budget))
+    except NoResultError:
+        note = "the network's rent is taken from the shadow prices, and may be above its best, so the dual value at these prices may be higher"
+        return replace(priced, notes=[*priced.notes, note])

@@ -1,0 +1,56 @@
+"""How a run's time limit is shared among its steps. With no limit, each may take what it needs."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from hullprice.runtime import Budget
+
+# Rules whose prices come with the dual and the dispatch, and so survive a limit.
+_IN_HAND = {"chp", "ip", "ip-positive"}
+# What a rule that solves one MILP after another is given, in `--rule all` or past its practical size.
+TRIAL_SECONDS = 60.0
+# What settling and writing take: so much, and so much more for each unit and period.
+_ENDING_SECONDS, _SECONDS_A_CELL = 0.6, 1.5e-5
+# How long past a limit work may go on that a result is better for, and that it is lost without.
+_POLISH_SECONDS, _RESCUE_SECONDS = 3.0, 20.0
+
+
+@dataclass(frozen=True)
+class Timetable:
+    """Each share is of the time that is left when its step begins."""
+
+    budget: Budget
+    rules: Collection[str]
+    unit_periods: int
+
+    def dual(self) -> Budget:
+        """For the dual that guides a dispatch, and its tie-break."""
+        return self.budget.share(0.6)
+
+    def own_method(self) -> Budget:
+        """For the dual again, if the user chose its method or a looser tolerance."""
+        return self.budget.share(0.5)
+
+    def dispatch(self) -> Budget:
+        if not _IN_HAND.issuperset(self.rules):
+            return self.budget.share(0.5)
+        left = self.budget.remaining()
+        ending = _ENDING_SECONDS + _SECONDS_A_CELL * self.unit_periods
+        return self.budget.within(max(0.8 * left, left - ending))
+
+    @staticmethod
+    def before_forecast(dispatch: Budget) -> Budget:
+        """The market's own part of the dispatch's time, if a reliability commitment follows."""
+        return dispatch.share(0.5)
+
+    def rule(self, name: str) -> Budget:
+        budget = self.budget.share(1.0 if name == list(self.rules)[-1] else 0.7)
+        return self.polishing(budget) if name in _IN_HAND - {"chp"} else budget
+
+    @staticmethod
+    def polishing(budget: Budget) -> Budget:
+        return budget.at_least(_POLISH_SECONDS)
+
+    @staticmethod
+    def settling(budget: Budget) -> Budget:
+        return budget.at_least(_RESCUE_SECONDS)
