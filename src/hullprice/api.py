@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from hullprice.audit.findings import Findings
 from hullprice.audit.verify import audit
 from hullprice.clearing.request import Request
 from hullprice.clearing.run import run
@@ -92,8 +93,11 @@ def clear(
     return _run(market, request)
 
 
-def verify(market: Market, result: Result) -> list[str]:
-    """Audit a result against its case. Returns what differs: nothing, if it is right."""
+def verify(market: Market, result: Result) -> Findings:
+    """Audit a result against its case. Returns a list of what differs: nothing, if it is right.
+
+    The list's attribute `unchecked` names the claims that could not be checked.
+    """
     return audit(market, result, Budget())
 
 

@@ -34,6 +34,27 @@ def test_a_true_result_passes(command, tmp_path, saved):
             ("pricing", "ip", "settlement", "participants", "gas", "side_payment"),
             "gas, side_payment",
         ),
+        ((*CHP, "settlement", "supplier_revenue"), "supplier_revenue"),
+        ((*CHP, "settlement", "loss_rent"), "loss_rent"),
+        ((*CHP, "settlement", "dumping_rent"), "dumping_rent"),
+        ((*CHP, "settlement", "congestion_shortfall"), "congestion_shortfall"),
+        ((*CHP, "settlement", "reserve_surplus"), "reserve_surplus"),
+        ((*CHP, "settlement", "imbalance_lost_opportunity"), "imbalance_lost_opportunity"),
+        ((*CHP, "mean_price"), "mean_price"),
+        ((*CHP, "components", "congestion", "south", 1), "congestion component"),
+        ((*CHP, "upper_bound"), "the cost of the certificate"),
+        ((*CHP, "upper_bound"), "called optimal, but its gap"),
+        ((*CHP, "certificate", "mixes", 0, "weights", 0), "add up to 1"),
+        (
+            (*CHP, "certificate", "mixes", 0, "schedules", 0, "output", 1),
+            "certificate: supply does not equal load",
+        ),
+        (
+            (*CHP, "certificate", "mixes", 0, "schedules", 0, "on", 1),
+            "certificate, coal: its status",
+        ),
+        (("case", "load", 0), "load is not the case's"),
+        (("dispatch", "gap"), "gap does not follow"),
         (("dispatch", "cost"), "cost"),
         (("dispatch", "units", "coal", "output", 1), "supply does not equal load"),
         (("dispatch", "units", "battery", "details", "level", 0), "battery"),
@@ -61,3 +82,59 @@ def test_a_broken_limit_is_named(saved, change, words):
     tighter = [who.replace(**change) if who.name == "coal" else who for who in market.participants]
     faults = hp.verify(market.replace(participants=tighter), hp.Result.parse(json.loads(saved)))
     assert any("coal" in fault and words in fault for fault in faults)
+
+
+def findings(market, data):
+    return hp.verify(market, hp.Result.parse(data))
+
+
+def test_a_certificate_proves_the_bound_by_itself(shell, tmp_path):
+    assert shell("price", "example:template", "--json", "result.json").status == 0
+    ran = shell("verify", "example:template", "result.json")
+    assert ran.status == 0 and "The certificate holds" in ran.out and "Not checked" not in ran.out
+
+    data = json.loads((tmp_path / "result.json").read_text())
+    del data["pricing"]["chp"]["certificate"]
+    (tmp_path / "result.json").write_text(json.dumps(data))
+    ran = shell("verify", "example:template", "result.json")
+    assert ran.status == 0 and "Not checked: rule chp: that upper_bound holds" in ran.out
+
+
+def test_a_schedule_that_only_a_mix_could_run_proves_nothing():
+    market = hp.read("example:three-units")
+    data = hp.price(market).to_dict()
+    mix = next(
+        one
+        for one in data["pricing"]["chp"]["certificate"]["mixes"]
+        if one["participants"] == ["U2"]
+    )
+    mix |= {"weights": [1.0], "schedules": [{"output": [15.0], "on": [1]}]}
+    assert "U2: its output is below its minimum" in findings(market, data)[0]
+
+
+@pytest.mark.parametrize("method", ["kelley", "dantzig-wolfe", "accpm", "auto"])
+@pytest.mark.parametrize("case", ["template", "combined-cycle", "order-book"])
+def test_every_upper_bound_has_a_certificate(case, method):
+    market = hp.read(f"example:{case}").simplified(periods=4)
+    result = hp.price(market, method=method, tolerance=1e-2)
+    found = hp.verify(market, result)
+    assert result.pricing["chp"].certificate and (found, found.unchecked) == ([], [])
+
+
+def test_a_wide_gap_cannot_be_called_optimal():
+    market = hp.read("example:three-units")
+    data = hp.clear(market).to_dict()
+    data["dispatch"] |= {"lower_bound": 900.0, "gap": 50 / 950}
+    assert "called optimal, but its gap is 0.0526" in findings(market, data)[0]
+    del data["dispatch"]["target_gap"]
+    found = findings(market, data)
+    assert found == [] and "gap of 0.053" in found.unchecked[0]
+
+
+def test_a_penalty_cannot_be_hidden():
+    market = hp.read("example:three-units").replace(
+        reserves=[hp.Reserve(name="r", requirement=60, shortfall_price=5)]
+    )
+    data = hp.clear(market).to_dict()
+    del data["dispatch"]["breaches"]
+    assert "do not give the reserve shortfall of r" in findings(market, data)[0]

@@ -1,6 +1,6 @@
 """The balances, flows and reserves of a dispatch, checked straight from the data."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -8,7 +8,8 @@ from scipy import sparse
 from hullprice.arrays import Floats
 from hullprice.audit.schedules import Inspection
 from hullprice.market import Market
-from hullprice.result.parts import Dispatch
+from hullprice.market.values import PerPeriod
+from hullprice.result.parts import Breach, Values
 
 # Sums over a thousand participants gather more rounding than one schedule does.
 _MW = 1e-3
@@ -17,65 +18,111 @@ _MW = 1e-3
 class Operation(Inspection):
     """`cost` is what the operator itself incurs: link charges and penalties."""
 
-    def __init__(self, market: Market, dispatch: Dispatch, supplied: Mapping[str, Floats]) -> None:
+    def __init__(
+        self,
+        market: Market,
+        supplied: Floats,
+        outputs: Mapping[str, Floats],
+        reserve: Mapping[str, Floats],
+        links: Mapping[str, Values],
+        breaches: Sequence[Breach],
+    ) -> None:
+        """`supplied` is by bus and period, `outputs` by metered participant, and `reserve` by product."""
         super().__init__(market)
-        self._dispatch = dispatch
         buses = market.all_buses()
         self._index = {bus.name: k for k, bus in enumerate(buses)}
-        self.net = np.array([supplied.get(bus.name, 0.0) - self.series(bus.load) for bus in buses])
         self.served = np.array([self.series(bus.load) for bus in buses])
-        self.link_flows = {link.name: self._reported("links", link.name) for link in market.links}
-        self._imbalances()
+        self.net, self.dumped = supplied - self.served, np.zeros(self.served.shape)
+        # By kind and name: the MW past a limit that has a price, their cost, and that price.
+        self._excesses: dict[tuple[str, str], Floats] = {}
+        self._flows: dict[tuple[str, str], Floats] = {}
+        self._imbalances(breaches)
         # What the network takes in at each bus, before its own links move any.
         self.traded = self.net.copy()
-        self._links()
+        self._links(links)
         self._balances()
-        self._limits()
-        self._reserves()
+        self._limits(outputs)
+        self._reserves(reserve)
 
-    def _reported(self, kind: str, name: str) -> Floats:
-        values = self._dispatch.flows.get(kind, {}).get(name, [])
-        if len(values) != self.periods:
-            self.faults.append(f"the flow of {name} is missing")
-        return np.array(values) if len(values) == self.periods else np.zeros(self.periods)
+    def penalties(self, kind: str) -> float:
+        return sum(float(used[1].sum()) for key, used in self._excesses.items() if key[0] == kind)
 
-    def _excess(self, amount: Floats, price: float | tuple[float, ...] | None, what: str) -> None:
+    def flow_faults(self, reported: Mapping[str, Mapping[str, Values]]) -> list[str]:
+        given = {
+            (kind, name): flow for kind, flows in reported.items() for name, flow in flows.items()
+        }
+        return [
+            f"the flow of {name} is missing, unknown to the case or wrong"
+            for kind, name in {**self._flows, **given}
+            if (kind, name) not in self._flows
+            or len(flow := given.get((kind, name), [])) != self.periods
+            or np.abs(flow - self._flows[kind, name]).max() > _MW
+        ]
+
+    def breach_faults(self, breaches: Sequence[Breach]) -> list[str]:
+        """Where the list of penalties paid is not what the schedules incur."""
+        unlisted = {key: used.copy() for key, used in self._excesses.items()}
+        for breach in breaches:
+            when = np.arange(1, self.periods + 1) == breach.period
+            used = unlisted.setdefault((breach.kind, breach.name), np.zeros((3, self.periods)))
+            used[:2] -= np.outer([breach.mw, breach.cost], when)
+        return [
+            f"the breaches do not give the {kind.replace('_', ' ')} of {name} in period {np.argmax(wrong) + 1}"
+            for (kind, name), (mw, cost, price) in unlisted.items()
+            if (wrong := (np.abs(mw) > _MW) | (np.abs(cost) > _MW * price)).any()
+        ]
+
+    def _excess(
+        self, kind: str, name: str, amount: Floats, price: PerPeriod | None, fault: str
+    ) -> None:
         """Pay for what is past a limit, or find fault if it has no price."""
         if price is None:
-            self.forbid(amount > _MW, what)
-        else:
-            self.cost += self.hours * float(
-                self.series(price) @ np.where(amount > 1e-7, amount, 0.0)
-            )
+            self.forbid(amount > _MW, fault)
+        elif (mw := np.where(amount > 1e-9, amount, 0.0)).any():
+            rate = self.hours * self.series(price)
+            used = self._excesses.setdefault((kind, name), np.zeros((3, self.periods)))
+            used += [mw, mw * rate, np.maximum(rate - used[2], 0.0)]
+            self.cost += float(rate @ mw)
 
-    def _imbalances(self) -> None:
+    def _imbalances(self, breaches: Sequence[Breach]) -> None:
+        """A bus may shed up to its own load, and any bus may dump."""
         prices = {
             "unserved_load": self.market.unserved_load_price,
             "surplus": self.market.surplus_price,
         }
-        for breach in self._dispatch.breaches:
-            if breach.kind in prices:
-                bus, shed = self._index.get(breach.name), breach.kind == "unserved_load"
-                if (
-                    bus is None
-                    or not 1 <= breach.period <= self.periods
-                    or breach.mw < 0
-                    or (shed and breach.mw > self.served[bus, breach.period - 1] + _MW)
-                ):
-                    self.faults.append(
-                        f"the {breach.kind} at {breach.name} in period {breach.period} is impossible"
-                    )
-                    continue
-                amount = breach.mw * (np.arange(1, self.periods + 1) == breach.period)
-                self._excess(
-                    amount, prices[breach.kind], f"{breach.kind} has no price, but is used"
+        for breach in breaches:
+            if breach.kind not in prices:
+                continue
+            bus, shed = self._index.get(breach.name), breach.kind == "unserved_load"
+            if (
+                bus is None
+                or not 1 <= breach.period <= self.periods
+                or breach.mw < 0
+                or (shed and breach.mw > self.served[bus, breach.period - 1] + _MW)
+            ):
+                self.faults.append(
+                    f"the {breach.kind} at {breach.name} in period {breach.period} is impossible"
                 )
-                self.net[bus] += amount if shed else -amount
-                self.served[bus] -= amount * shed
+                continue
+            amount = breach.mw * (np.arange(1, self.periods + 1) == breach.period)
+            self._excess(
+                breach.kind,
+                breach.name,
+                amount,
+                prices[breach.kind],
+                f"{breach.kind} has no price, but is used",
+            )
+            self.net[bus] += amount if shed else -amount
+            self.served[bus] -= amount * shed
+            self.dumped[bus] += amount * (not shed)
 
-    def _links(self) -> None:
+    def _links(self, flows: Mapping[str, Values]) -> None:
         for link in self.market.links:
-            flow = self.link_flows[link.name]
+            given = flows.get(link.name, [])
+            if len(given) != self.periods:
+                self.faults.append(f"the flow of link {link.name} is missing")
+            flow = np.array(given) if len(given) == self.periods else np.zeros(self.periods)
+            self._flows["links", link.name] = flow
             back = link.limit if link.reverse_limit is None else link.reverse_limit
             self.within(
                 flow, -self.series(back), self.series(link.limit), f"the flow of link {link.name}"
@@ -123,74 +170,65 @@ class Operation(Inspection):
         flows: Floats = by_angle.tocsr()[:, free] @ angles.reshape(len(free), -1) + shift
         return flows
 
-    def _limits(self) -> None:
-        market, flows = self.market, {}
+    def _limits(self, outputs: Mapping[str, Floats]) -> None:
+        market = self.market
         if market.lines:
-            intact = self._line_flows()
-            flows = {line.name: flow for line, flow in zip(market.lines, intact, strict=True)}
-            worst = np.abs(intact) - [self.series(line.limit) for line in market.lines]
-            emergency = np.array(
-                [
-                    self.series(
-                        line.limit if line.emergency_limit is None else line.emergency_limit
-                    )
-                    for line in market.lines
-                ]
-            )
-            for outage in market.contingencies:
-                over = np.abs(self._line_flows(outage.lines)) - emergency
-                if outage.overload_price is None:
-                    worst = np.maximum(worst, over)
-                else:
-                    self._excess(np.maximum(over, 0.0).sum(axis=0), outage.overload_price, "")
-            for line, over in zip(market.lines, worst, strict=True):
-                self._excess(over, line.overload_price, f"line {line.name} is overloaded")
-                self.forbid(
-                    np.abs(self._reported("lines", line.name) - flows[line.name]) > _MW,
-                    f"the flow of line {line.name} differs",
-                )
+            self._lines()
         for limit in market.flow_limits:
-            flow = sum(
-                (
-                    self.series(factor) * self.net[self._index[zone]]
-                    for zone, factor in limit.ptdf.items()
-                ),
-                self.series(0.0),
+            flow = self._flows["flow_limits", limit.name] = self.series(0.0)
+            for zone, factor in limit.ptdf.items():
+                flow += self.series(factor) * self.net[self._index[zone]]
+            self._overload(
+                "flow limit", limit.name, flow - self.series(limit.ram), limit.overload_price
             )
-            self._excess(
-                flow - self.series(limit.ram),
-                limit.overload_price,
-                f"flow limit {limit.name} is overloaded",
-            )
-        outputs = {name: np.array(unit.output) for name, unit in self._dispatch.units.items()}
         for interface in market.interfaces:
-            flow = self.series(0.0)
-            for weights, values in ((interface.lines, flows), (interface.links, self.link_flows)):
-                flow += sum(weight * values[name] for name, weight in weights.items())
-            for name, weight in interface.outputs.items():
-                flow += weight * sum(
-                    mw for who, mw in outputs.items() if name in (who, who.rpartition("#")[0])
-                )
+            flow = self._flows["interfaces", interface.name] = self.series(0.0)
+            for kind, weights in (("lines", interface.lines), ("links", interface.links)):
+                flow += sum(weight * self._flows[kind, name] for name, weight in weights.items())
+            flow += sum(weight * outputs[name] for name, weight in interface.outputs.items())
             over = np.maximum(
                 flow - self.series(interface.max_flow),
                 self.series(interface.min_flow, -np.inf) - flow,
             )
-            self._excess(
-                over, interface.overload_price, f"interface {interface.name} is overloaded"
-            )
+            self._overload("interface", interface.name, over, interface.overload_price)
 
-    def _reserves(self) -> None:
+    def _overload(self, what: str, name: str, over: Floats, price: PerPeriod | None) -> None:
+        self._excess("overload", name, over, price, f"{what} {name} is overloaded")
+
+    def _lines(self) -> None:
+        lines, intact = self.market.lines, self._line_flows()
+        worst = np.abs(intact) - [self.series(line.limit) for line in lines]
+        emergency = np.array(
+            [
+                self.series(line.limit if line.emergency_limit is None else line.emergency_limit)
+                for line in lines
+            ]
+        )
+        for outage in self.market.contingencies if np.isfinite(emergency).any() else ():
+            over = np.abs(self._line_flows(outage.lines)) - emergency
+            if outage.overload_price is None:
+                worst = np.maximum(worst, over)
+                continue
+            for k in np.flatnonzero((over > 0).any(axis=1)):
+                self._overload("line", lines[k].name, over[k], outage.overload_price)
+        for line, flow, over in zip(lines, intact, worst, strict=True):
+            self._flows["lines", line.name] = flow
+            self._overload("line", line.name, over, line.overload_price)
+
+    def _reserves(self, reserve: Mapping[str, Floats]) -> None:
         toward = {product.name: product.counts_toward for product in self.market.reserves}
         held = {name: self.series(0.0) for name in toward}
-        for unit in self._dispatch.units.values():
-            for name in unit.reserve.keys() & toward.keys():
-                met = [name]
-                for product in met:
-                    met += [other for other in toward[product] if other not in met]
-                    held[product] += unit.reserve[name]
-        for reserve in self.market.reserves:
+        for name, amount in reserve.items():
+            met = [name]
+            for product in met:
+                met += [other for other in toward[product] if other not in met]
+                held[product] += amount
+        for wanted in self.market.reserves:
+            short = self.series(wanted.requirement) - held[wanted.name]
             self._excess(
-                self.series(reserve.requirement) - held[reserve.name],
-                reserve.shortfall_price,
-                f"reserve {reserve.name} is short",
+                "reserve_shortfall",
+                wanted.name,
+                short,
+                wanted.shortfall_price,
+                f"reserve {wanted.name} is short",
             )

@@ -1,293 +1,110 @@
-"""A result against its case: the dispatch, then each rule's prices and payments."""
-
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+"""A result against its case: the dispatch, then each rule's prices, payments and claims."""
 
 import numpy as np
 
-from hullprice.arrays import Floats
-from hullprice.audit.operation import Operation
-from hullprice.audit.schedules import CHECKS, MW, Inspection
-from hullprice.errors import InputError
-from hullprice.formulation.model import RESERVE_REPORT
-from hullprice.formulation.orders import BlockFamily
-from hullprice.formulation.problem import Problem, Role
-from hullprice.formulation.rows import Prices
-from hullprice.known_prices import multipliers, price_array
-from hullprice.market import CurveOrder, Market
+from hullprice.audit.books import Books, dispatch_books
+from hullprice.audit.claims import PRICE_STATUSES, DispatchClaims, hull_findings
+from hullprice.audit.findings import Findings
+from hullprice.audit.payments import finding_faults, settlement_faults, side_payment_faults
+from hullprice.audit.prices import Valuation, price_faults, value_prices
+from hullprice.audit.programs import BestProfits
+from hullprice.formulation.problem import Problem
+from hullprice.market import Market
 from hullprice.result import Result
-from hullprice.result.parts import Dispatch, Pricing, Schedule, Settlement
-from hullprice.runtime import Budget, Progress, parallel_map
-from hullprice.solver import Options, Status, solve
+from hullprice.result.parts import Dispatch, Pricing
+from hullprice.runtime import Budget, Progress
+
+_MARGINAL_RULES = ("ip", "ip-positive")
 
 
-@dataclass(frozen=True)
-class _Books:
-    """A dispatch as the audit itself finds it."""
-
-    cost: float
-    costs: dict[int, float]
-    # For each participant, the products that it delivers and how much.
-    deliveries: dict[int, list[tuple[int, Floats]]]
-    operation: Operation
-
-
-def audit(market: Market, result: Result, budget: Budget) -> list[str]:
-    if result.case.periods != market.periods:
-        return [f"the result has {result.case.periods} periods, but the case has {market.periods}"]
-    problem, faults = Problem(market), list[str]()
-    books = _inspect(problem, result.dispatch, faults, budget) if result.dispatch else None
-    for rule, pricing in result.pricing.items():
-        budget.report(Progress(f"verifying {rule}"))
-        mine: list[str] = []
-        own = _inspect(problem, pricing.dispatch, mine, budget) if pricing.dispatch else books
-        mine += _check_rule(problem, pricing, own, budget)
-        mine += _check_side_payments(problem, rule, pricing, result.dispatch)
-        faults += [f"rule {rule}: {fault}" for fault in mine]
-    return faults
-
-
-def _differs(what: str, reported: float, found: float, size: float = 0.0) -> Iterator[str]:
-    """`size` is that of the sums behind the figure, whose rounding it inherits."""
-    if abs(reported - found) > 2e-3 + 1e-8 * max(abs(found), size):
-        yield f"{what} is given as {reported:,.4f}, but is {found:,.4f}"
-
-
-def _inspect(
-    problem: Problem, dispatch: Dispatch, faults: list[str], budget: Budget
-) -> _Books | None:
-    market, layout = problem.market, problem.layout
-    participants = {
-        party.name: k for k, party in enumerate(problem.parties) if party.role is Role.PARTICIPANT
-    }
-    curves = {
-        name for name, k in participants.items() if type(problem.parties[k].data) is CurveOrder
-    }
-    odd = (curves ^ dispatch.orders.keys()) | (
-        (participants.keys() - curves) ^ dispatch.units.keys()
-    )
-    odd |= {
-        name
-        for name, s in dispatch.units.items()
-        if {*map(len, [s.output, s.on or s.output, *s.reserve.values()])} != {layout.periods}
-    }
-    if odd:
-        faults += [
-            f"dispatch, {name}: the schedule is missing, unknown to the case or of the wrong length"
-            for name in sorted(odd)
-        ]
-        return None
-    costs, deliveries, supplied = {}, {}, dict[str, Floats]()
-    for name, k in participants.items():
-        who, seen, schedule = problem.parties[k].data, Inspection(market), dispatch.units.get(name)
-        if schedule is None:
-            seen.curve(who, dispatch.orders[name])
-        elif isinstance(who, BlockFamily):
-            seen.blocks(who.blocks, schedule)
-        else:
-            seen.injections[who.bus] = np.array(schedule.output)
-            if type(who) in CHECKS:
-                CHECKS[type(who)](seen, who, schedule)
-            else:
-                _by_formulation(problem, k, schedule, seen, budget)
-        faults += [f"dispatch, {name}: {fault}" for fault in seen.faults]
-        costs[k] = seen.cost
-        deliveries[k] = [
-            (product, power)
-            for bus, power in seen.injections.items()
-            for product in layout.energy_products(bus, who.name)
-        ]
-        if schedule:
-            deliveries[k] += [
-                (layout.reserves[p], np.array(mw))
-                for p, mw in schedule.reserve.items()
-                if p in layout.reserves
+def audit(market: Market, result: Result, budget: Budget) -> Findings:
+    case = result.case
+    if (case.periods, case.period_minutes) != (market.periods, market.period_minutes):
+        return Findings(
+            [
+                f"the result has {case.periods} periods of {case.period_minutes:g} minutes, but the case has {market.periods} of {market.period_minutes:g}"
             ]
-        for bus, power in seen.injections.items():
-            supplied[bus] = supplied.get(bus, 0.0) + power
-    operation = Operation(market, dispatch, supplied)
-    faults += [f"dispatch: {fault}" for fault in operation.faults]
-    cost = sum(costs.values()) + operation.cost
-    faults += _differs("the dispatch's cost", dispatch.cost, cost, sum(map(abs, costs.values())))
-    if dispatch.lower_bound is not None and dispatch.lower_bound > dispatch.cost + 1e-6:
-        faults.append("the dispatch's lower bound is above its cost")
-    return _Books(cost, costs, deliveries, operation)
-
-
-def _by_formulation(
-    problem: Problem, party: int, schedule: Schedule, seen: Inspection, budget: Budget
-) -> None:
-    """A user's own kind has no other statement of its constraints."""
-    program = problem.block([party]).program
-    given = {"output": schedule.output, "on": schedule.on, **schedule.details}
-    given |= {RESERVE_REPORT + product: held for product, held in schedule.reserve.items()}
-    for name, terms in problem.part(party).reports.items():
-        values = np.resize(given.get(name) or [0.0], len(terms)) - terms.constant
-        program = program.with_rows(
-            terms.matrix(program.size), values - MW / 1000, values + MW / 1000
         )
-    solution = solve(program, budget)
-    budget.check()
-    if solution.found:
-        seen.cost = solution.objective
-    else:
-        seen.faults.append("it cannot run this schedule")
+    return _Audit(Problem(market), result, budget).run()
 
 
-def _best_profits(problem: Problem, prices: Floats, budget: Budget) -> Floats:
-    """A MILP for each party. Curve orders have no constraint, so one program holds them all."""
-    alike: dict[object, list[int]] = {}
-    for k, party in enumerate(problem.parties):
-        alike.setdefault(
-            CurveOrder if type(party.data) is CurveOrder else problem.terms.get(k, k), []
-        ).append(k)
-    best = np.zeros(len(problem.parties))
+class _Audit:
+    def __init__(self, problem: Problem, result: Result, budget: Budget) -> None:
+        self._problem, self._result, self._budget = problem, result, budget
+        self._profits = BestProfits(problem, budget)
+        # The cost of the cheapest dispatch in the result that has proven feasible.
+        self._cheapest = np.inf
 
-    def ask(key: object) -> None:
-        parties = alike[key]
-        block = problem.block(parties if key is CurveOrder else parties[:1])
-        program = replace(block.program, cost=block.program.cost - block.revenue(prices))
-        solution = solve(program, budget, Options(heuristics=False))
-        budget.check()
-        if solution.status is not Status.OPTIMAL:
-            raise InputError(f"{problem.parties[parties[0]].name} has no best schedule")
-        earned = -block.by_party(program.costs(solution.x), len(best))
-        best[parties] = earned[parties if key is CurveOrder else parties[0]]
-
-    parallel_map(ask, alike)
-    return best
-
-
-def _check_rule(
-    problem: Problem, pricing: Pricing, books: _Books | None, budget: Budget
-) -> Iterator[str]:
-    layout = problem.layout
-    series = {**pricing.energy, **pricing.reserve}.values()
-    if (
-        pricing.energy.keys() != layout.buses.keys()
-        or pricing.reserve.keys() != layout.reserves.keys()
-        or {*map(len, series)} != {layout.periods}
-    ):
-        yield "its prices are not for this case's buses, reserves and periods"
-        return
-    implied = multipliers(problem, pricing)
-    prices = price_array(problem, pricing)
-    prices = np.where(np.isnan(prices), implied.values, prices)
-    if (odd := np.abs(prices - implied.values) > 1e-5 + 1e-8 * np.abs(prices).max()).any():
-        product, period = np.unravel_index(
-            np.argmax(np.abs(prices - implied.values) * odd), odd.shape
-        )
-        name = {k: name for name, k in (*layout.buses.items(), *layout.reserves.items())}.get(
-            int(product)
-        )
-        yield f"the price of {name} in period {period + 1} does not follow from the shadow prices"
-    best = _best_profits(problem, prices, budget)
-    size = float(np.abs(best).sum())
-    value = float(
-        np.vdot(prices, layout.load) + implied.multipliers @ implied.rows.lower - best.sum()
-    )
-    yield from _differs("dual_value", pricing.dual_value, value, size)
-    if pricing.upper_bound is not None and pricing.upper_bound < value - 2e-3 - 1e-8 * size:
-        yield "upper_bound is below the dual value"
-    if books is not None and pricing.settlement is not None:
-        yield from _differs(
-            "lost_opportunity", pricing.settlement.lost_opportunity, books.cost - value, size
-        )
-        yield from _check_payments(problem, pricing.settlement, books, prices, best)
-        rent = _congestion_rent(problem, books, prices, implied)
-        yield from _differs("congestion_rent", pricing.settlement.congestion_rent, rent, size)
-
-
-def _congestion_rent(problem: Problem, books: _Books, prices: Floats, implied: Prices) -> float:
-    """What the operator keeps from energy, apart from what it pays for fixed losses."""
-    meters, balances = set(problem.layout.meters.values()), implied.rows.equal
-    metered = sum(
-        float(prices[product] @ amount)
-        for delivered in books.deliveries.values()
-        for product, amount in delivered
-        if product in meters
-    )
-    traded = books.operation.traded
-    offsets = implied.multipliers[balances] @ implied.rows.lower[balances]
-    return float(offsets - np.vdot(prices[: len(traded)], traded) - metered)
-
-
-def _check_payments(
-    problem: Problem, settlement: Settlement, books: _Books, prices: Floats, best: Floats
-) -> Iterator[str]:
-    layout = problem.layout
-    totals = dict.fromkeys(
-        ("make_whole", "participants_lost_opportunity", "reserve_payment", "side_payments"), 0.0
-    )
-    paid, size = (
-        float(np.vdot(prices[: len(layout.buses)], books.operation.served)),
-        float(np.abs(best).sum()),
-    )
-    for name in settlement.participants.keys() - {problem.parties[k].name for k in books.costs}:
-        yield f"{name} has an account, but is not in the case"
-    for k, cost in books.costs.items():
-        party = problem.parties[k]
-        if (account := settlement.participants.get(party.name)) is None:
-            yield f"{party.name} has no account"
-            continue
-        earned = [
-            (product, float(prices[product] @ amount)) for product, amount in books.deliveries[k]
-        ]
-        revenue = sum(money for _, money in earned)
-        found = {
-            "revenue": revenue, "cost": cost, "profit": revenue - cost, "best_profit": best[k],
-            "lost_opportunity": best[k] - revenue + cost, "make_whole": max(cost - revenue, 0.0),
-        }  # fmt: skip
-        for field, value in found.items():
-            yield from _differs(
-                f"{party.name}, {field}",
-                getattr(account, field),
-                value,
-                abs(revenue) + abs(cost) + abs(best[k]),
+    def run(self) -> Findings:
+        problem, result, found = self._problem, self._result, Findings()
+        load = problem.layout.load.sum(axis=0)
+        if len(result.case.load) != len(load) or not np.allclose(result.case.load, load, rtol=1e-9):
+            found.append("the result's load is not the case's")
+        books, claims = self._dispatch(result.dispatch, found)
+        values: dict[str, Valuation] = {}
+        for rule, pricing in result.pricing.items():
+            self._budget.report(Progress(f"verifying {rule}"))
+            if value := value_prices(problem, pricing, self._profits):
+                values[rule] = value
+            else:
+                found.append(
+                    f"rule {rule}: its prices are not for this case's buses, reserves and periods"
+                )
+        for rule, value in values.items():
+            pricing = result.pricing[rule]
+            found.include(f"rule {rule}", self._rule(rule, pricing, value, books))
+            if rule == "chp":
+                found.include(
+                    "rule chp", hull_findings(problem, pricing, value, values, self._budget)
+                )
+            elif rule in _MARGINAL_RULES and claims:
+                found.include(f"rule {rule}", claims.dual_findings(value))
+        if claims:
+            proven = max((value.dual_value for value in values.values()), default=-np.inf)
+            found.include("dispatch", claims.bound_findings(proven, self._cheapest))
+        if others := [rule for rule in values if rule not in ("chp", *_MARGINAL_RULES)]:
+            found.unchecked.append(
+                f"that the prices of {', '.join(others)} are those that the rule defines; their figures are checked"
             )
-        totals["make_whole"] += found["make_whole"]
-        totals["participants_lost_opportunity"] += found["lost_opportunity"]
-        totals["side_payments"] += account.side_payment
-        totals["reserve_payment"] += sum(
-            money for product, money in earned if product in layout.reserves.values()
-        )
-        paid -= revenue * party.buys
-    for field, value in (totals | {"load_payment": paid + totals["reserve_payment"]}).items():
-        yield from _differs(field, getattr(settlement, field), value, size)
-    losses = np.array([account.make_whole for account in settlement.participants.values()])
-    if not (losses > 1e-3).sum() <= settlement.at_a_loss <= (losses > 1e-5).sum():
-        yield f"at_a_loss is given as {settlement.at_a_loss}, but is {(losses > 1e-4).sum()}"
-    parts = (
-        settlement.participants_lost_opportunity
-        + settlement.congestion_shortfall
-        + settlement.reserve_surplus
-        + settlement.imbalance_lost_opportunity
-    )
-    yield from _differs(
-        "lost_opportunity, as the sum of its parts,", settlement.lost_opportunity, parts, size
-    )
-
-
-def _check_side_payments(
-    problem: Problem, rule: str, pricing: Pricing, dispatch: Dispatch | None
-) -> Iterator[str]:
-    """Against the rule's own definition. The profits that they rest on are checked above."""
-    if pricing.settlement is None or dispatch is None:
-        return
-    commitment, capacity = (
-        pricing.details.get(key) for key in ("commitment_prices", "capacity_prices")
-    )
-    sizes = {
-        problem.parties[k].name: [s.mw[-1] for s in terms.stages]
-        for k, terms in problem.terms.items()
-    }
-    for name, account in pricing.settlement.participants.items():
-        due, on = 0.0, dispatch.units[name].on if name in dispatch.units else None
-        if commitment is not None and (name in commitment or any(on or ())):
-            yield from _differs(
-                f"{name}, commitment price", commitment.get(name, 0.0), -account.profit
+        if any(part.ranges for part in result.pricing.values()):
+            found.unchecked.append("that each range is exact; it is checked to hold its price")
+        if any(part.observed for part in result.pricing.values()):
+            found.unchecked.append(
+                "the errors against observed prices, which the result does not hold"
             )
-            due = max(-account.profit, 0.0) if rule == "ip-positive" else -account.profit
-        elif capacity is not None and on and len(on) == len(capacity):
-            due = problem.layout.hours * float(np.multiply(on, sizes.get(name, 0.0)) @ capacity)
-        yield from _differs(f"{name}, side_payment", account.side_payment, due)
+        return found
+
+    def _dispatch(
+        self, dispatch: Dispatch | None, found: Findings
+    ) -> tuple[Books | None, DispatchClaims | None]:
+        """Its books if it fits the case, and its claims if it is feasible too."""
+        if dispatch is None:
+            return None, None
+        faults = Findings()
+        books = dispatch_books(self._problem, dispatch, faults, self._budget)
+        found += faults
+        if books is None:
+            return None, None
+        claims = DispatchClaims(self._problem, dispatch, books, self._budget)
+        found.include("dispatch", claims.gap_findings())
+        if faults:
+            return books, None
+        self._cheapest = min(self._cheapest, books.cost)
+        return books, claims
+
+    def _rule(self, rule: str, pricing: Pricing, value: Valuation, books: Books | None) -> Findings:
+        problem, dispatch, found = self._problem, self._result.dispatch, Findings()
+        if pricing.dispatch:
+            books = self._dispatch(pricing.dispatch, found)[0]
+        found += price_faults(problem, pricing, value, books)
+        if rule != "chp" and pricing.status not in PRICE_STATUSES:
+            found.append(f"the status {pricing.status!r} is unknown")
+        if rule != "chp" and (pricing.upper_bound is not None or pricing.certificate):
+            found.append("only chp has an upper_bound and a certificate")
+        if (dispatch is None) != (pricing.settlement is None):
+            found.append("a dispatch and a settlement go together, but one is missing")
+        elif books and dispatch and pricing.settlement:
+            found += settlement_faults(problem, pricing.settlement, books, value, self._profits)
+            found += side_payment_faults(problem, rule, pricing, dispatch)
+            found += finding_faults(problem, rule, pricing, dispatch)
+        return found

@@ -84,10 +84,13 @@ def verify(
     market = o.open_case(case, ignore_unsupported, known.case.options)
     with reading(result), watched(Budget()) as budget:
         faults = audit(market, known, budget)
+    unchecked = [f"Not checked: {claim}." for claim in faults.unchecked]
     if faults:
         say(
             f"{result} differs from {case} in {len(faults)} place{'s' * (len(faults) > 1)}:",
             *(f"  - {fault}" for fault in faults[:_MOST_FAULTS]),
+            *[f"  and {len(faults) - _MOST_FAULTS} more"] * (len(faults) > _MOST_FAULTS),
+            *unchecked,
         )
         raise Exit(1)
     checked = (
@@ -96,6 +99,11 @@ def verify(
         else "each dual value holds"
     )
     say(f"{result} agrees with {case}: {checked} ({', '.join(known.pricing)}).")
+    if (hull := known.pricing.get("chp")) and hull.certificate and hull.upper_bound is not None:
+        gap = hull.upper_bound - hull.dual_value
+        gap *= gap > 1e-13 * abs(hull.upper_bound)
+        say(f"The certificate holds: no prices have a dual value more than {gap:,.6g} above chp's.")
+    say(*unchecked)
 
 
 def report(
@@ -125,4 +133,4 @@ def rules() -> None:
         for rule in RULES.values()
     ]
     show(Table(["rule", "commands", "guarantee"], rows))
-    say("", f"Methods for chp: auto ({AUTO}), {', '.join(METHODS)}.")
+    say("", f"Methods for chp: {AUTO}, {', '.join(METHODS)}.")

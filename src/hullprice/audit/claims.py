@@ -1,0 +1,192 @@
+"""What a result claims beyond its arithmetic: its bounds, its statuses, and that `ip` prices are duals."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from hullprice.audit.books import Books, certificate_books
+from hullprice.audit.findings import Findings, Tolerance
+from hullprice.audit.prices import Valuation
+from hullprice.audit.programs import best_profits, committed
+from hullprice.formulation.block import Block
+from hullprice.formulation.coupled import solve_coupled
+from hullprice.formulation.problem import Problem
+from hullprice.result.parts import Dispatch, Pricing
+from hullprice.runtime import Budget
+from hullprice.solver import Options, Solution
+
+PRICE_STATUSES = ("optimal", "time_limit", "interrupted", "iteration_limit", "stalled")
+DISPATCH_STATUSES = (*PRICE_STATUSES, "given", "reliability")
+# The widest gaps that a run calls optimal unless it is asked to accept more.
+_USUAL_TOLERANCE, _USUAL_GAP = 1e-8, 1e-4
+# A lower bound above the dual value has no short proof. The audit solves the MILP, if it is small.
+_MOST_INTEGERS, _MILP_SECONDS = 5000, 10.0
+
+
+def status_findings(
+    status: str, known: Sequence[str], gap: float | None, target: float | None, usual: float
+) -> Findings:
+    """`gap` is relative, and already less whatever is rounding."""
+    if status not in known:
+        return Findings([f"the status {status!r} is unknown"])
+    if status != "optimal" or (gap is not None and gap <= (usual if target is None else target)):
+        return Findings()
+    if gap is None:
+        return Findings(["it is called optimal, but has no bound"])
+    if target is None:
+        return Findings(
+            unchecked=[
+                f"that its gap of {gap:.2g} is within what was asked, which the result does not record"
+            ]
+        )
+    return Findings(
+        [f"it is called optimal, but its gap is {gap:.3g} where {target:.3g} was asked"]
+    )
+
+
+def hull_findings(
+    problem: Problem,
+    pricing: Pricing,
+    value: Valuation,
+    rivals: dict[str, Valuation],
+    budget: Budget,
+) -> Findings:
+    """The upper bound of `chp`: against every rule's dual value, its certificate and its status."""
+    tolerance, upper = Tolerance(problem.layout.money), pricing.upper_bound
+    close, size = tolerance.of(value.size), max(tolerance.money, abs(value.dual_value))
+    gap = None if upper is None else (upper - pricing.dual_value - 1e-3 * close) / size
+    found = status_findings(
+        pricing.status, PRICE_STATUSES, gap, pricing.tolerance, _USUAL_TOLERANCE
+    )
+    for step in pricing.trace:
+        if step.lower > (np.inf if upper is None else upper) + close or (
+            step.upper is not None and step.upper < value.dual_value - close
+        ):
+            found.append(f"the trace's bounds at iteration {step.iteration} do not hold")
+    if upper is None:
+        return found
+    for rule, rival in rivals.items():
+        if upper < rival.dual_value - tolerance.of(rival.size):
+            found.append(
+                f"upper_bound is below the dual value of rule {rule}'s prices, {tolerance.text(rival.dual_value)}"
+            )
+    if pricing.certificate is None:
+        found.unchecked.append(
+            "that upper_bound holds at all prices, since the result has no certificate"
+        )
+    elif books := certificate_books(problem, pricing.certificate, found, budget):
+        found += tolerance.differs(
+            "upper_bound, the cost of the certificate,", upper, books.cost, books.size + value.size
+        )
+    return found
+
+
+class DispatchClaims:
+    """One dispatch that is known to be feasible, at the cost in its `books`."""
+
+    def __init__(self, problem: Problem, dispatch: Dispatch, books: Books, budget: Budget) -> None:
+        self._problem, self._dispatch, self._books, self._budget = problem, dispatch, books, budget
+        self._tolerance = Tolerance(problem.layout.money)
+        self._close = self._tolerance.of(books.size)
+
+    def gap_findings(self) -> Findings:
+        dispatch, money = self._dispatch, self._tolerance.money
+        lower, gap = dispatch.lower_bound, None
+        found = Findings(
+            self._tolerance.differs("its cost", dispatch.cost, self._books.cost, self._books.size)
+        )
+        if lower is not None:
+            # A cost near zero is measured against one unit of money.
+            sizes = [max(unit, abs(dispatch.cost)) for unit in (money, 1.0)]
+            gap = (dispatch.cost - lower - 1e-3 * self._close) / max(sizes)
+            if lower > dispatch.cost + 1e-3 * self._close:
+                found.append("its lower bound is above its cost")
+            elif all(
+                abs((dispatch.gap or 0.0) - (dispatch.cost - lower) / size) > 1e-9 for size in sizes
+            ):
+                found.append("its gap does not follow from its cost and lower bound")
+        status = status_findings(
+            dispatch.status, DISPATCH_STATUSES, gap, dispatch.target_gap, _USUAL_GAP
+        )
+        return Findings(found + status, status.unchecked)
+
+    def bound_findings(self, proven: float, cheapest_known: float) -> Findings:
+        """`proven` is the best dual value that the audit has found for itself."""
+        problem, money = self._problem, self._tolerance.money
+        claim = (
+            -np.inf
+            if self._dispatch.lower_bound is None
+            else self._dispatch.lower_bound - self._close
+        )
+        if proven < claim <= cheapest_known:
+            block = problem.block(range(len(problem.parties)), self._budget)
+            if block.program.integer.sum() <= _MOST_INTEGERS:
+                options = Options(enough=lambda _, bound: bound * money >= claim)
+                solution = self._solve(block, self._budget.within(_MILP_SECONDS), options)
+                proven, cheapest_known = (
+                    max(proven, solution.bound * money),
+                    min(cheapest_known, solution.objective * money),
+                )
+            if proven < claim:
+                cheapest_known = min(cheapest_known, self._committed_cost)
+        if cheapest_known < claim:
+            return Findings(
+                [
+                    f"its lower bound does not hold: a dispatch costs {self._tolerance.text(cheapest_known)}"
+                ]
+            )
+        if proven < claim:
+            return Findings(
+                unchecked=[
+                    "the part of its lower bound that is above the dual value, since the MILP is too large to solve again"
+                ]
+            )
+        return Findings()
+
+    def dual_findings(self, value: Valuation) -> Findings:
+        """Prices are duals if, with commitments fixed, their dual value is the least cost."""
+        if self._committed is None:
+            return Findings(
+                unchecked=[
+                    "that the prices are duals, since the commitments could not be recovered"
+                ]
+            )
+        block, settled = self._committed
+        dual = (
+            value.demand_value
+            - best_profits(self._problem, block, value.prices, self._budget).sum()
+        )
+        close = self._close + self._tolerance.of(value.size)
+        if dual >= self._books.cost - close or dual >= self._committed_cost - close:
+            return Findings()
+        if not settled and self._committed_cost < self._books.cost - close:
+            return Findings(
+                unchecked=[
+                    "that the prices are duals, since the dispatch does not show every commitment"
+                ]
+            )
+        lost = self._tolerance.text(self._committed_cost - dual)
+        return Findings(
+            [
+                f"the prices are not duals of the dispatch: with every commitment fixed they leave a lost opportunity of {lost}"
+            ]
+        )
+
+    @cached_property
+    def _committed(self) -> tuple[Block, bool] | None:
+        return committed(self._problem, self._dispatch, self._budget)
+
+    @cached_property
+    def _committed_cost(self) -> float:
+        """The least cost with the dispatch's commitments."""
+        if self._committed is None:
+            return self._books.cost
+        least = self._solve(self._committed[0], self._budget, Options()).objective
+        return min(self._books.cost, least * self._tolerance.money)
+
+    def _solve(self, block: Block, budget: Budget, options: Options) -> Solution:
+        system = self._problem.system
+        solution = solve_coupled(block, system, system.rows, budget, options).solution
+        self._budget.check()
+        return solution

@@ -1,0 +1,131 @@
+"""What the audit must ask a solver: best profits, and the market with its commitments fixed."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hullprice.arrays import Floats
+from hullprice.audit.schedules import MW
+from hullprice.errors import InputError
+from hullprice.formulation.block import Block
+from hullprice.formulation.model import RESERVE_REPORT
+from hullprice.formulation.orders import RATIO_REPORT
+from hullprice.formulation.problem import Problem
+from hullprice.market import CurveOrder
+from hullprice.result.parts import Dispatch, Schedule, Values
+from hullprice.runtime import Budget, parallel_map
+from hullprice.solver import Options, Program, Status, solve
+
+_EXACT = Options(heuristics=False)
+# A result's figures are rounded, and its solver's were only so feasible.
+_ROUNDING = 1e-7
+
+
+class BestProfits:
+    """A MILP for each party that has a choice to make, and one program for all the others."""
+
+    def __init__(self, problem: Problem, budget: Budget) -> None:
+        self._problem, self._budget = problem, budget
+        alike: dict[object, list[int]] = {}
+        convex = []
+        for k, party in enumerate(problem.parties):
+            if type(party.data) is CurveOrder or not problem.part(k).integer.any():
+                convex.append(k)
+            else:
+                alike.setdefault(problem.terms.get(k, k), []).append(k)
+        self._blocks = [(problem.block(group[:1]), group) for group in alike.values()]
+        self._blocks.append((problem.block(convex), []))
+        self._known: dict[bytes, Floats] = {}
+
+    def at(self, prices: Floats) -> Floats:
+        """By party, in the case's money, as `prices` are."""
+        if prices.tobytes() not in self._known:
+            best = np.zeros(len(self._problem.parties))
+            found = parallel_map(
+                lambda item: best_profits(self._problem, item[0], prices, self._budget),
+                self._blocks,
+            )
+            for (_, group), earned in zip(self._blocks, found, strict=True):
+                best += earned
+                best[group[1:]] = earned[group[:1]]
+            self._known[prices.tobytes()] = best
+        return self._known[prices.tobytes()]
+
+    def with_output(self, party: int, output: Values, prices: Floats) -> float:
+        """The most that a party can earn with this output; −∞ if it cannot produce it."""
+        problem, layout = self._problem, self._problem.layout
+        if len(output) != layout.periods:
+            return -np.inf
+        block, mw = problem.block([party]), np.array(output)
+        program = block.program.with_rows(layout.energy(block.supply.T).T, mw - MW, mw + MW)
+        cost = program.cost - block.revenue(prices / layout.money)
+        solution = solve(replace(program, cost=cost), self._budget, _EXACT)
+        self._budget.check()
+        return -solution.objective * layout.money
+
+
+def best_profits(problem: Problem, block: Block, prices: Floats, budget: Budget) -> Floats:
+    """By party, for those in the block."""
+    money = problem.layout.money
+    program = replace(block.program, cost=block.program.cost - block.revenue(prices / money))
+    solution = solve(program, budget, _EXACT)
+    budget.check()
+    if solution.status is not Status.OPTIMAL:
+        names = ", ".join(problem.parties[k].name for k in np.unique(block.owner)[:5])
+        raise InputError(f"one of {names} has no best schedule")
+    return -money * block.by_party(program.costs(solution.x), len(problem.parties))
+
+
+def pinned(problem: Problem, party: int, schedule: Schedule) -> Program:
+    """A party's program, held to all that a schedule says of it."""
+    program = problem.block([party]).program
+    given = {"output": schedule.output, "on": schedule.on, **schedule.details}
+    given |= {RESERVE_REPORT + product: held for product, held in schedule.reserve.items()}
+    given |= {RATIO_REPORT + block: [ratio] for block, ratio in schedule.ratios.items()}
+    for name, terms in problem.part(party).reports.items():
+        values = np.resize(given.get(name) or [0.0], len(terms)) - terms.constant
+        program = program.with_rows(
+            terms.matrix(program.size), values - _ROUNDING, values + _ROUNDING
+        )
+    return program
+
+
+def committed(problem: Problem, dispatch: Dispatch, budget: Budget) -> tuple[Block, bool] | None:
+    """Every party with its integers as in the dispatch; and whether the dispatch settles them all.
+
+    It may not: an idle store could be in either mode. Such a party keeps only the outputs that
+    both its lowest and its highest integers allow. None if some schedule fits no integers.
+    """
+    block = problem.block(range(len(problem.parties)), budget)
+    program = block.program
+    lowest, highest = np.zeros((2, program.size))
+    held = np.zeros(program.size, dtype=bool)
+    owners, firsts = np.unique(block.owner, return_index=True)
+    for k in np.unique(block.owner[program.integer]).tolist():
+        first, schedule = (
+            firsts[np.searchsorted(owners, k)],
+            dispatch.units[problem.parties[k].name],
+        )
+        if k in problem.terms and problem.terms[k].convex:
+            # Starts and stops follow from the status.
+            columns = first + problem.part(k).reports["on"].index[:, 0]
+            held[columns], lowest[columns], highest[columns] = True, schedule.on, schedule.on
+            continue
+        mine = pinned(problem, k, schedule)
+        columns = first + np.flatnonzero(mine.integer)
+        held[columns] = True
+        for values, nudge in ((lowest, 1e-3), (highest, -1e-3)):
+            solution = solve(replace(mine, cost=mine.cost + nudge * mine.integer), budget, _EXACT)
+            budget.check()
+            if not solution.found:
+                return None
+            values[columns] = solution.x[mine.integer].round()
+    shift = program.matrix @ (highest - lowest)
+    moved = np.flatnonzero(shift)
+    fixed = program.fixing(held, lowest[held]).relaxed()
+    fixed = fixed.with_rows(
+        program.matrix[moved],
+        (program.row_lower - shift)[moved],
+        (program.row_upper - shift)[moved],
+    )
+    return replace(block, program=fixed), not len(moved)
