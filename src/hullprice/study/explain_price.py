@@ -11,25 +11,22 @@ from hullprice.dual.master import Mix
 from hullprice.dual.pool import Pieces
 from hullprice.dual.search import Settings
 from hullprice.errors import InputError
-from hullprice.formulation.problem import Problem, Role
+from hullprice.formulation.layout import Layout
+from hullprice.formulation.problem import Problem
 from hullprice.formulation.terms import TIME_TOLERANCE, Terms
-from hullprice.market import ConditionalOrder, Market, Storage
+from hullprice.market import Market
 from hullprice.market.record import suggest
 from hullprice.market.topology import components
-from hullprice.pricing import RULES
-from hullprice.pricing.rule import Context
+from hullprice.pricing import RULES, chp
+from hullprice.pricing.context import Context
 from hullprice.result.parts import Pricing
 from hullprice.result.tables import Table
 from hullprice.runtime import Budget
+from hullprice.study.marginal_offers import at_the_edge, lossy_links, marginal_offers
+from hullprice.study.wording import Explanation, figure, runs
 
 _USED = 1e-7
 _MOST_NAMED = 12
-
-
-@dataclass(frozen=True)
-class Explanation:
-    paragraphs: list[str]
-    table: Table
 
 
 @dataclass(frozen=True)
@@ -39,10 +36,6 @@ class _Option:
     cost: float
     start_cost: float
     revenue: float
-
-
-def figure(value: float) -> str:
-    return f"{round(value, 4) + 0.0:,.4f}".rstrip("0").rstrip(".")
 
 
 def explain_price(market: Market, period: int, bus: str | None, budget: Budget) -> Explanation:
@@ -55,22 +48,23 @@ def explain_price(market: Market, period: int, bus: str | None, budget: Budget) 
         raise InputError(f"unknown bus {bus!r}{suggest(bus, layout.buses)}")
     if not 1 <= period <= layout.periods:
         raise InputError(f"the period should be from 1 to {layout.periods}, not {period}")
-    context = Context(problem, Settings(tolerance=1e-11), budget)
-    priced = RULES["chp"].price(context, budget)
-    search, t = context.hull(budget), period - 1
-    budget.check()
-    assert search.mix is not None
+    budget = budget.reporting_in(layout.money)
+    context = Context(problem, Settings(), budget)
+    priced, t = RULES["chp"].price(context, budget), period - 1
+    if priced.status != "optimal" or priced.mix is None:
+        raise budget.failure("the hull prices were not found, so they cannot be explained")
     pricing = describe_prices(
-        problem, priced, layout.load, seconds=0.0, dual_value=search.best.value, guarantee=""
+        problem, priced, layout.load, seconds=0.0, dual_value=0.0, guarantee=""
     )
     paragraphs = [
         f"The hull price at {bus} in period {period} is {figure(pricing.energy[bus][t])} a MWh."
     ]
-    paragraphs += _network(pricing, bus, period)
+    paragraphs += _network(pricing, bus, period, layout.money)
 
+    told = len(paragraphs)
     near = _coupled_buses(problem, pricing, bus, period)
     setters: list[tuple[float, str, list[list[object]]]] = []
-    for group, options in _mixed_groups(context, search.mix, priced.prices.values, t):
+    for group, options in _mixed_groups(context, priced.mix, priced.prices.values, t):
         party = problem.parties[context.responder.groups[group][0]]
         at = getattr(party.data, "bus", bus)
         if at in near:
@@ -81,7 +75,7 @@ def explain_price(market: Market, period: int, bus: str | None, budget: Budget) 
                     name,
                     o.weight,
                     o.output[t],
-                    _run(o.output),
+                    runs(np.abs(o.output) > _USED),
                     o.start_cost,
                     o.cost,
                     o.revenue - o.cost,
@@ -98,12 +92,12 @@ def explain_price(market: Market, period: int, bus: str | None, budget: Budget) 
                         options,
                         pricing.energy[at][t],
                         t,
-                        layout.hours,
+                        layout,
                     ),
                     rows,
                 )
             )
-    setters += _marginal_offers(context, search.mix, pricing, bus, near, t)
+    setters += marginal_offers(context, priced.mix, priced.prices, bus, near, t, budget)
     setters.sort(key=lambda setter: setter[0])
     paragraphs += [text for _, text, _ in setters[:_MOST_NAMED]]
     if len(setters) > _MOST_NAMED:
@@ -111,8 +105,17 @@ def explain_price(market: Market, period: int, bus: str | None, budget: Budget) 
             f"{len(setters) - _MOST_NAMED} more participants, at prices further from this one, are marginal too."
         )
     if not setters:
+        paragraphs += at_the_edge(context, priced.prices, near, t, budget)
+    paragraphs += lossy_links(problem, pricing, near, period)
+    low, high = chp.exact_set(context, budget).range(layout.buses[bus], t, budget)
+    if low is None or high is None or high - low > 1e-5 * context.guide(budget).scale:
+        ends = ["no limit" if end is None else figure(end * layout.per_mwh) for end in (low, high)]
         paragraphs.append(
-            "Nobody is marginal in this period, so a range of prices may do equally well: --ranges finds it."
+            f"This price is not unique: hull prices here range from {ends[0]} to {ends[1]}."
+        )
+    elif len(paragraphs) == told:
+        paragraphs.append(
+            "No participant that trades here is marginal: the price follows from the limits and penalties, and the prices beyond them."
         )
     columns = ["participant", "weight", "output", "runs_in", "start_cost", "cost", "profit"]
     return Explanation(
@@ -120,7 +123,7 @@ def explain_price(market: Market, period: int, bus: str | None, budget: Budget) 
     )
 
 
-def _network(pricing: Pricing, bus: str, period: int) -> Iterator[str]:
+def _network(pricing: Pricing, bus: str, period: int, money: float) -> Iterator[str]:
     if pricing.components:
         parts = {name: series[bus][period - 1] for name, series in pricing.components.items()}
         yield (
@@ -128,7 +131,7 @@ def _network(pricing: Pricing, bus: str, period: int) -> Iterator[str]:
             + " plus ".join(
                 f"{figure(value)} for {name}"
                 for name, value in parts.items()
-                if name == "energy" or abs(value) > _USED
+                if name == "energy" or abs(value) > _USED * money
             )
             + "."
         )
@@ -140,7 +143,7 @@ def _network(pricing: Pricing, bus: str, period: int) -> Iterator[str]:
         after = f" after the outage {limit.outage}" if limit.outage else ""
         yield f"The {limit.kind.replace('_', ' ')} {limit.name} is at its limit{after}: one more MW of it is worth {figure(limit.price)}."
     for name, prices in pricing.reserve.items():
-        if prices[period - 1] > _USED:
+        if prices[period - 1] > _USED * money:
             yield f"The requirement for {name} reserve binds, at a price of {figure(prices[period - 1])}."
 
 
@@ -191,9 +194,9 @@ def _mixed_groups(
                     _Option(
                         float(weight),
                         output,
-                        float(cost.sum()),
+                        float(cost.sum()) * layout.money,
                         starts,
-                        float((supply * prices[ports]).sum()),
+                        float((supply * prices[ports]).sum()) * layout.money,
                     )
                 )
         options.sort(key=lambda option: option.output[t])
@@ -213,16 +216,10 @@ def _start_costs(terms: Terms, on: Bools) -> float:
     return total
 
 
-def _run(output: Floats) -> str:
-    edges = np.flatnonzero(np.diff(np.abs(output) > _USED, prepend=False, append=False)).reshape(
-        -1, 2
-    )
-    return ", ".join(f"{a + 1}" if b == a + 1 else f"{a + 1}-{b}" for a, b in edges) or "none"
-
-
 def _indifference(
-    name: str, where: str, options: list[_Option], price: float, t: int, hours: float
+    name: str, where: str, options: list[_Option], price: float, t: int, layout: Layout
 ) -> str:
+    hours, nothing = layout.hours, 1e-6 * layout.money
     low, high = options[0], options[-1]
     mw = high.output[t] - low.output[t]
     energy, start = mw * hours, high.start_cost - low.start_cost
@@ -234,9 +231,9 @@ def _indifference(
         f"(weight {figure(low.weight)}) and {figure(high.output[t])} MW (weight {figure(high.weight)}). "
     )
     spread = f"{figure(mw)} MW" + (f" for {figure(hours)} h" if hours != 1 else "")
-    if abs(elsewhere) < 1e-6 and abs(more - energy) < 1e-6:
+    if abs(elsewhere) < nothing and abs(more - energy) < 1e-6:
         text += f"{figure(price)} is its {figure(running / energy)} a MWh"
-        if abs(start) > 1e-6:
+        if abs(start) > nothing:
             text += f" {'plus' if start > 0 else 'less'} its start of {figure(abs(start))} spread over {spread}"
         return text + "."
     return text + (
@@ -244,55 +241,3 @@ def _indifference(
         f"{figure(elsewhere)} in earnings from other periods and reserve. That leaves "
         f"{figure(running + start - elsewhere)} to recover from {spread}, which is {figure(price)} a MWh."
     )
-
-
-def _marginal_offers(
-    context: Context, mix: Mix, pricing: Pricing, bus: str, near: set[str], t: int
-) -> Iterator[tuple[float, str, list[list[object]]]]:
-    """Convex offers, and blocks, that the mix accepts in part."""
-    problem, block = context.problem, context.responder.convex.block
-    layout, program, x = problem.layout, block.program, mix.convex
-    partial = (x > program.lower + _USED) & (x < program.upper - _USED)
-    loose, named = context.responder.convex.loose, set[int]()
-    for at in sorted(near):
-        row = block.supply[[layout.buses[at] * layout.periods + t]].tocoo()
-        for column, amount in zip(row.col.tolist(), row.data.tolist(), strict=True):
-            party = problem.parties[block.owner[column]]
-            if not partial[column] or party.role is Role.LINK or block.owner[column] in named:
-                continue
-            price, where = pricing.energy[at][t], f" at {at}" * (len(layout.buses) > 1)
-            offer = (
-                (program.cost[column] + 2 * program.quadratic[column] * x[column])
-                / amount
-                / layout.hours
-            )
-            if abs(offer - price) < 1e-4 * max(1.0, abs(price)):
-                why = f"its offer of {figure(offer)} a MWh is accepted in part"
-            elif program.integer[column] or loose[column] or block.supply[:, [column]].nnz > 1:
-                why = f"it breaks even over all its periods, and the mix accepts it with weight {figure(x[column])}"
-            elif isinstance(party.data, Storage):
-                why = (
-                    f"energy in its store is worth as much in other periods as {figure(price)} now"
-                )
-            else:
-                continue
-            named.add(block.owner[column])
-            yield (
-                abs(price - pricing.energy[bus][t]),
-                f"{party.name.replace('_', ' ') if party.role is Role.IMBALANCE else party.name}{where} sets the price: {why}.",
-                [],
-            )
-    for column in np.flatnonzero(partial & program.integer).tolist():
-        party = problem.parties[block.owner[column]]
-        if (
-            block.owner[column] not in named
-            and isinstance(party.data, ConditionalOrder)
-            and party.data.bus in near
-            and any(step.period == t + 1 for step in party.data.steps)
-        ):
-            why = f"its margin just covers its fixed cost of {figure(party.data.fixed_cost)}, and the mix accepts it with weight {figure(x[column])}"
-            yield (
-                abs(pricing.energy[party.data.bus][t] - pricing.energy[bus][t]),
-                f"{party.name} is marginal: {why}.",
-                [],
-            )

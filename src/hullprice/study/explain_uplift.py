@@ -9,8 +9,7 @@ from hullprice.market.plants import Plant
 from hullprice.market.record import suggest
 from hullprice.result import Result
 from hullprice.result.tables import Table
-from hullprice.settlement import NEGLIGIBLE
-from hullprice.study.explain_price import Explanation, figure
+from hullprice.study.wording import Explanation, figure
 
 
 def account_of(market: Market, name: str) -> tuple[str, str]:
@@ -56,7 +55,8 @@ def explain_uplift(market: Market, result: Result, rule: str, participant: str) 
         f"At the {rule} prices {name} earns {figure(account.revenue)} on its cleared schedule, which "
         f"costs it {figure(account.cost)}: a profit of {figure(account.profit)}."
     )
-    if account.lost_opportunity > NEGLIGIBLE:
+    rounding = 1e-9 * (abs(account.revenue) + abs(account.cost) + abs(account.best_profit))
+    if account.preferred:
         rest = account.lost_opportunity - sales.sum()
         paragraphs.append(
             f"Alone it would make {figure(account.best_profit)}, so its lost opportunity is "
@@ -66,11 +66,11 @@ def explain_uplift(market: Market, result: Result, rule: str, participant: str) 
         )
     else:
         paragraphs.append("No other schedule would earn it more, so it has no lost opportunity.")
-    if account.make_whole > NEGLIGIBLE:
+    if account.make_whole > rounding:
         forced = max(-account.best_profit, 0.0)
         why = (
             f" Of that, {figure(forced)} is forced by its own limits: no schedule avoids it."
-            if forced > NEGLIGIBLE
+            if forced > rounding
             else ""
         )
         paragraphs.append(

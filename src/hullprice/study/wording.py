@@ -1,0 +1,28 @@
+"""What an explanation is made of."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hullprice.arrays import Bools
+from hullprice.result.tables import Table
+
+
+@dataclass(frozen=True)
+class Explanation:
+    paragraphs: list[str]
+    table: Table
+
+
+def figure(value: float) -> str:
+    """To four decimals, or to more where that would leave under four digits."""
+    decimals = (
+        4 if abs(value) >= 0.1 or abs(value) < 1e-9 else 3 - int(np.floor(np.log10(abs(value))))
+    )
+    return f"{round(value, decimals) + 0.0:,.{decimals}f}".rstrip("0").rstrip(".")
+
+
+def runs(marked: Bools) -> str:
+    """The marked periods, counted from 1, as in `2, 4-6`."""
+    edges = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
+    return ", ".join(f"{a + 1}" if b == a + 1 else f"{a + 1}-{b}" for a, b in edges) or "none"
