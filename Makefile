@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint benchmarks fields
+.PHONY: demo test soak lint benchmarks fields
 
 demo: $(VENV)/.run
 	$(BIN)/hullprice clear example:day --rule all --report build/demo.html
@@ -11,6 +11,9 @@ demo: $(VENV)/.run
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -q -n auto --maxprocesses 4
+
+soak: $(VENV)/.dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/soak.py 5000
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

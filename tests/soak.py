@@ -1,0 +1,202 @@
+"""Everything that must hold on any market. `python tests/soak.py COUNT [FIRST]` checks so many seeds."""
+
+import os
+import sys
+import time
+import traceback
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+from enumeration import Oracle
+from guarantees import check_guarantees
+from mixed_markets import mixed_market
+from money import in_currency
+from pytest import approx
+
+import hullprice as hp
+from hullprice.runtime import Budget
+from hullprice.study.explain_price import explain_price
+from hullprice.study.explain_uplift import explain_uplift
+
+LINEAR_RULES = [
+    "ip-positive",
+    "relaxed",
+    "dispatchable",
+    "merit-order",
+    "fast-start",
+    "fast-start-offline",
+    "aic",
+    "min-make-whole",
+]
+MILP_RULES = ["semi-lagrangian", "semi-lagrangian-capacity", "second-price", "eu"]
+# The reasons for which a rule may have no prices.
+DOES_NOT_APPLY = (
+    "it is defined for",
+    "there are none",
+    "avoidable loss",
+    "coalition",
+    "close its gap",
+)
+
+
+def check(seed):
+    """Says how the market ended: `cleared`, `enumerated` or `infeasible`."""
+    market, rate, tiny = mixed_market(seed)
+    rng = np.random.default_rng(seed)
+    oracle = Oracle(in_currency(market, 1 / rate)) if tiny else None
+    rules = ["chp", "ip", *rng.choice(LINEAR_RULES, 2, replace=False).tolist()]
+    if market.periods * len(market.all_buses()) <= 8 and market.periods <= 3:
+        rules.append(MILP_RULES[rng.integers(4)])
+    try:
+        result = cleared(market, rules)
+    except hp.InfeasibleError:
+        assert oracle is None or oracle.solve(whole=True) is None
+        assert oracle or _has_no_solution(market)
+        return "infeasible"
+
+    chp, close = result.pricing["chp"], {"rel": 1e-7, "abs": 1e-3 * rate}
+    assert result.dispatch.status == "optimal"
+    assert not [w for w in result.warnings if "MWh of" not in w], result.warnings
+    for rule, part in result.pricing.items():
+        assert (part.status, part.unique is None) == ("optimal", False), (rule, part.notes)
+    if oracle:
+        assert result.dispatch.cost == approx(rate * oracle.solve(whole=True), **close)
+        assert chp.dual_value == approx(rate * oracle.solve(whole=False), **close)
+    found = hp.verify(market, result)
+    assert found == [] and not [
+        claim for claim in found.unchecked if "rule defines" not in claim
+    ], (found, found.unchecked)
+    check_guarantees(market, result, rate)
+    [_explains, _is_defined, _has_ranges][rng.integers(3)](market, result, rate, rng)
+    return "enumerated" if oracle else "cleared"
+
+
+def cleared(market, rules, **options):
+    """Without a rule that does not apply."""
+    try:
+        result = hp.clear(market, rules, gap=1e-7, **options)
+    except hp.InputError as error:
+        assert rules[-1] in MILP_RULES and any(why in str(error) for why in DOES_NOT_APPLY), error
+        return cleared(market, rules[:-1], **options)
+    assert not result.skipped, result.skipped
+    return result
+
+
+def _has_no_solution(market):
+    """With a penalty on every row, the optimum must pay one; or a participant has no schedule at all."""
+    dear = 1e3 * max(
+        1.0, *(np.max(getattr(who, "marginal_cost", 0.0)) for who in market.participants)
+    )
+
+    def soft(items, field):
+        return [
+            item.replace(**{field: dear if getattr(item, field) is None else 0.0}) for item in items
+        ]
+
+    hard = {"unserved_load": market.unserved_load_price, "surplus": market.surplus_price}
+    softened = in_currency(market, 0.0).replace(
+        unserved_load_price=dear * (hard["unserved_load"] is None), surplus_price=dear * (hard["surplus"] is None),
+        reserves=soft(market.reserves, "shortfall_price"),
+        **{part: soft(getattr(market, part), "overload_price") for part in ("lines", "flow_limits", "interfaces")},
+    )  # fmt: skip
+    try:
+        return hp.clear(softened, ["ip"]).dispatch.cost > 1e-6 * dear
+    except hp.InfeasibleError as error:
+        return "no feasible schedule" in str(error) or any(bus.loss_offset for bus in market.buses)
+
+
+def _any_price(market, rng):
+    return market.all_buses()[rng.integers(len(market.all_buses()))].name, int(
+        rng.integers(market.periods)
+    )
+
+
+def _explains(market, result, rate, rng):
+    bus, t = _any_price(market, rng)
+    text = explain_price(market, t + 1, bus, Budget()).paragraphs
+    quoted = float(text[0].split(" is ")[1].split()[0].replace(",", ""))
+    assert quoted == approx(result.pricing["chp"].energy[bus][t], rel=1e-3, abs=1e-3 * rate)
+    assert any(
+        words in line
+        for line in text
+        for words in ("sets the price", "at the margin", "not unique", "at its limit")
+    ), text
+    accounts = result.pricing["chp"].settlement.participants
+    name = max(accounts, key=lambda name: accounts[name].lost_opportunity)
+    assert name in explain_uplift(market, result, "chp", name).paragraphs[0]
+
+
+def _is_defined(market, result, rate, rng):
+    """The same dispatch gets the same prices in another currency, and with the case in another order."""
+    other = in_currency(market, 3.7 / rate)
+    parts = ("lines", "links", "flow_limits", "contingencies")
+    blocks = [who for who in other.participants if isinstance(who, hp.BlockOrder)]
+    rest = [who for who in other.participants if who not in blocks]
+    other = other.replace(
+        participants=blocks + rest[::-1], **{part: getattr(other, part)[::-1] for part in parts}
+    )
+    # Europe's rule has a dispatch of its own, which may tie with another.
+    again = cleared(other, [rule for rule in result.pricing if rule != "eu"], dispatch=result)
+    for rule, part in again.pricing.items():
+        first, second = (
+            np.array([*p.energy.values(), *p.reserve.values()])
+            for p in (result.pricing[rule], part)
+        )
+        assert second / 3.7 == approx(first / rate, rel=1e-4, abs=1e-2), rule
+
+
+def _has_ranges(market, result, rate, rng):
+    bus, t = _any_price(market, rng)
+    ranged = cleared(
+        market,
+        ["chp", "ip"],
+        dispatch=result,
+        ranges=[f"{bus}:{t + 1}"],
+        tie_break="nearest",
+        reference=77.0 * rate,
+    )
+    assert not [w for w in ranged.warnings if "MWh of" not in w], ranged.warnings
+    for rule, part in ranged.pricing.items():
+        (span,) = part.ranges
+        low, high = (
+            -np.inf if span.low is None else span.low,
+            np.inf if span.high is None else span.high,
+        )
+        for one in (part, result.pricing[rule]):
+            assert low - 1e-2 * rate <= one.energy[bus][t] <= high + 1e-2 * rate, rule
+        assert high - low <= 1e-2 * rate or not result.pricing[rule].unique, rule
+    assert ranged.pricing["chp"].dual_value == approx(
+        result.pricing["chp"].dual_value, rel=1e-7, abs=1e-3 * rate
+    )
+
+
+def _attempt(seed):
+    began = time.monotonic()
+    try:
+        return check(seed), "", time.monotonic() - began
+    except Exception:
+        return "failed", traceback.format_exc(-3), time.monotonic() - began
+
+
+def main(count, first=0):
+    os.environ["HULLPRICE_THREADS"] = "1"
+    seeds, outcomes, times = range(first, first + count), Counter(), {}
+    with ProcessPoolExecutor() as pool:
+        for seed, (outcome, why, seconds) in zip(seeds, pool.map(_attempt, seeds), strict=True):
+            times[seed] = seconds
+            outcomes[outcome] += 1
+            if why:
+                print(f"seed {seed}: {why}", flush=True)
+    slowest = ", ".join(
+        f"seed {seed} in {times[seed]:.0f} s" for seed in sorted(times, key=times.get)[-5:]
+    )
+    print(
+        ", ".join(f"{n} {outcome}" for outcome, n in outcomes.items())
+        + f". The slowest: {slowest}."
+    )
+    return bool(outcomes["failed"])
+
+
+if __name__ == "__main__":
+    sys.exit(main(*map(int, sys.argv[1:])))
