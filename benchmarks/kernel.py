@@ -6,13 +6,13 @@ from statistics import median
 import numpy as np
 
 from benchmarks.measure import header, row
+from hullprice.cases.sources import load
 from hullprice.dual.maximise import maximise
 from hullprice.dual.search import Settings
-from hullprice.formulation.problem import Problem
+from hullprice.problem.parties import Problem
 from hullprice.response.general import MilpResponse
 from hullprice.response.responder import Responder
 from hullprice.runtime import Budget, parallel_map
-from hullprice.sources import load
 
 
 def kernel() -> None:

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from hullprice.sources import expand
+from hullprice.cases.sources import expand
 
 CASES = Path(os.environ.get("HULLPRICE_CASES", Path(__file__).parents[2] / "shared" / "cases"))
 PAPER = ("--periods", "24", "--no-reserves", "--fixed-renewables")

@@ -6,7 +6,7 @@ import math
 import time
 from typing import Any
 
-from hullprice.sources import locate
+from hullprice.cases.sources import locate
 
 
 def read(case: str, paper: bool) -> Any:

@@ -5,7 +5,7 @@ from pytest import approx
 
 import hullprice as hp
 from hullprice.audit.programs import BestProfits
-from hullprice.formulation.problem import Problem
+from hullprice.problem.parties import Problem
 from hullprice.runtime import Budget
 
 DIVISIBLE = (hp.Generator, hp.Demand, hp.CurveOrder)

@@ -15,9 +15,9 @@ from money import in_currency
 from pytest import approx
 
 import hullprice as hp
+from hullprice.explain.price import explain_price
+from hullprice.explain.uplift import explain_uplift
 from hullprice.runtime import Budget
-from hullprice.study.explain_price import explain_price
-from hullprice.study.explain_uplift import explain_uplift
 
 LINEAR_RULES = [
     "ip-positive",

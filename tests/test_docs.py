@@ -17,7 +17,7 @@ import hullprice as hp
 from hullprice.cli import app
 from hullprice.dual.methods import METHODS
 from hullprice.market.record import Record
-from hullprice.pricing import RULES
+from hullprice.pricing.rules import RULES
 from hullprice.result import parts
 
 ROOT = Path(__file__).parents[1]

@@ -4,8 +4,11 @@ from importlib import import_module
 from threading import RLock
 from typing import TYPE_CHECKING
 
+from hullprice.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from hullprice.api import clear, price, read, read_result, verify, write, write_result
+    from hullprice.cases.synthetic import synthetic_book, synthetic_units
     from hullprice.errors import HullpriceError, InfeasibleError, InputError, NoResultError
     from hullprice.formulation.model import Model, formulates
     from hullprice.market import (
@@ -34,9 +37,6 @@ if TYPE_CHECKING:
         ThermalUnit,
     )
     from hullprice.result import Result
-    from hullprice.synthetic import synthetic_book, synthetic_units
-
-__version__ = "0.1.0"
 
 __all__ = [
     "BlockOrder", "Bus", "ConditionalOrder", "ConditionalStep", "Contingency", "CurveOrder",
@@ -47,7 +47,7 @@ __all__ = [
     "synthetic_book", "synthetic_units", "verify", "write", "write_result",
 ]  # fmt: skip
 
-_HOMES = ("errors", "market", "result", "synthetic", "formulation.model", "api")
+_HOMES = ("errors", "market", "result", "cases.synthetic", "formulation.model", "api")
 # NumPy and SciPy import in circles, and can deadlock if two threads start on them at once.
 _importing = RLock()
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from hullprice.audit.findings import Findings
 from hullprice.audit.verify import audit
+from hullprice.cases.sources import load
 from hullprice.clearing.request import Request
 from hullprice.clearing.run import run
 from hullprice.errors import InputError
@@ -16,12 +17,11 @@ from hullprice.formats.foreign import pypsa
 from hullprice.formats.foreign.translation import Translation
 from hullprice.formats.output import write_file
 from hullprice.formats.side_files import given_by, read_dispatch
-from hullprice.known_prices import KnownPrices
 from hullprice.market import Market
 from hullprice.report.page import report_page
 from hullprice.result import Result
+from hullprice.result.given import KnownPrices
 from hullprice.runtime import Budget, catch_interrupt
-from hullprice.sources import load
 
 File = str | os.PathLike[str]
 

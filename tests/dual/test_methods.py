@@ -8,11 +8,11 @@ from pytest import approx
 from random_markets import KINDS, random_market
 
 import hullprice as hp
-from hullprice.dual import surface
+from hullprice.dual import cutting_plane_model
 from hullprice.dual.maximise import maximise
 from hullprice.dual.methods import METHODS
 from hullprice.dual.search import Settings
-from hullprice.formulation.problem import Problem
+from hullprice.problem.parties import Problem
 from hullprice.response.responder import Responder
 from hullprice.runtime import Budget
 
@@ -64,7 +64,7 @@ def test_bundle_methods_on_public_cases(cases, expected, method):
 
 
 def test_level_goes_on_when_the_projection_fails(monkeypatch):
-    monkeypatch.setattr(surface, "solve_interior", lambda *_: None)
+    monkeypatch.setattr(cutting_plane_model, "solve_interior", lambda *_: None)
     chp = hp.price(hp.read("example:ramp-three-hours"), method="level").pricing["chp"]
     assert (chp.status, chp.dual_value) == ("optimal", approx(6975))
 

@@ -5,9 +5,9 @@ import pytest
 from random_cases import pick, random_unit, reserve_products
 
 from hullprice.errors import InfeasibleError
-from hullprice.formulation import start_costs
-from hullprice.formulation.problem import Problem
 from hullprice.market import Market
+from hullprice.participants import start_costs
+from hullprice.problem.parties import Problem
 from hullprice.response.fleet import Fleet
 from hullprice.response.general import MilpResponse
 from hullprice.response.schedules import Schedules

@@ -10,9 +10,9 @@ from hullprice.audit.findings import Findings
 from hullprice.audit.operation import Operation
 from hullprice.audit.programs import pinned
 from hullprice.audit.schedules import CHECKS, Inspection
-from hullprice.formulation.orders import BlockFamily
-from hullprice.formulation.problem import Problem, Role
 from hullprice.market import CurveOrder
+from hullprice.participants.block_orders import BlockFamily
+from hullprice.problem.parties import Problem, Role
 from hullprice.result.parts import Acceptance, Breach, Certificate, Dispatch, Schedule, Values
 from hullprice.runtime import Budget
 from hullprice.solver import solve

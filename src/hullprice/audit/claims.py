@@ -9,9 +9,9 @@ from hullprice.audit.books import Books, certificate_books
 from hullprice.audit.findings import Findings, Tolerance
 from hullprice.audit.prices import Valuation
 from hullprice.audit.programs import best_profits, committed
-from hullprice.formulation.block import Block
-from hullprice.formulation.coupled import solve_coupled
-from hullprice.formulation.problem import Problem
+from hullprice.formulation.stacked import Block
+from hullprice.problem.coupled import solve_coupled
+from hullprice.problem.parties import Problem
 from hullprice.result.parts import Dispatch, Pricing
 from hullprice.runtime import Budget
 from hullprice.solver import Options, Solution

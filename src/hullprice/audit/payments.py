@@ -8,8 +8,8 @@ from hullprice.audit.books import Books
 from hullprice.audit.findings import Tolerance
 from hullprice.audit.prices import Valuation, consumption
 from hullprice.audit.programs import BestProfits
-from hullprice.formulation.problem import Problem, Role
-from hullprice.formulation.rows import Kind
+from hullprice.formulation.coupling import Kind
+from hullprice.problem.parties import Problem, Role
 from hullprice.result.parts import Dispatch, Pricing, Settlement
 
 

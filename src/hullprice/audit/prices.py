@@ -9,10 +9,10 @@ from hullprice.arrays import Floats
 from hullprice.audit.books import Books
 from hullprice.audit.findings import Tolerance
 from hullprice.audit.programs import BestProfits
-from hullprice.formulation.problem import Problem
-from hullprice.formulation.rows import Prices
-from hullprice.known_prices import multipliers, price_array
+from hullprice.clearing.known_prices import multipliers, price_array
+from hullprice.formulation.coupling import Prices
 from hullprice.market.values import spread
+from hullprice.problem.parties import Problem
 from hullprice.result.parts import Pricing
 
 

@@ -7,12 +7,10 @@ import numpy as np
 from hullprice.arrays import Floats
 from hullprice.audit.schedules import MW
 from hullprice.errors import InputError
-from hullprice.formulation.block import Block
-from hullprice.formulation.model import RESERVE_REPORT
-from hullprice.formulation.orders import RATIO_REPORT
-from hullprice.formulation.problem import Problem
+from hullprice.formulation.stacked import Block
 from hullprice.market import CurveOrder
-from hullprice.result.parts import Dispatch, Schedule, Values
+from hullprice.problem.parties import Problem
+from hullprice.result.parts import RATIO_REPORT, RESERVE_REPORT, Dispatch, Schedule, Values
 from hullprice.runtime import Budget, parallel_map
 from hullprice.solver import Options, Program, Status, solve
 

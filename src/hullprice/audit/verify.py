@@ -8,8 +8,8 @@ from hullprice.audit.findings import Findings
 from hullprice.audit.payments import finding_faults, settlement_faults, side_payment_faults
 from hullprice.audit.prices import Valuation, price_faults, value_prices
 from hullprice.audit.programs import BestProfits
-from hullprice.formulation.problem import Problem
 from hullprice.market import Market
+from hullprice.problem.parties import Problem
 from hullprice.result import Result
 from hullprice.result.parts import Dispatch, Pricing
 from hullprice.runtime import Budget, Progress

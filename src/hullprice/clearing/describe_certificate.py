@@ -11,8 +11,8 @@ from hullprice.clearing.describe_dispatch import breaches, describe_schedule, ti
 from hullprice.dual.certificate import split_relaxed, whole_schedules
 from hullprice.dual.master import Mix
 from hullprice.errors import NoResultError
-from hullprice.formulation.problem import Problem, Role
 from hullprice.market import CurveOrder
+from hullprice.problem.parties import Problem, Role
 from hullprice.response.responder import Responder
 from hullprice.result.parts import Certificate
 from hullprice.runtime import Budget

@@ -6,15 +6,13 @@ from typing import Any
 import numpy as np
 
 from hullprice.arrays import Floats
-from hullprice.dispatch.whole import Plan, Whole
-from hullprice.formulation.block import Block
-from hullprice.formulation.model import RESERVE_REPORT
-from hullprice.formulation.orders import RATIO_REPORT
-from hullprice.formulation.problem import Problem, Role
-from hullprice.formulation.rows import ITEM, KIND, Kind, Rows
+from hullprice.dispatch.model import Plan, Whole
+from hullprice.formulation.coupling import ITEM, KIND, Kind, Rows
+from hullprice.formulation.stacked import Block
 from hullprice.market import CurveOrder
 from hullprice.market.values import MW_TOLERANCE, at
-from hullprice.result.parts import Breach, Dispatch
+from hullprice.problem.parties import Problem, Role
+from hullprice.result.parts import RATIO_REPORT, RESERVE_REPORT, Breach, Dispatch
 from hullprice.result.tables import cell_text
 
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from hullprice.arrays import Floats
-from hullprice.formulation.problem import Problem
-from hullprice.formulation.rows import INTACT, Kind, Prices
+from hullprice.formulation.coupling import INTACT, Kind, Prices
 from hullprice.market.values import spread
-from hullprice.pricing.rule import Priced
+from hullprice.pricing.rule_prices import Priced
+from hullprice.problem.parties import Problem
 from hullprice.result.parts import Pricing
 
 _PRICED = 1e-9

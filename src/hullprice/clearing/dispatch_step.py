@@ -9,12 +9,12 @@ from hullprice.arrays import Floats
 from hullprice.clearing.describe_dispatch import breach_warnings, breaches, describe_dispatch
 from hullprice.clearing.request import Request
 from hullprice.clearing.timetable import Timetable
-from hullprice.dispatch.given import adopt
-from hullprice.dispatch.record import Goal
-from hullprice.dispatch.reliability import commit_for
+from hullprice.dispatch.model import Plan
+from hullprice.dispatch.out_of_market.given import adopt
+from hullprice.dispatch.out_of_market.reliability import commit_for
 from hullprice.dispatch.reserve import release_surplus
-from hullprice.dispatch.solve import find_dispatch
-from hullprice.dispatch.whole import Plan
+from hullprice.dispatch.search.driver import find_dispatch
+from hullprice.dispatch.search.incumbent import Goal
 from hullprice.pricing.context import Context
 from hullprice.result.parts import Dispatch
 from hullprice.runtime import Budget, Progress

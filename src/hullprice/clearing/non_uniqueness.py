@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from hullprice.clearing.known_prices import price_array
 from hullprice.clearing.request import ALL, Request
 from hullprice.errors import InputError, NoResultError
 from hullprice.formulation.layout import Layout
-from hullprice.known_prices import price_array
 from hullprice.market.record import suggest
-from hullprice.pricing import chp
 from hullprice.pricing.context import Context
-from hullprice.pricing.rule import Priced
+from hullprice.pricing.rule_prices import Priced
+from hullprice.pricing.rules import chp
 from hullprice.result.parts import PriceRange
 from hullprice.runtime import Budget, Progress
 

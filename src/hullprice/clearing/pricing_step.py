@@ -10,15 +10,16 @@ from hullprice.clearing.describe_prices import describe_prices
 from hullprice.clearing.non_uniqueness import break_tie, find_ranges
 from hullprice.clearing.request import Request
 from hullprice.clearing.timetable import Timetable
-from hullprice.dispatch.record import EXACT
 from hullprice.dispatch.reserve import release_surplus
+from hullprice.dispatch.search.incumbent import EXACT
 from hullprice.dual.rent import tighten
 from hullprice.errors import NoResultError
 from hullprice.pricing.context import Context
-from hullprice.pricing.rule import Priced, Rule
+from hullprice.pricing.rule import Rule
+from hullprice.pricing.rule_prices import Priced
+from hullprice.pricing.settlement import consumption, settle
 from hullprice.result.parts import Pricing
 from hullprice.runtime import Budget, Progress
-from hullprice.settlement import consumption, settle
 
 
 def price_by(

@@ -6,14 +6,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from hullprice.clearing.observed import Observed
-from hullprice.dispatch.given import Given
-from hullprice.dispatch.reliability import Forecast
+from hullprice.dispatch.out_of_market.reliability import Forecast
 from hullprice.dual.methods import METHODS
 from hullprice.dual.search import Settings
 from hullprice.errors import InputError
-from hullprice.known_prices import KnownPrices
 from hullprice.market.record import suggest
-from hullprice.pricing import RULES
+from hullprice.pricing.rules import RULES
+from hullprice.result.given import Given, KnownPrices
 
 ALL = "all"
 TIE_BREAKS = ("nearest", "least-payment")

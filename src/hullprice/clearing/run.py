@@ -2,19 +2,19 @@
 
 from hullprice.clearing import non_uniqueness
 from hullprice.clearing.dispatch_step import clear_market
+from hullprice.clearing.known_prices import multipliers, price_array
 from hullprice.clearing.observed import observations, price_error
 from hullprice.clearing.pricing_step import price_by
 from hullprice.clearing.request import Request
 from hullprice.clearing.timetable import TRIAL_SECONDS, Timetable
-from hullprice.dispatch.feasible import check_if_small
-from hullprice.dispatch.reliability import forecast_by_bus
+from hullprice.dispatch.feasibility import check_if_small
+from hullprice.dispatch.out_of_market.reliability import forecast_by_bus
 from hullprice.errors import InputError, NoResultError
-from hullprice.formulation.problem import Problem
-from hullprice.known_prices import multipliers, price_array
 from hullprice.market import Market
-from hullprice.pricing import RULES
 from hullprice.pricing.context import Context
 from hullprice.pricing.rule import NotApplicable, Rule
+from hullprice.pricing.rules import RULES
+from hullprice.problem.parties import Problem
 from hullprice.result import Result
 from hullprice.result.parts import CaseInfo, Dispatch, Pricing
 from hullprice.runtime import Budget, Stopped

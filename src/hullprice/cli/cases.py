@@ -25,7 +25,7 @@ def check(case: o.Case, ignore_unsupported: o.IgnoreUnsupported = False) -> None
 
     from hullprice.dual.feasibility import plain_shortage
     from hullprice.formats.native.document import PARTS
-    from hullprice.formulation.problem import Problem
+    from hullprice.problem.parties import Problem
 
     market = o.open_case(case, ignore_unsupported, {})
     with reading(case):
@@ -70,7 +70,7 @@ def convert(
 
 def init(output: Target) -> None:
     """Write a small case to start from."""
-    from hullprice.examples import example
+    from hullprice.cases.examples import example
     from hullprice.formats.cases import write_case
 
     if output.is_file():
@@ -92,8 +92,8 @@ def generate(
     ] = 0,
 ) -> None:
     """Write a synthetic market of any size."""
+    from hullprice.cases.synthetic import synthetic_book, synthetic_units
     from hullprice.formats.cases import write_case
-    from hullprice.synthetic import synthetic_book, synthetic_units
 
     if kind == "units":
         market = synthetic_units(
@@ -111,7 +111,7 @@ def generate(
 
 def examples() -> None:
     """List the built-in cases."""
-    from hullprice.examples import descriptions
+    from hullprice.cases.examples import descriptions
     from hullprice.result.tables import Table
 
     show(

@@ -98,7 +98,7 @@ def simplifications(
 
 
 def open_case(case: str, ignore_unsupported: bool, options: dict[Any, Any]) -> "Market":
-    from hullprice.sources import load
+    from hullprice.cases.sources import load
 
     with reading(case):
         return load(case, ignore_unsupported).simplified(**options)

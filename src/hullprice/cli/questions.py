@@ -44,10 +44,10 @@ def explain(
     from hullprice.clearing.request import Request
     from hullprice.clearing.run import run
     from hullprice.cli.progress import watched
+    from hullprice.explain.price import explain_price
+    from hullprice.explain.uplift import account_of, explain_uplift
     from hullprice.formats.results import read_result
     from hullprice.runtime import Budget
-    from hullprice.study.explain_price import explain_price
-    from hullprice.study.explain_uplift import account_of, explain_uplift
 
     if participant is None and (rule != "chp" or result):
         raise InputError("--rule and --result go with --participant")
@@ -125,7 +125,7 @@ def report(
 def rules() -> None:
     """List the pricing rules and the dual methods."""
     from hullprice.dual.methods import AUTO, METHODS
-    from hullprice.pricing import RULES
+    from hullprice.pricing.rules import RULES
     from hullprice.result.tables import Table
 
     rows = [

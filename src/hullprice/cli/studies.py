@@ -166,12 +166,12 @@ def batch(
     ignore_unsupported: o.IgnoreUnsupported = False,
 ) -> None:
     """Run many cases into one table and a summary by rule."""
+    from hullprice.cases.sources import expand
     from hullprice.clearing.request import ALL, Request
     from hullprice.cli.progress import watched
     from hullprice.formats.side_files import read_series
-    from hullprice.pricing import RULES
+    from hullprice.pricing.rules import RULES
     from hullprice.runtime import Budget, thread_count
-    from hullprice.sources import expand
     from hullprice.study import workers as pools
     from hullprice.study.batch import Ledger, run_batch
     from hullprice.study.cluster import SchedulerLost, on_cluster

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from hullprice.dispatch.whole import Plan, Whole
-from hullprice.formulation.rows import Kind
+from hullprice.dispatch.model import Plan, Whole
+from hullprice.formulation.coupling import Kind
 
 
 def release_surplus(whole: Whole, plan: Plan) -> Plan:

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from hullprice.arrays import Floats, Ints
 from hullprice.dual.pool import Columns
-from hullprice.formulation.rows import Prices
+from hullprice.formulation.coupling import Prices
 from hullprice.response.responder import Responder, Responses
 from hullprice.response.schedules import Schedules
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from hullprice.dual.search import Search
 from hullprice.errors import InfeasibleError, NoResultError
-from hullprice.formulation.problem import Problem
-from hullprice.formulation.rows import ITEM, Kind
+from hullprice.formulation.coupling import ITEM, Kind
 from hullprice.market.values import MW_TOLERANCE
+from hullprice.problem.parties import Problem
 
 
 def plain_shortage(problem: Problem) -> tuple[int, str] | None:

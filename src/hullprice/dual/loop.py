@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 from hullprice.dual.search import Search
 from hullprice.errors import NoResultError
-from hullprice.formulation.rows import Prices
+from hullprice.formulation.coupling import Prices
 from hullprice.runtime import Progress, Stopped
 
 STAGE = "hull prices"

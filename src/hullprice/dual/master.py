@@ -13,7 +13,7 @@ from scipy import sparse
 
 from hullprice.arrays import Bools, Floats, Ints
 from hullprice.dual.pool import Columns, Pieces
-from hullprice.formulation.rows import Prices
+from hullprice.formulation.coupling import Prices
 from hullprice.response.responder import Responder, Responses
 from hullprice.response.schedules import Schedules
 from hullprice.runtime import Budget

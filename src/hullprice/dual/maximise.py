@@ -8,8 +8,8 @@ from hullprice.dual.methods import AUTO, trials
 from hullprice.dual.search import Search, Settings
 from hullprice.dual.start import merit_order
 from hullprice.errors import NoResultError
-from hullprice.formulation.rows import Prices
-from hullprice.formulation.system import System
+from hullprice.formulation.coupling import Prices
+from hullprice.network.constraints import System
 from hullprice.response.responder import Responder
 from hullprice.runtime import Budget
 

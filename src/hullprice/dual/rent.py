@@ -7,9 +7,9 @@ from scipy import sparse
 
 from hullprice.arrays import Floats
 from hullprice.errors import NoResultError
-from hullprice.formulation.coupled import couple
-from hullprice.formulation.problem import Problem
-from hullprice.formulation.rows import Prices, Rows
+from hullprice.formulation.coupling import Prices, Rows
+from hullprice.problem.coupled import couple
+from hullprice.problem.parties import Problem
 from hullprice.runtime import Budget
 from hullprice.solver import Options, Program, solve
 

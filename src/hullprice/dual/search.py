@@ -8,8 +8,8 @@ import numpy as np
 from hullprice.arrays import Bools, Floats
 from hullprice.dual.master import Mix
 from hullprice.dual.pool import Pool
-from hullprice.formulation.rows import Prices, Rows
-from hullprice.formulation.system import System
+from hullprice.formulation.coupling import Prices, Rows
+from hullprice.network.constraints import System
 from hullprice.response.responder import Responder, Responses
 from hullprice.runtime import Budget
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from hullprice.arrays import Floats
-from hullprice.formulation.problem import Problem
-from hullprice.formulation.rows import Prices, Rows
+from hullprice.formulation.coupling import Prices, Rows
+from hullprice.problem.parties import Problem
 
 _HALVINGS = 30
 

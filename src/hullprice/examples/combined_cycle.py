@@ -1,8 +1,10 @@
-"""A participant type of a user's own: one data class and one formulation, on the public names."""
+"""A participant type of a user's own: one data class and one formulation."""
 
 from collections.abc import Iterator
 
-from hullprice import Market, Model, Participant, ThermalUnit, formulates
+# In your own code, import these five from `hullprice` itself. Inside the package that would be a cycle.
+from hullprice.formulation.model import Model, formulates
+from hullprice.market import Market, Participant, ThermalUnit
 
 
 class CombinedCycle(Participant):

@@ -4,17 +4,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from hullprice.dispatch.given import Given
 from hullprice.errors import InputError, reading
 from hullprice.formats.results import read_result
 from hullprice.formats.sheets import Sheet, heading, read_csv
 from hullprice.formats.text import parse_json
-from hullprice.formulation.model import RESERVE_REPORT
-from hullprice.formulation.orders import RATIO_REPORT
-from hullprice.known_prices import KnownPrices
 from hullprice.market.record import Record, suggest
 from hullprice.result import Result
-from hullprice.result.parts import Acceptance, Schedule
+from hullprice.result.given import Given, KnownPrices
+from hullprice.result.parts import RATIO_REPORT, RESERVE_REPORT, Acceptance, Schedule
 
 _ON = {"true": 1.0, "yes": 1.0, "on": 1.0, "false": 0.0, "no": 0.0, "off": 0.0}
 

@@ -1,1 +1,1 @@
-"""Each participant's and network's constraints, written once, as sparse arrays."""
+"""The toolkit in which constraints are written: linear expressions, models, and coupling constraints."""

@@ -7,15 +7,14 @@ import numpy as np
 
 from hullprice.arrays import Floats, Ints
 from hullprice.errors import InputError
-from hullprice.formulation.algebra import Constant, Constraint, Linear
-from hullprice.formulation.block import Entries, Part
 from hullprice.formulation.layout import UP, Layout
+from hullprice.formulation.linear import Constant, Constraint, Linear
+from hullprice.formulation.stacked import Entries, Part
 from hullprice.market import ReserveProvider
 from hullprice.market.values import PerPeriod, spread
+from hullprice.result.parts import RESERVE_REPORT
 
 T = TypeVar("T")
-
-RESERVE_REPORT = "reserve:"
 
 
 class Model:

@@ -3,11 +3,11 @@
 import numpy as np
 
 from hullprice.arrays import Floats
-from hullprice.formulation.block import Block
-from hullprice.formulation.coupled import couple
-from hullprice.formulation.rows import Prices
-from hullprice.formulation.system import System
+from hullprice.formulation.coupling import Prices
+from hullprice.formulation.stacked import Block
+from hullprice.network.constraints import System
 from hullprice.price_sets.polyhedron import Polyhedron
+from hullprice.problem.coupled import couple
 from hullprice.runtime import Budget
 from hullprice.solver import Program, optimal_dual_steps, reduce, solve
 

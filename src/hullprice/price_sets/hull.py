@@ -8,7 +8,7 @@ import numpy as np
 from hullprice.dual.master import Master, Mix, price_reach
 from hullprice.dual.search import Search
 from hullprice.errors import NoResultError
-from hullprice.formulation.rows import Prices
+from hullprice.formulation.coupling import Prices
 from hullprice.price_sets.polyhedron import Polyhedron
 from hullprice.price_sets.price_set import PriceSet
 from hullprice.runtime import Budget

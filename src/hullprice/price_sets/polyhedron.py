@@ -9,7 +9,7 @@ from scipy import sparse
 
 from hullprice.arrays import Floats, Ints, Sparse
 from hullprice.errors import NoResultError
-from hullprice.formulation.rows import Prices, Rows
+from hullprice.formulation.coupling import Prices, Rows
 from hullprice.runtime import Budget
 from hullprice.solver import Program, Reduction, Status, reduce, side_by_side, solve
 

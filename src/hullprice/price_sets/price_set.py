@@ -6,8 +6,8 @@ import numpy as np
 
 from hullprice.arrays import Bools, Floats
 from hullprice.errors import NoResultError
+from hullprice.formulation.coupling import Prices
 from hullprice.formulation.layout import Layout
-from hullprice.formulation.rows import Prices
 from hullprice.price_sets.polyhedron import Cut, Polyhedron, Weights, on_prices
 from hullprice.runtime import Budget
 

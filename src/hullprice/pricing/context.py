@@ -6,20 +6,20 @@ from dataclasses import replace
 import numpy as np
 
 from hullprice.arrays import Floats
-from hullprice.dispatch.whole import Plan, Whole
+from hullprice.dispatch.model import Plan, Whole
 from hullprice.dual.maximise import maximise
 from hullprice.dual.search import Search, Settings
 from hullprice.errors import NoResultError
-from hullprice.formulation.block import Block
-from hullprice.formulation.coupled import Outcome, solve_coupled
-from hullprice.formulation.problem import Problem
-from hullprice.formulation.rows import Prices, Rows
+from hullprice.formulation.coupling import Prices, Rows
+from hullprice.formulation.stacked import Block
 from hullprice.price_sets.duals import all_duals
 from hullprice.price_sets.hull import HullPrices
 from hullprice.price_sets.polyhedron import Polyhedron
 from hullprice.price_sets.price_set import PriceSet
-from hullprice.pricing.rule import Priced
+from hullprice.pricing.rule_prices import Priced
 from hullprice.pricing.tie_break import choose, unbroken_tie
+from hullprice.problem.coupled import Outcome, solve_coupled
+from hullprice.problem.parties import Problem
 from hullprice.response.responder import Responder, Responses
 from hullprice.runtime import Budget, Progress
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from hullprice.arrays import Floats
-from hullprice.dispatch.whole import Plan, Whole
-from hullprice.formulation.rows import Prices
+from hullprice.dispatch.model import Plan, Whole
+from hullprice.formulation.coupling import Prices
 from hullprice.price_sets.polyhedron import Cut, on_prices
+from hullprice.pricing.settlement import NEGLIGIBLE
 from hullprice.response.general import MilpResponse
 from hullprice.runtime import Budget
-from hullprice.settlement import NEGLIGIBLE
 
 
 class Incentive:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hullprice.dispatch.whole import Plan, Whole
-from hullprice.formulation.rows import Rows
+from hullprice.dispatch.model import Plan, Whole
+from hullprice.formulation.coupling import Rows
 from hullprice.solver import Program
 
 

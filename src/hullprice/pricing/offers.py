@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hullprice.arrays import Floats
-from hullprice.formulation.algebra import Linear
-from hullprice.formulation.block import Block
+from hullprice.formulation.linear import Linear
 from hullprice.formulation.model import Model, formulate, formulates
-from hullprice.formulation.problem import Problem
-from hullprice.formulation.terms import TIME_TOLERANCE, Terms
-from hullprice.formulation.thermal import breakpoints
+from hullprice.formulation.stacked import Block
 from hullprice.market import ThermalUnit
+from hullprice.participants.running_costs import breakpoints
+from hullprice.participants.unit_parameters import TIME_TOLERANCE, Terms
+from hullprice.problem.parties import Problem
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ import numpy as np
 
 from hullprice.arrays import Floats, Ints
 from hullprice.errors import NoResultError
-from hullprice.formulation.rows import Prices
+from hullprice.formulation.coupling import Prices
 from hullprice.price_sets.polyhedron import Cut
 from hullprice.price_sets.price_set import PriceSet
-from hullprice.pricing.rule import Priced
+from hullprice.pricing.rule_prices import Priced
 from hullprice.runtime import Budget
 
 _MOST_NAMED = 4

@@ -7,7 +7,7 @@ from itertools import accumulate, chain
 import numpy as np
 
 from hullprice.arrays import Floats, Ints
-from hullprice.formulation.terms import Terms
+from hullprice.participants.unit_parameters import Terms
 from hullprice.response.compilation import load_compiled
 from hullprice.response.schedules import Schedules
 from hullprice.runtime import Budget, parallel_map, thread_count

@@ -7,8 +7,8 @@ import numpy as np
 
 from hullprice.arrays import Floats, Ints
 from hullprice.errors import InfeasibleError, InputError
-from hullprice.formulation.block import Block
-from hullprice.formulation.problem import Problem
+from hullprice.formulation.stacked import Block
+from hullprice.problem.parties import Problem
 from hullprice.runtime import Budget
 from hullprice.solver import Highs, Options, Program, Solution, Status, solve
 

@@ -8,9 +8,9 @@ from itertools import count
 import numpy as np
 
 from hullprice.arrays import Floats, Ints
-from hullprice.formulation.problem import Problem
-from hullprice.formulation.rows import Prices
-from hullprice.formulation.terms import Terms
+from hullprice.formulation.coupling import Prices
+from hullprice.participants.unit_parameters import Terms
+from hullprice.problem.parties import Problem
 from hullprice.response.fleet import Fleet, kernel_refusal
 from hullprice.response.general import ConvexResponse, MilpResponse, refuse
 from hullprice.response.schedules import Schedules, port_table

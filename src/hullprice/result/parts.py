@@ -5,6 +5,8 @@ from typing import Any, Literal
 from hullprice.market.record import Record
 
 Values = list[float]
+# Before a product's or a block's name, where a schedule's figures are listed under one name each.
+RESERVE_REPORT, RATIO_REPORT = "reserve:", "ratio:"
 
 
 class CaseInfo(Record):

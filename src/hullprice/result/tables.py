@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from hullprice.market.record import Record
 from hullprice.result.parts import (
+    RESERVE_REPORT,
     Bounds,
     Breach,
     Dispatch,
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_NAMED = 8
-RESERVE_COLUMN = "reserve:"
 TOTALS = (
     "load_payment",
     "lost_opportunity",
@@ -147,7 +147,7 @@ def _dispatch(dispatch: Dispatch | None, _: dict[str, Pricing]) -> Table:
             [name, t, None, mw] + [None] * len(products) for t, mw in order.by_period().items()
         ]
     return Table(
-        ["participant", "period", "on", "output", *(RESERVE_COLUMN + p for p in products)], rows
+        ["participant", "period", "on", "output", *(RESERVE_REPORT + p for p in products)], rows
     )
 
 

@@ -1,1 +1,1 @@
-"""Many runs, and questions about one."""
+"""Many runs: batches, sweeps and races."""

@@ -6,14 +6,14 @@ import tempfile
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import hullprice
+from hullprice.cases.sources import EXAMPLE, load, locate
 from hullprice.clearing.request import Request
 from hullprice.clearing.run import run
 from hullprice.errors import HullpriceError, InfeasibleError, InputError, reading
 from hullprice.formats.results import json_text
 from hullprice.formats.text import read_bytes
 from hullprice.runtime import Budget
-from hullprice.sources import EXAMPLE, load, locate
+from hullprice.version import __version__
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ DIED = Outcome("its worker died each time: is there enough memory?", "failed")
 
 def fingerprint(request: Request, *contents: bytes) -> str:
     """Changes with the case, the options or the release."""
-    digest = hashlib.sha256(repr((hullprice.__version__, request)).encode())
+    digest = hashlib.sha256(repr((__version__, request)).encode())
     for content in contents:
         digest.update(hashlib.sha256(content).digest())
     return digest.hexdigest()[:20]

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from hullprice.clearing.known_prices import multipliers
 from hullprice.clearing.request import Request
 from hullprice.dual.maximise import maximise
 from hullprice.dual.search import Search
 from hullprice.errors import NoResultError
-from hullprice.formulation.problem import Problem
-from hullprice.known_prices import multipliers
 from hullprice.market import Market
+from hullprice.problem.parties import Problem
 from hullprice.response.responder import Responder
 from hullprice.result.tables import Table
 from hullprice.runtime import COMPILING, Budget, Progress

@@ -3,16 +3,16 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+from hullprice.cases.sources import load
 from hullprice.clearing.request import Request
 from hullprice.clearing.run import run
-from hullprice.dispatch.given import Given
 from hullprice.errors import HullpriceError, reading
 from hullprice.formats.results import json_text
 from hullprice.formats.side_files import given_by
 from hullprice.market import Market
 from hullprice.result import Result
+from hullprice.result.given import Given
 from hullprice.runtime import Budget
-from hullprice.sources import load
 from hullprice.study.batch import Ledger
 from hullprice.study.horizon import between, joined, prepared, restarted
 from hullprice.study.jobs import Outcome, fingerprint

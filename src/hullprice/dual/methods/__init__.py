@@ -9,7 +9,7 @@ from hullprice.dual.methods.boxstep import boxstep
 from hullprice.dual.methods.epsd import epsd
 from hullprice.dual.methods.proximal import proximal
 from hullprice.dual.search import Search
-from hullprice.formulation.rows import Prices
+from hullprice.formulation.coupling import Prices
 
 AUTO = "auto"
 

@@ -6,9 +6,9 @@ from itertools import count
 import numpy as np
 
 from hullprice.arrays import Floats
-from hullprice.dual.cuts import Cuts, room
+from hullprice.dual.bundle import Cuts, room
 from hullprice.dual.search import Search
-from hullprice.formulation.rows import Prices
+from hullprice.formulation.coupling import Prices
 from hullprice.runtime import Budget
 
 _BOX = 10.0

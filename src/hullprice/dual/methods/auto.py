@@ -13,7 +13,7 @@ from hullprice.dual.methods.boxstep import boxstep
 from hullprice.dual.methods.cutting_planes import Summit, climb
 from hullprice.dual.search import Search
 from hullprice.errors import NoResultError
-from hullprice.formulation.rows import Prices
+from hullprice.formulation.coupling import Prices
 from hullprice.runtime import Stopped
 
 # Iterations over which the first turn's gain is judged.

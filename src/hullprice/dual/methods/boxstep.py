@@ -7,7 +7,7 @@ import numpy as np
 from hullprice.arrays import Floats
 from hullprice.dual.master import Master, Mix, price_reach
 from hullprice.dual.search import Search
-from hullprice.formulation.rows import Prices
+from hullprice.formulation.coupling import Prices
 
 # The first box, as a share of a typical price.
 _FIRST = 0.1

@@ -8,7 +8,7 @@ from hullprice.dual.aggregate import Aggregate
 from hullprice.dual.master import Master, Mix
 from hullprice.dual.pool import Pool
 from hullprice.dual.search import Search
-from hullprice.formulation.rows import Prices
+from hullprice.formulation.coupling import Prices
 
 # Typical prices either side of the best. The model needs some box until it has enough cuts.
 _BOX = 10.0

@@ -9,9 +9,9 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from hullprice.arrays import Floats
-from hullprice.dual.cuts import Cuts, room
+from hullprice.dual.bundle import Cuts, room
 from hullprice.dual.search import Search
-from hullprice.formulation.rows import Prices
+from hullprice.formulation.coupling import Prices
 
 _LINE_STEPS = 12
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from hullprice.arrays import Floats
 from hullprice.dual.aggregate import Aggregate
+from hullprice.dual.cutting_plane_model import Surface
 from hullprice.dual.master import Master, price_reach
 from hullprice.dual.methods.cutting_planes import Summit
 from hullprice.dual.pool import Pool
 from hullprice.dual.search import Search
-from hullprice.dual.surface import Surface
-from hullprice.formulation.rows import Prices
+from hullprice.formulation.coupling import Prices
 
 # The projection looks this many of the last step's lengths away, and leaves out the cuts that
 # cannot matter there. Measuring in that length is what keeps it well scaled as the gap closes.

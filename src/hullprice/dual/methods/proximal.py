@@ -6,11 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from hullprice.arrays import Floats
-from hullprice.dual.cuts import supergradient
+from hullprice.dual.bundle import supergradient
+from hullprice.dual.cutting_plane_model import Surface
 from hullprice.dual.master import Master, price_reach
 from hullprice.dual.search import Search
-from hullprice.dual.surface import Surface
-from hullprice.formulation.rows import Prices
+from hullprice.formulation.coupling import Prices
 
 _PATIENCE = 8
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from hullprice.arrays import Floats
-from hullprice.dual.cuts import Cuts, room, supergradient
+from hullprice.dual.bundle import Cuts, room, supergradient
 from hullprice.dual.search import Search
-from hullprice.formulation.rows import Prices
+from hullprice.formulation.coupling import Prices
 
 # Steps without a new best, after which the target is thought too high.
 _PATIENCE = 25

@@ -1,0 +1,1 @@
+"""Where cases come from: files, the built-in examples, public sets and generators."""

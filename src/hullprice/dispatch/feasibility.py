@@ -1,0 +1,48 @@
+"""Markets in which a mix of schedules meets the load, but no one schedule each does."""
+
+from dataclasses import replace
+from typing import NoReturn
+
+import numpy as np
+
+from hullprice.dispatch.model import Whole
+from hullprice.dual.feasibility import refuse_market
+from hullprice.errors import NoResultError
+from hullprice.network.constraints import System
+from hullprice.problem.coupled import solve_coupled
+from hullprice.problem.parties import Problem
+from hullprice.runtime import Budget
+from hullprice.solver import Status
+
+# Prices alone need no dispatch, so they wait for this check only where it is quick.
+_MOST_CHOICES = 400
+_SECONDS = 2.0
+
+
+def check_if_small(problem: Problem, budget: Budget) -> None:
+    """Raises InfeasibleError if a small market proves to have no dispatch."""
+    choices = len(problem.terms) * problem.layout.periods + len(problem.lumpy)
+    if not 0 < choices + problem.convex.program.integer.sum() <= _MOST_CHOICES:
+        return
+    try:
+        whole = Whole(problem, budget)
+        feasible = _feasible(whole, problem.system, budget.within(_SECONDS))
+    except NoResultError:
+        return
+    if not feasible:
+        refuse_dispatch(whole, budget)
+
+
+def refuse_dispatch(whole: Whole, budget: Budget) -> NoReturn:
+    layout = whole.problem.layout
+    refuse_market(layout.periods, lambda last: _feasible(whole, System(layout, last), budget))
+
+
+def _feasible(whole: Whole, system: System, budget: Budget) -> bool:
+    nothing = np.zeros(whole.program.size)
+    block = replace(whole.block, program=replace(whole.program, cost=nothing, quadratic=nothing))
+    rows = replace(system.rows, penalty=np.where(np.isinf(system.rows.penalty), np.inf, 0.0))
+    solution = solve_coupled(block, system, rows, budget).solution
+    if solution.status is Status.STOPPED and not solution.found:
+        raise budget.failure("the solver could not tell whether there is a dispatch")
+    return solution.found

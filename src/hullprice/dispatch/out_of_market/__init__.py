@@ -1,0 +1,1 @@
+"""Dispatches that the market did not choose: given ones, and those strengthened for a forecast."""

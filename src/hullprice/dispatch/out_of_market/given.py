@@ -1,0 +1,181 @@
+"""A schedule from elsewhere, checked and completed into a dispatch."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from hullprice.arrays import Floats, Ints, Sparse
+from hullprice.dispatch.model import Plan, Whole
+from hullprice.errors import InputError
+from hullprice.formulation.coupling import ITEM, KIND, Kind
+from hullprice.formulation.stacked import Block
+from hullprice.market import CurveOrder
+from hullprice.market.orders import Order
+from hullprice.market.record import suggest
+from hullprice.problem.coupled import solve_coupled
+from hullprice.problem.parties import Role
+from hullprice.result.given import Given
+from hullprice.runtime import Budget
+from hullprice.solver import Program, side_by_side, solve
+
+# A spreadsheet's rounding, in MW. It is used only where the exact figures will not do.
+_ROUNDING = 1e-2
+_DEAR = 1e7
+_MOST_NAMED = 10
+
+
+@dataclass(frozen=True)
+class _Pins:
+    """`matrix` x = `values`, each row about one party in one period."""
+
+    matrix: Sparse
+    values: Floats
+    party: Ints
+    period: Ints
+
+
+def adopt(whole: Whole, given: Given, budget: Budget) -> Plan:
+    """What the schedule leaves out, such as reserve or link flows, is filled in at least cost."""
+    problems = list(_omissions(whole, given))
+    if not problems:
+        pins, system = _pins(whole, given), whole.problem.system
+        for rounding in (0.0, _ROUNDING):
+            outcome = solve_coupled(
+                _pinned(whole.block, pins, rounding), system, system.rows, budget
+            )
+            if outcome.solution.found:
+                return whole.plan(outcome.solution.x[: whole.program.size], outcome.rows)
+            budget.check()
+        problems = list(_own_faults(whole, pins, budget)) or list(_row_faults(whole, pins, budget))
+    raise InputError(*problems, source=given.source)
+
+
+def _omissions(whole: Whole, given: Given) -> Iterator[str]:
+    periods = whole.problem.layout.periods
+    parties = {p.name: p for p in whole.problem.parties if p.role is Role.PARTICIPANT}
+    for count, name in enumerate(name for name in given.values if name not in parties):
+        yield f"unknown participant {name!r}{suggest(name, parties) if count < _MOST_NAMED else ''}"
+    for name, party in parties.items():
+        output = given.values.get(name, {}).get("output", {})
+        if max(output, default=0) > periods or min(output, default=1) < 1:
+            yield f"{name}: its periods should run from 1 to {periods}"
+        elif len(output) < periods and not isinstance(party.data, Order):
+            yield f"{name}: no output is given for period {min(set(range(1, periods + 1)) - set(output))}"
+
+
+def _pins(whole: Whole, given: Given) -> _Pins:
+    problem, layout = whole.problem, whole.problem.layout
+    periods, size = layout.periods, whole.program.size
+    participant = np.array([party.role is Role.PARTICIPANT for party in problem.parties])
+    energy = layout.energy(whole.block.supply.T).tocoo()
+    keys = whole.block.owner[energy.row] * periods + energy.col
+    wanted = {
+        k * periods + t - 1: mw
+        for k, party in enumerate(problem.parties)
+        if participant[k]
+        for t, mw in given.values.get(party.name, {}).get("output", {}).items()
+    }
+    mine = participant[keys // periods]
+    cells = np.union1d(keys[mine], np.array(list(wanted), dtype=np.int64))
+    entries = [(np.searchsorted(cells, keys[mine]), energy.row[mine], energy.data[mine])]
+    values, labels = [wanted.get(cell, 0.0) for cell in cells.tolist()], cells.tolist()
+    for k, party in enumerate(problem.parties):
+        if not participant[k] or isinstance(party.data, CurveOrder):
+            continue
+        for name, series in given.values.get(party.name, {}).items():
+            terms = problem.part(k).reports.get(name)
+            if name == "output" or (terms is None and not any(series.values())):
+                continue
+            if terms is None or max(series) > len(terms):
+                raise InputError(f"{party.name} cannot have this {name}", source=given.source)
+            terms = terms[np.array(list(series)) - 1]
+            row = len(values) + np.repeat(np.arange(len(terms)), terms.index.shape[1])
+            entries.append((row, whole.first[k] + terms.index.ravel(), terms.weight.ravel()))
+            values += list(np.array(list(series.values())) - terms.constant)
+            labels += [k * periods + min(t, periods) - 1 for t in series]
+    row, column, weight = map(np.concatenate, zip(*entries, strict=True))
+    matrix = sparse.csr_array((weight, (row, column)), (len(values), size))
+    matrix.eliminate_zeros()
+    return _Pins(matrix, np.array(values), *np.divmod(np.array(labels, dtype=np.int64), periods))
+
+
+def _pinned(block: Block, pins: _Pins, rounding: float) -> Block:
+    count = len(pins.values)
+    misses = Program.linear(
+        np.full(2 * count, _DEAR), np.zeros(2 * count), np.full(2 * count, rounding)
+    )
+    block = block.beside(
+        Block(
+            misses,
+            sparse.csr_array((block.supply.shape[0], 2 * count)),
+            np.zeros(2 * count, np.int64),
+        )
+    )
+    matrix = sparse.hstack([pins.matrix, sparse.eye_array(count), -sparse.eye_array(count)])
+    return replace(block, program=block.program.with_rows(matrix, pins.values, pins.values))
+
+
+def _own_faults(whole: Whole, pins: _Pins, budget: Budget) -> Iterator[str]:
+    by_column, named = pins.matrix.tocsc(), 0
+    for party in np.unique(pins.party).tolist():
+        alone, rows = whole.problem.block([party]), np.flatnonzero(pins.party == party)
+        first = whole.first[party]
+        matrix = by_column[:, first : first + alone.program.size].tocsr()[rows]
+        program = replace(
+            alone.program, cost=0 * alone.program.cost, quadratic=0 * alone.program.cost
+        )
+
+        def runs_through(
+            last: int, rows: Ints = rows, matrix: Sparse = matrix, program: Program = program
+        ) -> bool:
+            early = pins.period[rows] < last
+            values = pins.values[rows][early]
+            found = solve(
+                program.with_rows(matrix[early], values - _ROUNDING, values + _ROUNDING), budget
+            ).found
+            budget.check()
+            return found
+
+        periods = whole.problem.layout.periods
+        if not runs_through(periods):
+            period = next(t for t in range(1, periods + 1) if not runs_through(t))
+            yield f"{whole.problem.parties[party].name} cannot run this schedule: it breaks its own limits in period {period}"
+            named += 1
+            if named == _MOST_NAMED:
+                return
+
+
+def _row_faults(whole: Whole, pins: _Pins, budget: Budget) -> Iterator[str]:
+    """Let every row fall short at a cost, and name those that have to."""
+    system, layout = whole.problem.system, whole.problem.layout
+    pinned = _pinned(whole.block, pins, _ROUNDING)
+    rows = system.rows
+    while True:
+        hard = rows[np.isinf(rows.penalty)]
+        count, lower = len(hard), hard.lower + hard.matrix @ layout.load.ravel()
+        misses = Program.linear(
+            np.full(2 * count, _DEAR / 10), np.zeros(2 * count), np.full(2 * count, np.inf)
+        )
+        matrix = sparse.hstack(
+            [hard.matrix @ pinned.supply, sparse.eye_array(count), -sparse.eye_array(count)]
+        )
+        program = side_by_side(pinned.program, misses).with_rows(
+            matrix, lower, np.where(hard.equal, lower, np.inf)
+        )
+        x = solve(program, budget).x
+        budget.check()
+        net = (pinned.supply @ x[: pinned.program.size]).reshape(layout.load.shape) - layout.load
+        broken = system.violated(net, rows)
+        if broken is None:
+            break
+        rows = rows.union(broken)
+    miss = np.subtract(*x[pinned.program.size :].reshape(2, count))
+    for k in np.argsort(-np.abs(miss), kind="stable")[: max(1, (np.abs(miss) > _ROUNDING).sum())]:
+        kind, when = Kind(hard.labels[k, KIND]), f"in period {hard.periods[k] + 1}"
+        if kind is Kind.BALANCE:
+            yield f"{when} supply is {abs(miss[k]):.6g} MW {'below' if miss[k] > 0 else 'above'} the load"
+        else:
+            name = system.names[kind][hard.labels[k, ITEM]]
+            yield f"{when} {kind.name.lower().replace('_', ' ')} {name} is {'short' if kind is Kind.RESERVE else 'overloaded'} by {miss[k]:.6g} MW"

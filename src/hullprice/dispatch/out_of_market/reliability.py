@@ -1,0 +1,148 @@
+"""Reliability commitment, in the three steps of Gribik, Hogan and Pope (2007).
+
+Step one is the market's own dispatch. Step two keeps its units on and adds the cheapest, by fixed
+costs alone, that can meet the operator's forecast. Step three dispatches them all against the
+market's own load.
+"""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from hullprice.arrays import Floats
+from hullprice.dispatch.model import Plan, Whole
+from hullprice.dispatch.search.driver import Found, find_dispatch
+from hullprice.dispatch.search.incumbent import Goal
+from hullprice.dual.maximise import maximise
+from hullprice.dual.search import Settings
+from hullprice.errors import InfeasibleError, InputError
+from hullprice.market import Demand, DemandStep, Generator, Market, ThermalUnit
+from hullprice.market.plants import Plant
+from hullprice.market.record import suggest
+from hullprice.market.values import spread
+from hullprice.problem.parties import Problem, Role
+from hullprice.response.responder import Responder
+from hullprice.runtime import Budget
+
+Forecast = Sequence[float] | Mapping[str, Sequence[float]]
+
+_FREE_OF_CHARGE = {
+    "marginal_cost": 0.0, "cost_curve": None, "cost_curves": None, "heat_rate": 0.0,
+    "no_load_heat": 0.0, "heat_curve": None, "count": 1,
+}  # fmt: skip
+
+
+def commit_for(
+    whole: Whole, plan: Plan, forecast: Floats, goal: Goal, budget: Budget
+) -> tuple[Plan, Whole, Found]:
+    """The dispatch with the added units; and step two's own model and dispatch.
+
+    Units are added to serve the forecast in full, even where shedding it would cost less. Only
+    if that cannot be done may load be shed, at the market's own price for that.
+    """
+    market = _reliability_market(whole, plan, forecast)
+    for price in dict.fromkeys([None, market.unserved_load_price]):
+        try:
+            problem = Problem(market.model_copy(update={"unserved_load_price": price}))
+            search = maximise(Responder(problem, budget), Settings(), budget.silent())
+            second = Whole(problem, budget)
+            found = find_dispatch(second, search, goal, budget.silent())
+            break
+        except InfeasibleError as error:
+            if price == market.unserved_load_price:
+                raise InfeasibleError(f"against the forecast, {error}") from None
+    choices = plan.x[whole.choices].round()
+    choices[: whole.on.size] = found.plan.x[second.on].round().ravel()
+    grace = budget.at_least(60.0)
+    final = whole.complete(choices, plan.rows, grace)
+    if final is None:
+        grace.check()
+        raise InfeasibleError(
+            "the units committed for the forecast cannot run as low as the market's load"
+        )
+    return final, second, found
+
+
+def forecast_by_bus(problem: Problem, forecast: Forecast) -> Floats:
+    """A forecast for the whole market is shared among the buses as the fixed load is."""
+    layout = problem.layout
+    load = layout.load[: len(layout.buses)].copy()
+    named = forecast if isinstance(forecast, Mapping) else {"": forecast}
+    for bus, series in named.items():
+        if len(series) < layout.periods or not np.isfinite(series).all():
+            raise InputError(
+                f"the forecast should have a number for each of {layout.periods} periods"
+            )
+        values = np.array(series[: layout.periods], dtype=float)
+        if bus in layout.buses or (not bus and len(load) == 1):
+            load[layout.buses.get(bus, 0)] = values
+        elif bus:
+            raise InputError(f"the forecast names unknown bus {bus!r}{suggest(bus, layout.buses)}")
+        elif (load.sum(axis=0) > 0).all():
+            load *= values / load.sum(axis=0)
+        else:
+            raise InputError(
+                "the market has no fixed load to share the forecast by: give it by bus"
+            )
+    return load
+
+
+def _reliability_market(whole: Whole, plan: Plan, forecast: Floats) -> Market:
+    problem, layout = whole.problem, whole.problem.layout
+    on = dict(zip(whole.units.tolist(), plan.x[whole.on] > 0.5, strict=True))
+    plants: list[Plant] = []
+    # The forecast stands for all load, bids included. Other sellers and stores keep their schedules.
+    held = np.zeros(len(problem.parties), dtype=bool)
+    for k, party in enumerate(problem.parties):
+        who = party.data
+        if type(who) not in (ThermalUnit, Generator):
+            held[k] = party.role is Role.PARTICIPANT and not party.buys
+            continue
+        offers = who.reserves and tuple(offer.replace(price=0.0) for offer in who.reserves)
+        changes = {**_FREE_OF_CHARGE, "name": party.name, "reserves": offers}
+        if k in on:
+            terms = problem.terms[k]
+            # A token cost keeps off a unit that is free to commit but not needed.
+            fixed = np.broadcast_to(
+                [max(s.cost[0], 0.0) / layout.hours + 1e-3 for s in terms.stages], layout.periods
+            )
+            changes["no_load_cost"] = tuple(fixed.tolist())
+            was = who.commitment or (None,) * layout.periods
+            changes["commitment"] = tuple(
+                True if now else old for now, old in zip(on[k], was, strict=True)
+            )
+        else:
+            changes["quadratic_cost"] = 0.0
+        plants.append(who.model_copy(update=changes))
+    theirs = (whole.block.supply @ (plan.x * held[whole.block.owner])).reshape(layout.load.shape)
+    buses = [
+        bus.model_copy(update={"load": tuple(forecast[k] - theirs[k])})
+        for k, bus in enumerate(problem.market.all_buses())
+    ]
+    reserves = [
+        product.model_copy(
+            update={
+                "requirement": tuple(np.maximum(layout.requirements[product.name] - theirs[k], 0.0))
+            }
+        )
+        for product, k in zip(problem.market.reserves, layout.reserves.values(), strict=True)
+    ]
+    # Committed units may produce more than a low forecast, so each bus may spill what it can make.
+    spill = np.maximum(theirs[: len(buses)] - forecast, 0.0)
+    for plant in plants:
+        spill[layout.buses[plant.bus]] += np.maximum(spread(plant.max_output, layout.periods), 0.0)
+    spills = [
+        Demand(
+            name=f"spill at {bus}",
+            bus=bus,
+            steps=(DemandStep(quantity=tuple(spill[k]), price=0.0),),
+        )
+        for bus, k in layout.buses.items()
+        if spill[k].any()
+    ]
+    changed = {
+        "participants": (*plants, *spills),
+        "buses": tuple(buses),
+        "reserves": tuple(reserves),
+    }
+    return problem.market.model_copy(update={**changed, "load": 0.0})

@@ -1,0 +1,1 @@
+"""The search for a cheap dispatch, and for a bound on the cheapest."""

@@ -1,0 +1,92 @@
+"""Small programs around a known point: few choices free, and settled outputs held."""
+
+import numpy as np
+
+from hullprice.arrays import Bools, Floats, Ints
+from hullprice.dispatch.model import Whole
+from hullprice.dispatch.search.unit_columns import Cells, widened
+from hullprice.formulation.coupling import Prices
+from hullprice.solver import Program
+
+_AT_BOUND = 1e-7
+# Past this many unit-periods, a program with every reserve or ramping output free is too slow.
+_LARGE = 100_000
+
+
+class Folder:
+    def __init__(self, whole: Whole, cells: Cells, hull: Prices) -> None:
+        self._whole, self._cells, self._hull = whole, cells, hull
+        self.large = whole.on.size > _LARGE
+        layout, supply = whole.problem.layout, whole.block.supply
+        energy = supply[: len(layout.buses) * layout.periods].tocsc()
+        # The continuous variables that are energy at one bus in one period.
+        self._outputs = np.flatnonzero((np.diff(energy.indptr) == 1) & ~whole.program.integer)
+        self._place = energy.indices[energy.indptr[self._outputs]]
+        self._sign = energy.data[energy.indptr[self._outputs]]
+        self._unit, self._period = cells.row[self._outputs], self._place % layout.periods
+        self._thermal = self._unit >= 0
+        # Storage values energy by its other periods, so its own cost says nothing.
+        tied = np.diff(whole.program.matrix.tocsc().indptr)[self._outputs] > 0
+        self._judged = self._thermal | ~tied
+
+    def around(
+        self,
+        x: Floats,
+        free: Bools,
+        depth: int,
+        prices: Prices | None = None,
+        active: Bools | None = None,
+    ) -> Program:
+        """Only `free` choices may change, and the `depth` offers on each side of each price.
+
+        The price is half way between the hull's and `prices`. Outside the `active` periods,
+        thermal units are held altogether. Nothing is held where `x` is NaN.
+        """
+        whole, cells = self._whole, self._cells
+        open_cells = free[: whole.on.size].reshape(whole.on.shape)
+        steady = (x[whole.on] > 0.5) & ~widened(open_cells)
+        settled, marginal = self._offers(x, steady, depth, prices)
+        still = steady & ~self._marked(marginal) if self.large else np.zeros_like(steady)
+        if active is not None:
+            still |= steady & ~widened(active)
+        unchanged = np.append(~open_cells.any(axis=1), False)[cells.row]
+        held = np.concatenate(
+            [
+                self._outputs[settled],
+                cells.within(still),
+                np.flatnonzero(cells.consequences & unchanged),
+            ]
+        )
+        held, chosen = held[~np.isnan(x[held])], whole.choices[~free]
+        columns = np.append(chosen, held)
+        values = np.where(whole.program.integer[columns], x[columns].round(), x[columns])
+        return whole.program.fixing(columns, values)
+
+    def marginal_cells(self, x: Floats, depth: int, prices: Prices | None) -> Bools:
+        """The cells, by unit and period, of the `depth` offers on each side of each price."""
+        return self._marked(self._offers(x, x[self._whole.on] > 0.5, depth, prices)[1])
+
+    def _offers(
+        self, x: Floats, steady: Bools, depth: int, prices: Prices | None
+    ) -> tuple[Bools, Ints]:
+        """The outputs that are full or empty and far from the price; and those nearest to it."""
+        program, columns, thermal = self._whole.program, self._outputs, self._thermal
+        at, candidate = x[columns], self._judged.copy()
+        candidate[thermal] = steady[self._unit[thermal], self._period[thermal]]
+        full = at >= program.upper[columns] - _AT_BOUND
+        empty = at <= program.lower[columns] + _AT_BOUND
+        price = (self._hull.values + (prices or self._hull).values).ravel()[self._place] / 2
+        slope = program.cost[columns] + 2 * program.quadratic[columns] * at
+        movable = np.flatnonzero(candidate & (~(full & empty) if self.large else full != empty))
+        side = (2 * self._period + (full == (self._sign > 0)))[movable]
+        order = np.lexsort((np.abs(slope - price * self._sign)[movable], side))
+        rank = np.arange(len(order)) - np.searchsorted(side[order], side[order])
+        marginal = movable[order[rank < depth * len(self._whole.problem.system.grid.islands)]]
+        settled = candidate & (full | empty)
+        settled[marginal] = False
+        return settled, marginal
+
+    def _marked(self, offers: Ints) -> Bools:
+        marked, mine = np.zeros(self._whole.on.shape, dtype=bool), offers[self._thermal[offers]]
+        marked[self._unit[mine], self._period[mine]] = True
+        return marked

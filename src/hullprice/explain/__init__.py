@@ -1,0 +1,1 @@
+"""Why a price, or an uplift, is what it is."""

@@ -1,0 +1,87 @@
+"""Where a participant's uplift comes from: its cleared schedule beside the one it would choose."""
+
+import numpy as np
+
+from hullprice.errors import InputError
+from hullprice.explain.wording import Explanation, figure
+from hullprice.market import BlockOrder, Market
+from hullprice.market.plants import Plant
+from hullprice.market.record import suggest
+from hullprice.participants.block_orders import families
+from hullprice.result import Result
+from hullprice.result.tables import Table
+
+
+def account_of(market: Market, name: str) -> tuple[str, str]:
+    """The name under which a participant is settled, and its bus."""
+    accounts: dict[str, tuple[str, str]] = {}
+    for who in market.participants:
+        names = who.copy_names() if isinstance(who, Plant) and who.count > 1 else [who.name]
+        accounts |= {copy: (copy, who.bus) for copy in names}
+    for family in families([who for who in market.participants if isinstance(who, BlockOrder)]):
+        accounts |= {block.name: (family.name, block.bus) for block in family.blocks}
+    if name not in accounts:
+        raise InputError(f"unknown participant {name!r}{suggest(name, accounts)}")
+    return accounts[name]
+
+
+def explain_uplift(market: Market, result: Result, rule: str, participant: str) -> Explanation:
+    name, bus = account_of(market, participant)
+    pricing = result.pricing.get(rule)
+    dispatch = pricing.dispatch if pricing and pricing.dispatch else result.dispatch
+    if not (
+        pricing
+        and pricing.settlement
+        and dispatch
+        and name in pricing.settlement.participants
+        and bus in pricing.energy
+    ):
+        raise InputError(f"the result has no settlement of {name} under the rule {rule}")
+    account, prices = pricing.settlement.participants[name], np.array(pricing.energy[bus])
+    if name in dispatch.units:
+        cleared = np.array(dispatch.units[name].output)
+    else:
+        accepted = dispatch.orders[name].by_period()
+        cleared = np.array([accepted.get(t + 1, 0.0) for t in range(len(prices))])
+    preferred = np.array(account.preferred or cleared)
+    sales = prices * (preferred - cleared) * market.hours
+
+    paragraphs = (
+        [f"{participant} is settled with the blocks tied to it, as {name}."]
+        if name != participant
+        else []
+    )
+    paragraphs.append(
+        f"At the {rule} prices {name} earns {figure(account.revenue)} on its cleared schedule, which "
+        f"costs it {figure(account.cost)}: a profit of {figure(account.profit)}."
+    )
+    rounding = 1e-9 * (abs(account.revenue) + abs(account.cost) + abs(account.best_profit))
+    if account.preferred:
+        rest = account.lost_opportunity - sales.sum()
+        paragraphs.append(
+            f"Alone it would make {figure(account.best_profit)}, so its lost opportunity is "
+            f"{figure(account.lost_opportunity)}. On the schedule that it would choose, its sales of energy "
+            f"{'rise' if sales.sum() >= 0 else 'fall'} by {figure(abs(sales.sum()))} and its costs"
+            f"{', net of reserve payments,' * bool(market.reserves)} {'fall' if rest >= 0 else 'rise'} by {figure(abs(rest))}."
+        )
+    else:
+        paragraphs.append("No other schedule would earn it more, so it has no lost opportunity.")
+    if account.make_whole > rounding:
+        forced = max(-account.best_profit, 0.0)
+        why = (
+            f" Of that, {figure(forced)} is forced by its own limits: no schedule avoids it."
+            if forced > rounding
+            else ""
+        )
+        paragraphs.append(
+            f"A make-whole payment of {figure(account.make_whole)} covers its loss.{why}"
+        )
+    rows = [
+        [t + 1, *row]
+        for t, row in enumerate(np.stack([prices, cleared, preferred, sales], axis=1).tolist())
+    ]
+    active = [row for row in rows if abs(row[2]) + abs(row[3]) > 1e-7]
+    return Explanation(
+        paragraphs,
+        Table(["period", "price", "cleared_output", "preferred_output", "change_in_sales"], active),
+    )

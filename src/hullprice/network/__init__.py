@@ -1,0 +1,1 @@
+"""What ties parties together: power flow, balances, reserve requirements and limits."""

@@ -1,0 +1,169 @@
+"""A thermal unit in periods and money per period: what its formulation and the kernel both read."""
+
+import math
+from typing import NamedTuple
+
+from hullprice.errors import InfeasibleError
+from hullprice.formulation.layout import ENERGY, Layout
+from hullprice.market import ReserveOffer, ThermalUnit
+from hullprice.market.plants import is_convex
+from hullprice.market.record import series_fields
+from hullprice.market.values import MW_TOLERANCE, at
+from hullprice.participants.running_costs import fuel_price, running_cost
+
+FREE = 2
+# Forgives the rounding in hours that are meant to be whole periods.
+TIME_TOLERANCE = 1e-9
+
+
+class Stage(NamedTuple):
+    """The limits and costs of one period. Limits are finite, and ramps are into this period."""
+
+    mw: tuple[float, ...]
+    cost: tuple[float, ...]
+    ramp_up: float
+    ramp_down: float
+    start_limit: float
+    # Before a stop: the most output plus reserve, and the most output.
+    stop_limit: float
+    stop_output: float
+    start_cost: float
+    stop_cost: float
+    start_floor: float
+    stop_floor: float
+    # For each port.
+    offer_prices: tuple[float, ...]
+    offer_limits: tuple[float, ...]
+
+
+class Terms(NamedTuple):
+    """Equal for units that are interchangeable."""
+
+    # One for all periods, or one for each.
+    stages: tuple[Stage, ...]
+    # The products it supplies, each with its direction.
+    ports: tuple[tuple[int, int], ...]
+    min_up: int
+    min_down: int
+    # Periods off, and the cost of a start after at least so many.
+    tiers: tuple[tuple[float, float], ...]
+    # For each period 0, 1 or FREE, with what the initial state forces.
+    commitment: bytes
+    initially_on: bool
+    initial_output: float | None
+    periods_off: float
+
+    @property
+    def convex(self) -> bool:
+        return all(is_convex(stage.mw, stage.cost) for stage in self.stages)
+
+    @property
+    def free_to_run(self) -> bool:
+        """Whether being on throughout costs nothing and rules out no output: it is a plain offer."""
+        reach = max(self.initial_output or 0.0, *(stage.mw[-1] for stage in self.stages))
+        return (
+            not any(s.mw[0] or s.cost[0] or s.start_cost or s.start_floor for s in self.stages)
+            and all(min(s.ramp_up, s.ramp_down) >= reach for s in self.stages)
+            and not any(cost for _, cost in self.tiers)
+            and 0 not in self.commitment
+        )
+
+
+def terms(unit: ThermalUnit, layout: Layout) -> Terms:
+    hours, periods = layout.hours, layout.periods
+    offers = layout.offers(unit)
+    energy = layout.energy_products(unit.bus, unit.name)
+    fields = unit.__dict__
+    varies = (
+        bool(unit.fuels)
+        or any(type(fields[name]) is tuple for name in series_fields(ThermalUnit))
+        or any(type(offer.limit) is tuple or type(offer.price) is tuple for offer in offers)
+    )
+    highest = max(unit.max_output) if isinstance(unit.max_output, tuple) else unit.max_output
+    reach = max(highest, unit.initial_output or 0.0)
+    stages = [
+        _stage(unit, layout, t, reach, len(energy), offers) for t in range(periods if varies else 1)
+    ]
+    return Terms(
+        tuple(stages if len(set(stages)) > 1 else stages[:1]),
+        tuple(
+            [(product, ENERGY) for product in energy]
+            + [(layout.reserves[o.product], layout.directions[o.product]) for o in offers]
+        ),
+        min(periods, max(1, _whole(unit.min_up_hours / hours))),
+        min(periods, max(1, _whole(unit.min_down_hours / hours))),
+        tuple([(off / hours, cost) for off, cost in unit.start_cost_by_time_off]) or ((0.0, 0.0),),
+        _commitment(unit, layout, stages[0]),
+        unit.initially_on,
+        unit.initial_output if unit.initially_on else None,
+        math.inf if unit.initial_hours is None else unit.initial_hours / hours,
+    )
+
+
+def _whole(periods: float) -> int:
+    return math.ceil(periods - TIME_TOLERANCE)
+
+
+def _stage(
+    unit: ThermalUnit, layout: Layout, t: int, reach: float, energy: int, offers: list[ReserveOffer]
+) -> Stage:
+    hours = layout.hours
+    mw, cost = running_cost(unit, layout.market, t)
+    up, down = min(reach, at(unit.ramp_up, t) * hours), min(reach, at(unit.ramp_down, t) * hours)
+    start, stop = min(reach, at(unit.start_limit, t)), min(reach, at(unit.stop_limit, t))
+    # A limit that is the minimum but for rounding must not forbid starting or stopping.
+    start = mw[0] if abs(start - mw[0]) < MW_TOLERANCE else start
+    stop = mw[0] if abs(stop - mw[0]) < MW_TOLERANCE else stop
+    stop_output = stop
+    if unit.ramps_bind_start_stop:
+        start, stop_output = min(start, mw[0] + up), min(stop, mw[0] + down)
+    return Stage(
+        mw,
+        cost,
+        up,
+        down,
+        start,
+        stop,
+        stop_output,
+        at(unit.start_cost, t) + unit.start_heat * fuel_price(unit, layout.market, t),
+        at(unit.stop_cost, t),
+        at(unit.start_floor, t),
+        at(unit.stop_floor, t),
+        (0.0,) * energy + tuple([at(offer.price, t) * hours for offer in offers]),
+        (math.inf,) * energy + tuple([at(offer.limit, t) for offer in offers]),
+    )
+
+
+def _commitment(unit: ThermalUnit, layout: Layout, first: Stage) -> bytes:
+    periods = layout.periods
+    states = bytearray([FREE]) * periods
+    causes: list[tuple[int, int, str]] = []
+    if unit.must_run:
+        causes.append((1, periods, "it is must-run"))
+    if unit.initial_hours is not None:
+        least = unit.min_up_hours if unit.initially_on else unit.min_down_hours
+        held = min(periods, max(0, _whole((least - unit.initial_hours) / layout.hours)))
+        why = f"its minimum {'up' if unit.initially_on else 'down'} time has not passed"
+        causes.append((int(unit.initially_on), held, why))
+    if unit.initially_on and (unit.initial_output or 0.0) > first.stop_output + MW_TOLERANCE:
+        causes.append((1, 1, "its initial output is too high for a stop"))
+    if (
+        unit.initial_output is not None
+        and unit.initially_on
+        and unit.initial_output < first.stop_floor - MW_TOLERANCE
+    ):
+        causes.append((1, 1, "its initial output is too low for a stop"))
+    if unit.commitment:
+        states[:] = bytes(FREE if state is None else state for state in unit.commitment)
+    for position, (state, length, why) in enumerate(causes):
+        clash = states.find(1 - state, 0, length)
+        if clash >= 0:
+            earlier = (w for s, n, w in causes[:position] if s != state and n > clash)
+            other = next(earlier, "its commitment is fixed")
+            on, off = (why, other) if state else (other, why)
+            raise InfeasibleError(
+                f"unit {unit.name} has no feasible schedule: in period {clash + 1} it must be on "
+                f"({on}) and off ({off})"
+            )
+        states[:length] = bytes([state]) * length
+    return bytes(states)

@@ -1,0 +1,51 @@
+"""The dispatchable prices of Gribik, Hogan and Pope (2007), and the plain merit order."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from hullprice.pricing.context import Context
+from hullprice.pricing.offers import Divisible, recast, start_costs
+from hullprice.pricing.rule import Rule
+from hullprice.pricing.rule_prices import Priced
+from hullprice.runtime import Budget
+
+
+def _price(context: Context, budget: Budget, fixed_costs: bool) -> Priced:
+    problem = context.problem
+    rows = context.guide(budget).rows
+    offers = {}
+    for party, terms in problem.terms.items():
+        state = np.frombuffer(terms.commitment, dtype=np.uint8)
+        start = fixed_costs * start_costs(terms, len(state))
+        offers[party] = Divisible(
+            problem.parties[party].data,
+            terms,
+            1.0 * (state == 1),
+            1.0 * (state > 0),
+            fixed_costs,
+            start,
+        )
+    block = recast(problem, offers, problem.block(problem.others, budget))
+    notes = []
+    if not all(terms.convex for terms in problem.terms.values()):
+        notes.append("where a marginal cost falls, this rule takes the cheaper segments first")
+    priced, _ = context.linear_prices(block, rows, budget)
+    return replace(priced, notes=[*notes, *priced.notes])
+
+
+RULES = [
+    Rule(
+        "dispatchable",
+        "At one bus in one period, the price never falls as load rises. It carries fixed costs spread over capacity.",
+        partial(_price, fixed_costs=True),
+        needs_dispatch=False,
+    ),
+    Rule(
+        "merit-order",
+        "At one bus in one period, the price never falls as load rises. It ignores units' fixed costs.",
+        partial(_price, fixed_costs=False),
+        needs_dispatch=False,
+    ),
+]

@@ -1,0 +1,154 @@
+"""Europe's rule: the best welfare among the dispatches that uniform prices support.
+
+Choices that no prices support are cut from the welfare MILP one at a time (Madani and Van Vyve, 2015).
+"""
+
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+from scipy import sparse
+
+from hullprice.arrays import Floats
+from hullprice.dispatch.model import Plan, Whole
+from hullprice.formulation.coupling import Prices
+from hullprice.participants.block_orders import BlockFamily
+from hullprice.pricing.context import Context
+from hullprice.pricing.rule import NotApplicable, Rule
+from hullprice.pricing.rule_prices import Priced
+from hullprice.pricing.rules.eu_prices import Support, Supported, of_orders
+from hullprice.pricing.settlement import NEGLIGIBLE, takings
+from hullprice.runtime import Budget, Progress, Stopped
+from hullprice.solver import Options, Program, Status
+
+_MOST_CHOICES = 2000
+# A cut removes only one of a unit's commitments, so the rounds can double with each choice.
+_MOST_OTHER_CHOICES = 16
+# How long past a limit the best dispatch may take to get its prices.
+_FINISH_SECONDS = 10.0
+
+
+class _Auction:
+    def __init__(self, context: Context, budget: Budget) -> None:
+        self.whole = whole = context.whole(budget)
+        self.support = Support(context, budget)
+        self._all_orders = of_orders(whole, whole.choices).all()
+        # Where a marginal cost falls, the segment that a unit is on is a choice too.
+        falling = [k for k, terms in whole.problem.terms.items() if not terms.convex]
+        self._binaries = np.union1d(
+            whole.choices,
+            np.flatnonzero(whole.program.integer & np.isin(whole.block.owner, falling)),
+        )
+        self._orders = of_orders(whole, self._binaries)
+        if (whole.program.lower[self._binaries] < 0).any() or (
+            whole.program.upper[self._binaries] > 1
+        ).any():
+            raise NotApplicable(
+                "it is defined for choices of yes or no, and a participant has other integers"
+            )
+
+    def dive(self, shrunk: Floats, x: Floats, budget: Budget) -> Supported | None:
+        """Reject the orders that would shrink most until the rest are fair: a quick first answer."""
+        choices, found = x[self.whole.choices].round(), None
+        while found is None and self._all_orders and shrunk.max(initial=0.0) > 1e-9:
+            choices[shrunk >= 0.9 * shrunk.max()] = 0.0
+            rest = self.whole.complete(choices, self.support.rows, budget)
+            if rest is None:
+                return None
+            found, shrunk = self.support.test(rest.x, budget)
+        return found
+
+    def excluding(self, program: Program, x: Floats) -> Program:
+        """Cut off the best choices left. Accepting more orders besides cannot mend them."""
+        whole, columns = self.whole, self._binaries
+        chosen, owner = x[columns].round(), whole.block.owner[columns]
+        idle = np.isin(whole.units, self.support.free_to_leave) & (x[whole.on] < 0.5).all(axis=1)
+        rejected = (self._orders & (chosen == 0)) | np.isin(owner, whole.units[idle])
+        weights = (1 - 2 * chosen) * ~rejected
+        row = sparse.csr_array((weights, (0 * columns, columns)), (1, program.size))
+        return program.with_rows(row, np.array([1 - chosen[~rejected].sum()]), np.full(1, np.inf))
+
+
+def _price(context: Context, budget: Budget) -> Priced:
+    auction = _Auction(context, budget)
+    whole, support, best = auction.whole, auction.support, None
+    # A unit with no fixed cost or minimum is a divisible offer, and cannot be rejected in the money.
+    program = whole.program.fixing(whole.always_on, 1.0)
+    if (context.plan.x[whole.always_on] > 0.5).all():
+        best, shrunk = support.test(context.plan.x, budget)
+        best = best or auction.dive(shrunk, context.plan.x, budget)
+    bound, status = context.guide(budget).best.value, "optimal"
+    try:
+        for rounds in count(1):
+            budget.report(Progress("eu", rounds, bound, best.plan.cost if best else None))
+            outcome = whole.solve(
+                program, support.rows, budget, Options(1e-10, best.plan.x if best else None)
+            )
+            solution, support.rows = outcome.solution, outcome.rows
+            if solution.status is Status.INFEASIBLE and best is None:
+                raise NotApplicable(
+                    "in every dispatch, the uniform prices that accept each divisible offer in the money leave someone with an avoidable loss"
+                )
+            bound = max(bound, solution.bound)
+            budget.check()
+            if best and bound >= best.plan.cost - 1e-9 * abs(best.plan.cost) - 1e-6:
+                break
+            if not solution.found:
+                raise budget.failure(f"the welfare program is {solution.status.value}")
+            fair, shrunk = support.test(solution.x, budget)
+            found = fair or auction.dive(shrunk, solution.x, budget)
+            best = found if found and (best is None or found.plan.cost < best.plan.cost) else best
+            if fair:
+                break
+            program = auction.excluding(program, solution.x)
+    except Stopped:
+        if best is None:
+            raise
+        status = budget.reason()
+    assert best is not None
+    finish = budget.at_least(_FINISH_SECONDS)
+    priced = support.publish(best, finish)
+    details = {
+        "welfare_given_up": (best.plan.cost - context.plan.cost) * whole.problem.layout.money,
+        "paradoxically_rejected": _paradoxically_rejected(
+            context, best.plan, priced.prices, budget.afresh(_FINISH_SECONDS)
+        ),
+    }
+    own = (best.plan, min(bound, best.plan.cost))
+    return replace(
+        priced, method="branch and cut", status=status, iterations=rounds, own=own, details=details
+    )
+
+
+def _paradoxically_rejected(
+    context: Context, plan: Plan, prices: Prices, budget: Budget
+) -> list[str]:
+    """Those that are not accepted, though they would accept themselves at these prices.
+
+    A family of blocks counts if any block is left out; anyone else, only if it does not run at all.
+    """
+    whole, parties = context.whole(budget), context.problem.parties
+    revenue, cost = takings(whole, plan.x, prices)
+    wish = context.respond(prices, budget).profit - (revenue - cost)
+    owner, refused = whole.block.owner[whole.choices], plan.x[whole.choices] < 0.5
+    blocks = np.array([isinstance(parties[k].data, BlockFamily) for k in owner], dtype=bool)
+    rejected = np.setdiff1d(owner[refused], owner[~refused & ~blocks])
+    return [parties[k].name for k in rejected if wish[k] > NEGLIGIBLE]
+
+
+def _impractical(whole: Whole) -> str | None:
+    if (whole.open & ~of_orders(whole, whole.choices)).sum() > _MOST_OTHER_CHOICES:
+        return f"it is made for order books, and practical up to {_MOST_OTHER_CHOICES} on/off choices of other participants"
+    if whole.open.sum() > _MOST_CHOICES:
+        return f"each of its steps is a whole MILP, which is practical up to {_MOST_CHOICES:,} block choices"
+    return None
+
+
+RULES = [
+    Rule(
+        "eu",
+        "Divisible offers in the money are accepted, nobody has an avoidable loss, and no dispatch with such prices has more welfare.",
+        _price,
+        impractical=_impractical,
+    )
+]

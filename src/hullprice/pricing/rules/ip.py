@@ -1,0 +1,148 @@
+"""Marginal prices with every commitment fixed, and the commitment prices of O'Neill et al. (2005)."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hullprice.dispatch.model import Plan
+from hullprice.errors import NoResultError
+from hullprice.formulation.coupling import Prices
+from hullprice.price_sets.duals import all_duals
+from hullprice.price_sets.polyhedron import Polyhedron
+from hullprice.price_sets.price_set import PriceSet
+from hullprice.pricing.context import Context
+from hullprice.pricing.incentives import Incentive
+from hullprice.pricing.rule import Rule
+from hullprice.pricing.rule_prices import Priced
+from hullprice.pricing.settlement import NEGLIGIBLE, takings
+from hullprice.pricing.tie_break import unbroken_tie
+from hullprice.runtime import Budget
+
+_MOST_NAMED = 8
+
+
+class _ContentPrices(PriceSet):
+    """The duals at which no unit whose marginal cost falls wants another segment of its curve."""
+
+    def __init__(
+        self, context: Context, duals: Polyhedron, units: list[Incentive], budget: Budget
+    ) -> None:
+        super().__init__(context.problem.layout, context.guide(budget).scale, duals)
+        self._units = units
+
+    def _confirm(self, prices: Prices, budget: Budget) -> bool:
+        cuts = [cut for unit in self._units if (cut := unit.temptation(prices, budget))]
+        self._cuts += cuts
+        return not cuts
+
+
+def marginal_prices(context: Context, budget: Budget) -> Priced:
+    """The `ip` prices, without their side payments."""
+    if context.marginal is None:
+        context.marginal = _marginal(context, budget)
+    return context.marginal
+
+
+def _marginal(context: Context, budget: Budget) -> Priced:
+    whole, plan = context.whole(budget), _cheapest_outputs(context, budget)
+    assert plan.prices is not None
+    block = replace(whole.block, program=whole.committed(plan.x))
+    try:
+        duals = all_duals(block, context.problem.system, plan.x, plan.prices, budget)
+    except NoResultError as error:
+        return unbroken_tie(plan.prices, error)
+    if falling := _falling_cost_units(context, budget):
+        priced = context.nearest_to_hull(
+            _ContentPrices(context, duals, falling, budget), plan.prices, budget
+        )
+        if priced.alternatives is not None:
+            return priced
+    return context.nearest_to_hull(context.price_set(duals, budget), plan.prices, budget)
+
+
+def _falling_cost_units(context: Context, budget: Budget) -> list[Incentive]:
+    whole, units = context.whole(budget), context.problem.terms
+    return [
+        Incentive(whole, context.plan, k, True) for k, terms in units.items() if not terms.convex
+    ]
+
+
+def _restless(context: Context, prices: Prices, budget: Budget) -> dict[str, list[str]]:
+    """Who would earn more at another output with the same commitment, by the reason."""
+    whole, plan, parties = context.whole(budget), context.plan, context.problem.parties
+    falling = [
+        unit.name
+        for unit in _falling_cost_units(context, budget)
+        if unit.temptation(prices, budget)
+    ]
+    cheapest = _cheapest_outputs(context, budget).x
+    cleared, best = (np.subtract(*takings(whole, x, prices)) for x in (plan.x, cheapest))
+    misplaced = np.flatnonzero(best - cleared > NEGLIGIBLE + 1e-9 * np.abs(best))
+    return {
+        "a marginal cost falls": falling,
+        "the outputs are not the cheapest": [parties[k].name for k in misplaced],
+    }
+
+
+def _cheapest_outputs(context: Context, budget: Budget) -> Plan:
+    """The dispatch itself, unless it was given or cut short."""
+    if context.polished is None:
+        plan = context.plan
+        context.polished = (
+            plan if plan.exact else context.whole(budget).polish(plan.x, plan.rows, budget)
+        )
+    if context.polished is None:
+        raise budget.failure("the dispatch's own linear program has no optimum")
+    return context.polished
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(names[:_MOST_NAMED]) + f" and {len(names) - _MOST_NAMED} more" * (
+        len(names) > _MOST_NAMED
+    )
+
+
+def _price(context: Context, budget: Budget) -> Priced:
+    priced, x, whole = marginal_prices(context, budget), context.plan.x, context.whole(budget)
+    revenue, cost = takings(whole, x, priced.prices)
+    # The duals of a participant's fixed integers add up to its loss, however they are shared.
+    payments = (cost - revenue) * (committed := whole.committed_parties(x))
+    problem = whole.problem
+    named = {
+        problem.parties[k].name: float(payments[k] * problem.layout.money)
+        for k in np.flatnonzero(committed)
+    }
+    restless = _restless(context, priced.prices, budget.afresh(60.0))
+    notes = [
+        f"the guarantee cannot hold where {why}: with the same commitment, {_listed(names)} would earn more at another output"
+        for why, names in restless.items()
+        if names
+    ]
+    details: dict[str, object] = {"commitment_prices": named}
+    if notes:
+        details["would_move"] = list(
+            dict.fromkeys(name for names in restless.values() for name in names)
+        )
+    return replace(priced, side_payments=payments, details=details, notes=[*priced.notes, *notes])
+
+
+def _positive(context: Context, budget: Budget) -> Priced:
+    priced = _price(context, budget)
+    assert priced.side_payments is not None
+    return replace(priced, side_payments=np.maximum(priced.side_payments, 0.0))
+
+
+RULES = [
+    Rule(
+        "ip",
+        "Given its commitment, nobody wants another output, unless a note names it; with its commitment price each committed participant breaks even.",
+        _price,
+        has_ranges=True,
+    ),
+    Rule(
+        "ip-positive",
+        "As ip, but only positive commitment prices are paid: no committed participant loses, and profits are kept.",
+        _positive,
+        has_ranges=True,
+    ),
+]

@@ -1,0 +1,88 @@
+"""The prices with the least make-whole payments and, among them, the nearest to marginal prices."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from hullprice.arrays import Floats, Sparse
+from hullprice.dispatch.model import Plan, Whole
+from hullprice.formulation.coupling import Prices, Rows
+from hullprice.price_sets.polyhedron import Polyhedron
+from hullprice.pricing.context import Context
+from hullprice.pricing.multipliers import multiplier_program
+from hullprice.pricing.rule import Rule
+from hullprice.pricing.rule_prices import Priced
+from hullprice.pricing.rules.ip import marginal_prices
+from hullprice.pricing.settlement import takings
+from hullprice.pricing.tie_break import choose
+from hullprice.problem.parties import Role
+from hullprice.runtime import Budget
+from hullprice.solver import Program, Solution, optimal_steps, side_by_side, solve
+
+
+def _price(context: Context, budget: Budget) -> Priced:
+    whole, plan, layout = context.whole(budget), context.plan, context.problem.layout
+    marginal = marginal_prices(context, budget).prices
+    rows, program = multiplier_program(whole, plan)
+    program = _respecting_links(program, whole, plan, rows)
+
+    def optimum(program: Program) -> Solution:
+        solution = solve(program, budget)
+        if not solution.found:
+            raise budget.failure(f"the pricing program is {solution.status.value}")
+        return solution
+
+    cost = takings(whole, plan.x, marginal)[1]
+    paid = [party.role is Role.PARTICIPANT for party in context.problem.parties]
+    earns = (whole.block.deliveries(plan.x, len(cost)) @ rows.matrix.T).tocsr()
+    owed = np.flatnonzero(paid & (np.diff(earns.indptr) > 0))
+    program = _with_shortfalls(program, earns[owed], cost[owed])
+    least = optimum(program)
+    prices = Prices(rows, least.x[: len(rows)], layout.periods)
+
+    # Each later program is over steps from the optimum of the one before.
+    shown = np.setdiff1d(np.arange(layout.products), list(layout.meters.values()))
+    places = (shown[:, None] * layout.periods + np.arange(layout.periods)).ravel()
+    moves, away = rows.matrix.T.tocsr()[places], (marginal.values - prices.values).ravel()[places]
+    program = _with_shortfalls(
+        optimal_steps(program, least), sparse.vstack([moves, -moves]), np.append(away, -away)
+    )
+    nearest = optimum(program)
+    prices = prices.moved(nearest.x[: len(rows)])
+    ties = context.price_set(Polyhedron(prices, optimal_steps(program, nearest)), budget)
+    priced = choose(
+        ties, marginal.values, "the nearest to the ip prices in the sum of squares", prices, budget
+    )
+    return replace(priced, iterations=2)
+
+
+def _with_shortfalls(program: Program, matrix: Sparse, wanted: Floats) -> Program:
+    """Adds to the cost whatever `matrix`, on the first variables, falls short of `wanted`."""
+    count, matrix = len(wanted), matrix.tocsr()
+    matrix.resize((count, program.size))
+    shortfalls = Program.linear(np.ones(count), np.zeros(count), np.full(count, np.inf))
+    rows = sparse.hstack([matrix, sparse.eye_array(count)])
+    return side_by_side(program, shortfalls).with_rows(rows, wanted, np.full(count, np.inf))
+
+
+def _respecting_links(multipliers: Program, whole: Whole, plan: Plan, rows: Rows) -> Program:
+    """A link, like any limit, may have a shadow price only where it is full."""
+    program, block = whole.program, whole.block
+    links = np.array([party.role is Role.LINK for party in whole.problem.parties], dtype=bool)
+    flows = np.flatnonzero(links[block.owner])
+    flow, charge = plan.x[flows], program.cost[flows]
+    return multipliers.with_rows(
+        (rows.matrix @ block.supply[:, flows]).T,
+        np.where(flow <= program.lower[flows] + 1e-6, -np.inf, charge),
+        np.where(flow >= program.upper[flows] - 1e-6, np.inf, charge),
+    )
+
+
+RULES = [
+    Rule(
+        "min-make-whole",
+        "No prices need less make-whole, among those at which only the limits that bind have a shadow price, and none is above its penalty.",
+        _price,
+    )
+]

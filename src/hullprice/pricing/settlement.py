@@ -1,0 +1,91 @@
+"""Who earns what from a dispatch at given prices, and what each could have earned alone."""
+
+import numpy as np
+
+from hullprice.arrays import Floats
+from hullprice.dispatch.model import Plan, Whole
+from hullprice.formulation.coupling import Kind, Prices
+from hullprice.problem.parties import SURPLUS, UNSERVED, Role
+from hullprice.response.responder import Responder, Responses
+from hullprice.result.parts import Account, Settlement
+
+# Less than this, in the unit of money in which the market is solved, is the solver's rounding.
+NEGLIGIBLE = 1e-4
+
+
+def takings(whole: Whole, x: Floats, prices: Prices) -> tuple[Floats, Floats]:
+    """Each party's revenue and cost."""
+    block, parties = whole.block, len(whole.problem.parties)
+    revenue = block.by_party(block.revenue(prices.values) * x, parties)
+    return revenue, block.by_party(whole.program.costs(x), parties)
+
+
+def consumption(whole: Whole, plan: Plan) -> Floats:
+    """The energy that fixed and bidding load takes, by product and period."""
+    problem, layout = whole.problem, whole.problem.layout
+    reduces = [p.buys or (p.role is Role.IMBALANCE and p.name == UNSERVED) for p in problem.parties]
+    theirs = plan.x * np.array(reduces, dtype=bool)[whole.block.owner]
+    taken: Floats = layout.load - (whole.block.supply @ theirs).reshape(layout.load.shape)
+    return taken
+
+
+def settle(
+    whole: Whole, plan: Plan, responder: Responder, best: Responses, side_payments: Floats | None
+) -> Settlement:
+    """`best` holds the prices, and each party's best response to them."""
+    problem, prices, money = whole.problem, best.prices, whole.problem.layout.money
+    revenue, cost = takings(whole, plan.x, prices)
+    profit = revenue - cost
+    lost, owed = best.profit - profit, np.maximum(-profit, 0.0)
+    side = np.zeros(len(profit)) if side_payments is None else side_payments
+    participant, link, imbalance = (
+        np.array([party.role is role for party in problem.parties], dtype=bool) for role in Role
+    )
+
+    # What a row's multiplier pays for but the dispatch does not use, and what breaking it costs.
+    rows = prices.rows
+    use = rows.matrix @ plan.net.ravel()
+    unused = prices.multipliers * (use - rows.lower)
+    reserve = rows.of_kind(Kind.RESERVE)
+    reserve_surplus = unused[reserve].sum() + plan.rows[
+        plan.rows.of_kind(Kind.RESERVE)
+    ].penalty_cost(plan.net)
+    shortfall = (
+        unused[~reserve].sum()
+        + plan.rows[plan.rows.limits].penalty_cost(plan.net)
+        + lost[link].sum()
+    )
+    reserve_payment = prices.multipliers[reserve] @ use[reserve]
+
+    losing = np.flatnonzero(participant & (lost > NEGLIGIBLE))
+    wishes = dict(zip(losing.tolist(), responder.outputs(best, losing).tolist(), strict=True))
+    table = (
+        np.stack([revenue, cost, profit, best.profit, lost, owed, side], axis=1) * money + 0.0
+    ).tolist()
+    accounts = {
+        problem.parties[k].name: dict(
+            zip(Account.model_fields, [*table[k], wishes.get(k)], strict=True)
+        )
+        for k in np.flatnonzero(participant).tolist()
+    }
+    sells = participant & ~np.array([party.buys for party in problem.parties], dtype=bool)
+    dumps = imbalance & np.array([party.name == SURPLUS for party in problem.parties], dtype=bool)
+    totals = {
+        "supplier_revenue": revenue[sells].sum(),
+        "loss_rent": -prices.multipliers[rows.equal] @ rows.lower[rows.equal],
+        "dumping_rent": revenue[dumps].sum(),
+        "lost_opportunity": lost[~link].sum() + shortfall + reserve_surplus,
+        "make_whole": owed[participant].sum(),
+        "load_payment": np.vdot(prices.values, consumption(whole, plan)) + reserve_payment,
+        "reserve_payment": reserve_payment,
+        "congestion_rent": revenue[link].sum() - prices.multipliers[rows.limits] @ use[rows.limits],
+        "side_payments": side.sum(),
+        "participants_lost_opportunity": lost[participant].sum(),
+        "congestion_shortfall": shortfall,
+        "reserve_surplus": reserve_surplus,
+        "imbalance_lost_opportunity": lost[imbalance].sum(),
+    }
+    return Settlement.parse(
+        {name: total * money + 0.0 for name, total in totals.items()}
+        | {"at_a_loss": int((owed[participant] > NEGLIGIBLE).sum()), "participants": accounts}
+    )

@@ -1,0 +1,1 @@
+"""A whole market as the algorithms see it."""

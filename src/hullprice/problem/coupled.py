@@ -1,0 +1,75 @@
+"""Parties and the rows that tie them together, as one program."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from hullprice.arrays import Floats, Sparse
+from hullprice.formulation.coupling import Prices, Rows
+from hullprice.formulation.stacked import Block
+from hullprice.network.constraints import System
+from hullprice.runtime import Budget
+from hullprice.solver import Options, Program, Solution, Status, reduce, side_by_side, solve
+
+
+def couple(program: Program, supply: Sparse, rows: Rows, need: Floats) -> Program:
+    """`program` with a column for each shortfall, and then `rows` on its supply less `need`."""
+    columns, first = rows.shortfalls
+    size = len(first)
+    shortfalls = Program.linear(rows.penalty[first], np.zeros(size), np.full(size, np.inf))
+    lower = rows.lower + rows.matrix @ need
+    return side_by_side(program, shortfalls).with_rows(
+        sparse.hstack([rows.matrix @ supply, columns], format="csr"),
+        lower,
+        np.where(rows.equal, lower, np.inf),
+    )
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`solution.x` is over the block's variables. `rows` has grown by the limits that it met."""
+
+    solution: Solution
+    rows: Rows
+    prices: Prices | None = None
+    breaks_limits: bool = False
+
+
+def solve_coupled(
+    block: Block,
+    system: System,
+    rows: Rows,
+    budget: Budget,
+    options: Options | None = None,
+    once: bool = False,
+) -> Outcome:
+    """Solve, adding the limits that the answer breaks until it breaks none, or just `once`."""
+    options, layout = options or Options(), system.layout
+    reduction = reduce(block.program)
+    if reduction is None:
+        return Outcome(Solution.none(Status.INFEASIBLE), rows)
+    inner = reduction.program
+    supply = block.supply[:, reduction.columns]
+    need = layout.load.ravel() - block.supply @ reduction.fixed
+    start = None if options.start is None else options.start[reduction.columns]
+    bound = -np.inf
+    while True:
+        if start is not None:
+            shortfall = rows.shortfall(supply @ start - need)
+            options = replace(options, start=np.concatenate([start, shortfall]))
+        solution = solve(couple(inner, supply, rows, need), budget, options)
+        bound = max(bound, solution.bound)
+        if not solution.found:
+            return Outcome(replace(solution, bound=bound), rows)
+        x = solution.x[: inner.size]
+        broken = system.violated((supply @ x - need).reshape(-1, layout.periods), rows)
+        if broken is None:
+            break
+        rows = Rows.stack(rows, broken)
+        if once:
+            return Outcome(replace(solution, x=reduction.expand(x)), rows, breaks_limits=True)
+    prices = None
+    if not inner.integer.any():
+        prices = Prices(rows, rows.admissible(solution.duals[inner.row_count :]), layout.periods)
+    return Outcome(replace(solution, x=reduction.expand(x), bound=bound), rows, prices)

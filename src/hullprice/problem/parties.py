@@ -1,0 +1,155 @@
+"""A market as the algorithms see it: numbered parties, and the rows that tie them together."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import Enum
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hullprice.arrays import Floats, Ints
+from hullprice.formulation.layout import Layout
+from hullprice.formulation.model import formulate
+from hullprice.formulation.stacked import Block, Part
+from hullprice.market import BlockOrder, CurveOrder, Demand, Market, Participant, ThermalUnit
+from hullprice.market.plants import Plant
+from hullprice.network.constraints import System
+from hullprice.participants.block_orders import BlockFamily, families
+from hullprice.participants.curve_orders import curve_orders
+from hullprice.participants.imbalance import Imbalance
+from hullprice.participants.unit_parameters import Terms, terms
+from hullprice.problem.money import money_unit
+from hullprice.runtime import Budget
+
+UNSERVED, SURPLUS = "unserved_load", "surplus"
+
+
+class Role(Enum):
+    PARTICIPANT = "participant"
+    LINK = "link"
+    IMBALANCE = "imbalance"
+
+
+@dataclass(frozen=True, slots=True)
+class Party:
+    """Whatever chooses a schedule alone: a plant, a family of blocks, a link."""
+
+    name: str
+    data: Any
+    role: Role = Role.PARTICIPANT
+
+    @property
+    def buys(self) -> bool:
+        """Whether it is load that bids."""
+        members = self.data.blocks if isinstance(self.data, BlockFamily) else [self.data]
+        return isinstance(self.data, Demand) or all(
+            getattr(m, "side", "") == "buy" for m in members
+        )
+
+
+class Problem:
+    def __init__(self, market: Market) -> None:
+        self.market = market
+        self.layout = layout = Layout(market)
+        self.parties = list(_parties(market))
+        self.terms: dict[int, Terms] = {
+            k: terms(party.data, layout)
+            for k, party in enumerate(self.parties)
+            if type(party.data) is ThermalUnit
+        }
+        self._curves = [k for k, p in enumerate(self.parties) if type(p.data) is CurveOrder]
+        self._parts: dict[int | Terms, Part] = {}
+        self._add_imbalances()
+        others = (self.convex, self.block(self.lumpy))
+        layout.money = money_unit(
+            self.terms.values(), others, np.abs(layout.load).sum(axis=0).max()
+        )
+        self.convex = self.convex.in_units_of(layout.money)
+        self.system = System(layout)
+
+    def part(self, party: int) -> Part:
+        """A party's formulation, in the case's money. Curve orders have theirs only in a block."""
+        key = self.terms.get(party, party)
+        if key not in self._parts:
+            who, layout = self.parties[party].data, self.layout
+            products = (
+                layout.energy_products(who.bus, who.name) if isinstance(who, Participant) else []
+            )
+            self._parts[key] = formulate(who, layout, products)
+        return self._parts[key]
+
+    def block(self, parties: Iterable[int], budget: Budget | None = None) -> Block:
+        curves, parts = [], list[tuple[Part, int | Ints]]()
+        for k in parties:
+            if type(self.parties[k].data) is CurveOrder:
+                curves.append(k)
+                continue
+            if budget:
+                budget.check()
+            parts.append((self.part(k), k))
+        if curves:
+            part, position = curve_orders([self.parties[k].data for k in curves], self.layout)
+            parts.append((part, np.array(curves)[position]))
+        return Block.stack(parts, self.layout.size).in_units_of(self.layout.money)
+
+    @cached_property
+    def others(self) -> list[int]:
+        """Every party but the thermal units."""
+        return [k for k in range(len(self.parties)) if k not in self.terms]
+
+    @cached_property
+    def lumpy(self) -> list[int]:
+        """The other parties whose hull is not their LP relaxation."""
+        curves = set(self._curves)
+        return [k for k in self.others if k not in curves and not self.part(k).relaxation_is_hull]
+
+    @cached_property
+    def convex(self) -> Block:
+        """The parties that a master can hold as they are, integers relaxed."""
+        lumpy = set(self.lumpy)
+        return self.block(k for k in self.others if k not in lumpy)
+
+    def supply_range(self) -> tuple[Floats, Floats]:
+        """Bounds on what the parties other than thermal units supply, by product and period."""
+        ranges = [block.supply_range() for block in (self.convex, self.block(self.lumpy))]
+        low, high = np.sum(ranges, axis=0).reshape(2, -1, self.layout.periods)
+        return low, high
+
+    def _add_imbalances(self) -> None:
+        market, layout = self.market, self.layout
+        if market.unserved_load_price is not None:
+            most = np.maximum(layout.load, 0.0)
+            shed = Imbalance(UNSERVED, 1.0, market.unserved_load_price, most)
+            self.parties.append(Party(UNSERVED, shed, Role.IMBALANCE))
+        if market.surplus_price is not None:
+            dump = Imbalance(SURPLUS, -1.0, market.surplus_price, self._most_to_dump())
+            self.parties.append(Party(SURPLUS, dump, Role.IMBALANCE))
+
+    def _most_to_dump(self) -> Floats:
+        """Any bus may dump all that the market can make, so a plant that does not run changes nothing."""
+        layout, buses = self.layout, len(self.layout.buses)
+        sources = (
+            k
+            for k, party in enumerate(self.parties)
+            if k not in self.terms and party.role is Role.PARTICIPANT
+        )
+        made = self.block(sources).supply_range()[1].reshape(layout.load.shape)
+        total = (np.maximum(made, 0.0) - np.minimum(layout.load, 0.0))[:buses].sum(axis=0)
+        for unit in self.terms.values():
+            may_run = np.frombuffer(unit.commitment, dtype=np.uint8) > 0
+            total += may_run * np.array([stage.mw[-1] for stage in unit.stages])
+        return np.tile(total, (buses, 1))
+
+
+def _parties(market: Market) -> Iterable[Party]:
+    blocks = []
+    for who in market.participants:
+        if isinstance(who, BlockOrder):
+            blocks.append(who)
+        elif isinstance(who, Plant) and who.count > 1:
+            yield from (Party(name, who) for name in who.copy_names())
+        else:
+            yield Party(who.name, who)
+    yield from (Party(family.name, family) for family in families(blocks))
+    yield from (Party(link.name, link, Role.LINK) for link in market.links)
