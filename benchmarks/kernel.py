@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.measure import header, row
 from hullprice.cases.sources import load
 from hullprice.dual.maximise import maximise
-from hullprice.dual.search import Settings
+from hullprice.dual.search import DualSettings
 from hullprice.problem.parties import Problem
 from hullprice.response.general import MilpResponse
 from hullprice.response.responder import Responder
@@ -25,16 +25,16 @@ def kernel() -> None:
 def _compare(case: str) -> None:
     problem, budget = Problem(load(case)), Budget()
     responder = Responder(problem, budget)
-    best = maximise(responder, Settings(), budget).best
+    best = maximise(responder, DualSettings(), budget).best
     prices, profit, times = best.prices.values, np.zeros(responder.fleet.size), []
     for _ in range(21):
         began = time.perf_counter()
         responder.fleet.respond(prices, profit, best.schedules)
         times.append(time.perf_counter() - began)
     # The MILPs are built beforehand, so that only solving them is timed.
-    units = [MilpResponse(problem, party) for party in problem.terms]
+    units = [MilpResponse(problem, party) for party in problem.units]
     began = time.perf_counter()
     exact = parallel_map(lambda unit: -unit.solve(prices, budget).objective, units)
     slow, fast = time.perf_counter() - began, median(times)
-    apart = np.abs(best.profit[list(problem.terms)] - exact).max()
+    apart = np.abs(best.profit[list(problem.units)] - exact).max()
     row([case, len(units), 1000 * fast, slow, f"{slow / fast:,.0f}", f"{apart:.0e}"])

@@ -16,7 +16,7 @@ CASES = Path(os.environ.get("HULLPRICE_CASES", Path(__file__).parents[2] / "shar
 PAPER = ("--periods", "24", "--no-reserves", "--fixed-renewables")
 
 
-class Run(NamedTuple):
+class Measurement(NamedTuple):
     seconds: float
     megabytes: float
     output: str
@@ -26,7 +26,7 @@ class Run(NamedTuple):
         return json.loads(self.output.splitlines()[-1])
 
 
-def python(*arguments: object, **environment: str) -> Run:
+def python(*arguments: object, **environment: str) -> Measurement:
     command = [sys.executable, *map(str, arguments)]
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
         began = time.perf_counter()
@@ -39,14 +39,14 @@ def python(*arguments: object, **environment: str) -> Run:
         if process.returncode:
             sys.exit(f"{' '.join(command)} failed:\n{err.read()[-2000:]}")
         unit = 2**20 if sys.platform == "darwin" else 2**10
-        return Run(seconds, usage.ru_maxrss / unit, out.read())
+        return Measurement(seconds, usage.ru_maxrss / unit, out.read())
 
 
-def hullprice(verb: str, case: object, *options: object) -> Run:
+def hullprice(verb: str, case: object, *options: object) -> Measurement:
     return python("-m", "hullprice", verb, case, *options, "--json", "-")
 
 
-def egret(case: object, *options: object) -> Run:
+def egret(case: object, *options: object) -> Measurement:
     return python("-m", "benchmarks.peer", case, *options)
 
 

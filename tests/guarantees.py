@@ -36,8 +36,8 @@ def check_guarantees(market, result, rate=1.0):
 def could_stay_out(market, name):
     problem = Problem(market)
     k = [party.name for party in problem.parties].index(name)
-    if k in problem.terms:
-        return 1 not in problem.terms[k].commitment
+    if k in problem.units:
+        return 1 not in problem.units[k].commitment
     return not isinstance(problem.parties[k].data, hp.Generator | hp.Storage)
 
 
@@ -82,7 +82,7 @@ def _relaxed(market, result, part, close):
         <= result.pricing["chp"].upper_bound + close
     )
     problem = Problem(market)
-    if not problem.terms and not problem.lumpy:
+    if not problem.units and not problem.nonconvex:
         assert part.dual_value == approx(result.pricing["chp"].dual_value, abs=close)
 
 

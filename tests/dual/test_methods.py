@@ -11,7 +11,7 @@ import hullprice as hp
 from hullprice.dual import cutting_plane_model
 from hullprice.dual.maximise import maximise
 from hullprice.dual.methods import METHODS
-from hullprice.dual.search import Settings
+from hullprice.dual.search import DualSettings
 from hullprice.problem.parties import Problem
 from hullprice.response.responder import Responder
 from hullprice.runtime import Budget
@@ -141,7 +141,7 @@ def linked_zones(seed):
 def test_boxstep_alone_converges_on_linked_zones():
     for market in map(linked_zones, range(20)):
         search = maximise(
-            Responder(Problem(market), Budget()), Settings("boxstep", iterations=60), Budget()
+            Responder(Problem(market), Budget()), DualSettings("boxstep", iterations=60), Budget()
         )
         assert search.status == "optimal"
 

@@ -10,7 +10,7 @@ from hullprice.participants import start_costs
 from hullprice.problem.parties import Problem
 from hullprice.response.fleet import Fleet
 from hullprice.response.general import MilpResponse
-from hullprice.response.schedules import Schedules
+from hullprice.response.schedules import ScheduleArrays
 from hullprice.runtime import Budget
 from hullprice.solver import Options, solve
 
@@ -40,10 +40,10 @@ def random_prices(rng, layout):
 
 
 def by_kernel(problem, prices, room=None):
-    unit, periods = problem.terms[0], problem.layout.periods
+    unit, periods = problem.units[0], problem.layout.periods
     fleet = Fleet([unit], periods, len(unit.ports), problem.layout.money)
     fleet._room = room or fleet._room
-    profit, schedules = np.zeros(1), Schedules.empty(1, len(unit.ports), periods)
+    profit, schedules = np.zeros(1), ScheduleArrays.empty(1, len(unit.ports), periods)
     fleet.respond(prices, profit, schedules)
     supply = np.zeros_like(prices)
     supply[[product for product, _ in unit.ports]] = schedules.supply[0]
@@ -52,9 +52,11 @@ def by_kernel(problem, prices, room=None):
 
 def least_cost_of(problem, supply, on):
     """What the MILP says that this very schedule costs; infinite if it cannot be run."""
-    block = problem.block([0])
-    program = block.program.with_rows(block.supply, supply.ravel() - 1e-7, supply.ravel() + 1e-7)
-    status = problem.part(0).reports["on"].index[:, 0]
+    stacked = problem.stack([0])
+    program = stacked.program.with_rows(
+        stacked.supply, supply.ravel() - 1e-7, supply.ravel() + 1e-7
+    )
+    status = problem.submodel(0).reports["on"].index[:, 0]
     assert (program.lower[status] <= on).all() and (on <= program.upper[status]).all()
     return solve(program.fixing(status, on), Budget(), Options(presolve=False)).objective
 

@@ -9,7 +9,7 @@ from hullprice.audit.books import Books, certificate_books
 from hullprice.audit.findings import Findings, Tolerance
 from hullprice.audit.prices import Valuation
 from hullprice.audit.programs import best_profits, committed
-from hullprice.formulation.stacked import Block
+from hullprice.formulation.stacked import StackedModel
 from hullprice.problem.coupled import solve_coupled
 from hullprice.problem.parties import Problem
 from hullprice.result.parts import Dispatch, Pricing
@@ -120,10 +120,10 @@ class DispatchClaims:
             else self._dispatch.lower_bound - self._close
         )
         if proven < claim <= cheapest_known:
-            block = problem.block(range(len(problem.parties)), self._budget)
-            if block.program.integer.sum() <= _MOST_INTEGERS:
+            stacked = problem.stack(range(len(problem.parties)), self._budget)
+            if stacked.program.integer.sum() <= _MOST_INTEGERS:
                 options = Options(enough=lambda _, bound: bound * money >= claim)
-                solution = self._solve(block, self._budget.within(_MILP_SECONDS), options)
+                solution = self._solve(stacked, self._budget.within(_MILP_SECONDS), options)
                 proven, cheapest_known = (
                     max(proven, solution.bound * money),
                     min(cheapest_known, solution.objective * money),
@@ -152,10 +152,10 @@ class DispatchClaims:
                     "that the prices are duals, since the commitments could not be recovered"
                 ]
             )
-        block, settled = self._committed
+        stacked, settled = self._committed
         dual = (
             value.demand_value
-            - best_profits(self._problem, block, value.prices, self._budget).sum()
+            - best_profits(self._problem, stacked, value.prices, self._budget).sum()
         )
         close = self._close + self._tolerance.of(value.size)
         if dual >= self._books.cost - close or dual >= self._committed_cost - close:
@@ -174,7 +174,7 @@ class DispatchClaims:
         )
 
     @cached_property
-    def _committed(self) -> tuple[Block, bool] | None:
+    def _committed(self) -> tuple[StackedModel, bool] | None:
         return committed(self._problem, self._dispatch, self._budget)
 
     @cached_property
@@ -185,8 +185,8 @@ class DispatchClaims:
         least = self._solve(self._committed[0], self._budget, Options()).objective
         return min(self._books.cost, least * self._tolerance.money)
 
-    def _solve(self, block: Block, budget: Budget, options: Options) -> Solution:
+    def _solve(self, stacked: StackedModel, budget: Budget, options: Options) -> Solution:
         system = self._problem.system
-        solution = solve_coupled(block, system, system.rows, budget, options).solution
+        solution = solve_coupled(stacked, system, system.rows, budget, options).solution
         self._budget.check()
         return solution

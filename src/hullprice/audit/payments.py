@@ -8,7 +8,7 @@ from hullprice.audit.books import Books
 from hullprice.audit.findings import Tolerance
 from hullprice.audit.prices import Valuation, consumption
 from hullprice.audit.programs import BestProfits
-from hullprice.formulation.coupling import Kind
+from hullprice.formulation.coupling import ConstraintKind
 from hullprice.problem.parties import Problem, Role
 from hullprice.result.parts import Dispatch, Pricing, Settlement
 
@@ -86,7 +86,7 @@ def _operators_totals(
     )
     losses, required = (
         float(value.implied.multipliers[chosen] @ rows.lower[chosen])
-        for chosen in (rows.equal, rows.of_kind(Kind.RESERVE))
+        for chosen in (rows.equal, rows.of_kind(ConstraintKind.RESERVE))
     )
     shed = layout.load[: len(energy)] - operation.served
     imbalances = [party.role is Role.IMBALANCE for party in problem.parties]
@@ -122,8 +122,8 @@ def side_payment_faults(
     if rule in ("ip", "ip-positive"):
         commitment = commitment or {}
     sizes = {
-        problem.parties[k].name: [s.mw[-1] for s in terms.stages]
-        for k, terms in problem.terms.items()
+        problem.parties[k].name: [s.mw[-1] for s in parameters.by_period]
+        for k, parameters in problem.units.items()
     }
     for name, account in pricing.settlement.participants.items():
         due, schedule = 0.0, dispatch.units.get(name)

@@ -7,7 +7,7 @@ import numpy as np
 from hullprice.arrays import Floats
 from hullprice.audit.schedules import MW
 from hullprice.errors import InputError
-from hullprice.formulation.stacked import Block
+from hullprice.formulation.stacked import StackedModel
 from hullprice.market import CurveOrder
 from hullprice.problem.parties import Problem
 from hullprice.result.parts import RATIO_REPORT, RESERVE_REPORT, Dispatch, Schedule, Values
@@ -27,12 +27,12 @@ class BestProfits:
         alike: dict[object, list[int]] = {}
         convex = []
         for k, party in enumerate(problem.parties):
-            if type(party.data) is CurveOrder or not problem.part(k).integer.any():
+            if type(party.data) is CurveOrder or not problem.submodel(k).integer.any():
                 convex.append(k)
             else:
-                alike.setdefault(problem.terms.get(k, k), []).append(k)
-        self._blocks = [(problem.block(group[:1]), group) for group in alike.values()]
-        self._blocks.append((problem.block(convex), []))
+                alike.setdefault(problem.units.get(k, k), []).append(k)
+        self._stacks = [(problem.stack(group[:1]), group) for group in alike.values()]
+        self._stacks.append((problem.stack(convex), []))
         self._known: dict[bytes, Floats] = {}
 
     def at(self, prices: Floats) -> Floats:
@@ -41,9 +41,9 @@ class BestProfits:
             best = np.zeros(len(self._problem.parties))
             found = parallel_map(
                 lambda item: best_profits(self._problem, item[0], prices, self._budget),
-                self._blocks,
+                self._stacks,
             )
-            for (_, group), earned in zip(self._blocks, found, strict=True):
+            for (_, group), earned in zip(self._stacks, found, strict=True):
                 best += earned
                 best[group[1:]] = earned[group[:1]]
             self._known[prices.tobytes()] = best
@@ -54,33 +54,33 @@ class BestProfits:
         problem, layout = self._problem, self._problem.layout
         if len(output) != layout.periods:
             return -np.inf
-        block, mw = problem.block([party]), np.array(output)
-        program = block.program.with_rows(layout.energy(block.supply.T).T, mw - MW, mw + MW)
-        cost = program.cost - block.revenue(prices / layout.money)
+        stacked, mw = problem.stack([party]), np.array(output)
+        program = stacked.program.with_rows(layout.energy(stacked.supply.T).T, mw - MW, mw + MW)
+        cost = program.cost - stacked.revenue(prices / layout.money)
         solution = solve(replace(program, cost=cost), self._budget, _EXACT)
         self._budget.check()
         return -solution.objective * layout.money
 
 
-def best_profits(problem: Problem, block: Block, prices: Floats, budget: Budget) -> Floats:
-    """By party, for those in the block."""
+def best_profits(problem: Problem, stacked: StackedModel, prices: Floats, budget: Budget) -> Floats:
+    """By party, for those that are stacked."""
     money = problem.layout.money
-    program = replace(block.program, cost=block.program.cost - block.revenue(prices / money))
+    program = replace(stacked.program, cost=stacked.program.cost - stacked.revenue(prices / money))
     solution = solve(program, budget, _EXACT)
     budget.check()
     if solution.status is not Status.OPTIMAL:
-        names = ", ".join(problem.parties[k].name for k in np.unique(block.owner)[:5])
+        names = ", ".join(problem.parties[k].name for k in np.unique(stacked.owner)[:5])
         raise InputError(f"one of {names} has no best schedule")
-    return -money * block.by_party(program.costs(solution.x), len(problem.parties))
+    return -money * stacked.by_party(program.costs(solution.x), len(problem.parties))
 
 
 def pinned(problem: Problem, party: int, schedule: Schedule) -> Program:
     """A party's program, held to all that a schedule says of it."""
-    program = problem.block([party]).program
+    program = problem.stack([party]).program
     given = {"output": schedule.output, "on": schedule.on, **schedule.details}
     given |= {RESERVE_REPORT + product: held for product, held in schedule.reserve.items()}
-    given |= {RATIO_REPORT + block: [ratio] for block, ratio in schedule.ratios.items()}
-    for name, terms in problem.part(party).reports.items():
+    given |= {RATIO_REPORT + name: [ratio] for name, ratio in schedule.ratios.items()}
+    for name, terms in problem.submodel(party).reports.items():
         values = np.resize(given.get(name) or [0.0], len(terms)) - terms.constant
         program = program.with_rows(
             terms.matrix(program.size), values - _ROUNDING, values + _ROUNDING
@@ -88,25 +88,27 @@ def pinned(problem: Problem, party: int, schedule: Schedule) -> Program:
     return program
 
 
-def committed(problem: Problem, dispatch: Dispatch, budget: Budget) -> tuple[Block, bool] | None:
+def committed(
+    problem: Problem, dispatch: Dispatch, budget: Budget
+) -> tuple[StackedModel, bool] | None:
     """Every party with its integers as in the dispatch; and whether the dispatch settles them all.
 
     It may not: an idle store could be in either mode. Such a party keeps only the outputs that
     both its lowest and its highest integers allow. None if some schedule fits no integers.
     """
-    block = problem.block(range(len(problem.parties)), budget)
-    program = block.program
+    stacked = problem.stack(range(len(problem.parties)), budget)
+    program = stacked.program
     lowest, highest = np.zeros((2, program.size))
     held = np.zeros(program.size, dtype=bool)
-    owners, firsts = np.unique(block.owner, return_index=True)
-    for k in np.unique(block.owner[program.integer]).tolist():
+    owners, firsts = np.unique(stacked.owner, return_index=True)
+    for k in np.unique(stacked.owner[program.integer]).tolist():
         first, schedule = (
             firsts[np.searchsorted(owners, k)],
             dispatch.units[problem.parties[k].name],
         )
-        if k in problem.terms and problem.terms[k].convex:
+        if k in problem.units and problem.units[k].convex:
             # Starts and stops follow from the status.
-            columns = first + problem.part(k).reports["on"].index[:, 0]
+            columns = first + problem.submodel(k).reports["on"].index[:, 0]
             held[columns], lowest[columns], highest[columns] = True, schedule.on, schedule.on
             continue
         mine = pinned(problem, k, schedule)
@@ -126,4 +128,4 @@ def committed(problem: Problem, dispatch: Dispatch, budget: Budget) -> tuple[Blo
         (program.row_lower - shift)[moved],
         (program.row_upper - shift)[moved],
     )
-    return replace(block, program=fixed), not len(moved)
+    return replace(stacked, program=fixed), not len(moved)

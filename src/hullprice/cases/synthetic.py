@@ -6,7 +6,7 @@ import numpy as np
 
 from hullprice.arrays import Floats
 from hullprice.errors import InputError
-from hullprice.formulation.layout import Layout
+from hullprice.formulation.layout import PriceLayout
 from hullprice.market import (
     BlockOrder,
     Bus,
@@ -20,7 +20,7 @@ from hullprice.market import (
     ThermalUnit,
 )  # fmt: skip
 from hullprice.market.market import MAX_PERIODS, MAX_PLANT_PERIODS, MAX_PLANTS
-from hullprice.network.power_flow import Grid
+from hullprice.network.power_flow import PowerFlow
 
 
 class _Technology(NamedTuple):
@@ -153,7 +153,9 @@ def _lines(
         )
         for k, (a, b) in enumerate(pairs)
     ]
-    grid = Grid(Layout(Market(periods=1, buses=[Bus(name=bus.name) for bus in buses], lines=lines)))
+    grid = PowerFlow(
+        PriceLayout(Market(periods=1, buses=[Bus(name=bus.name) for bus in buses], lines=lines))
+    )
     flows = np.abs(grid.flows((capacity - shares * capacity.sum())[:, None])[:, 0])
     margin = np.where(rng.random(len(lines)) < min(0.2, 30 / len(lines)), 1.0, 2.5)
     limits = margin * (flows + np.median(flows)) + 1

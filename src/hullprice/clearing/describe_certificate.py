@@ -9,7 +9,7 @@ import numpy as np
 from hullprice.arrays import Floats
 from hullprice.clearing.describe_dispatch import breaches, describe_schedule, tidy
 from hullprice.dual.certificate import split_relaxed, whole_schedules
-from hullprice.dual.master import Mix
+from hullprice.dual.master import MasterSolution
 from hullprice.errors import NoResultError
 from hullprice.market import CurveOrder
 from hullprice.problem.parties import Problem, Role
@@ -18,12 +18,12 @@ from hullprice.result.parts import Certificate
 from hullprice.runtime import Budget
 
 
-def describe_certificate(responder: Responder, mix: Mix, budget: Budget) -> Certificate:
-    problem, block = responder.problem, responder.convex.block
-    x = np.clip(mix.convex, block.program.lower, block.program.upper)
+def describe_certificate(responder: Responder, mix: MasterSolution, budget: Budget) -> Certificate:
+    problem, stacked = responder.problem, responder.convex.stacked
+    x = np.clip(mix.convex, stacked.program.lower, stacked.program.upper)
     mixes, orders, links = list(_group_mixes(responder, mix, budget)), {}, {}
-    edges = np.flatnonzero(np.diff(block.owner, prepend=-1, append=-1)).tolist()
-    values, owners = (x + 0.0).tolist(), block.owner.tolist()
+    edges = np.flatnonzero(np.diff(stacked.owner, prepend=-1, append=-1)).tolist()
+    values, owners = (x + 0.0).tolist(), stacked.owner.tolist()
     for first, end in pairwise(edges):
         k = owners[first]
         party = problem.parties[k]
@@ -31,19 +31,21 @@ def describe_certificate(responder: Responder, mix: Mix, budget: Budget) -> Cert
             if any(taken := values[first:end]):
                 orders[party.name] = taken if party.data.side == "sell" else [-mw for mw in taken]
         elif party.role is Role.LINK:
-            links[party.name] = tidy(problem.part(k).reports["flow"].value(x[first:end]))
+            links[party.name] = tidy(problem.submodel(k).reports["flow"].value(x[first:end]))
         elif party.role is Role.PARTICIPANT:
             mixes.append(_relaxed_mix(problem, k, x[first:end], budget))
-    used = list(breaches(problem, block, x, mix.net, mix.prices.rows))
+    used = list(breaches(problem, stacked, x, mix.net, mix.prices.rows))
     return Certificate.parse({"mixes": mixes, "orders": orders, "links": links, "breaches": used})
 
 
 def _described(problem: Problem, party: int, x: Floats) -> dict[str, Any]:
-    reports = {name: terms.value(x) for name, terms in problem.part(party).reports.items()}
+    reports = {name: terms.value(x) for name, terms in problem.submodel(party).reports.items()}
     return describe_schedule(reports, problem.layout.periods)
 
 
-def _group_mixes(responder: Responder, mix: Mix, budget: Budget) -> Iterator[dict[str, Any]]:
+def _group_mixes(
+    responder: Responder, mix: MasterSolution, budget: Budget
+) -> Iterator[dict[str, Any]]:
     problem, found = responder.problem, whole_schedules(responder, mix, budget)
     products = {k: name for name, k in problem.layout.reserves.items()}
     supply, ports = found.schedules.supply.round(10) + 0.0, responder.ports.tolist()
@@ -80,10 +82,10 @@ def _group_mixes(responder: Responder, mix: Mix, budget: Budget) -> Iterator[dic
 
 def _relaxed_mix(problem: Problem, party: int, x: Floats, budget: Budget) -> dict[str, Any]:
     """The master holds some orders by their relaxation, so it may accept one in part."""
-    name, choices = problem.parties[party].name, x[problem.part(party).integer]
+    name, choices = problem.parties[party].name, x[problem.submodel(party).integer]
     parts: list[tuple[float, Floats]] | None = [(1.0, x)]
     if (choices != choices.round()).any():
-        parts = split_relaxed(problem.block([party]).program, x, budget)
+        parts = split_relaxed(problem.stack([party]).program, x, budget)
     if parts is None:
         raise NoResultError(
             f"{name} sets relaxation_is_hull, but its relaxation has a vertex that is no schedule"

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from hullprice.arrays import Floats
-from hullprice.dispatch.model import Plan, Whole
-from hullprice.formulation.coupling import ITEM, KIND, Kind, Rows
-from hullprice.formulation.stacked import Block
+from hullprice.dispatch.model import FeasibleDispatch, UnitCommitmentModel
+from hullprice.formulation.coupling import ITEM, KIND, ConstraintKind, CouplingConstraints
+from hullprice.formulation.stacked import StackedModel
 from hullprice.market import CurveOrder
 from hullprice.market.values import MW_TOLERANCE, at
 from hullprice.problem.parties import Problem, Role
@@ -22,9 +22,14 @@ def tidy(values: Floats) -> Any:
 
 
 def describe_dispatch(
-    whole: Whole, plan: Plan, status: str, bound: float, seconds: float, target_gap: float | None
+    model: UnitCommitmentModel,
+    plan: FeasibleDispatch,
+    status: str,
+    bound: float,
+    seconds: float,
+    target_gap: float | None,
 ) -> Dispatch:
-    problem = whole.problem
+    problem = model.problem
     units: dict[str, Any] = {}
     orders: dict[str, Any] = {}
     flows = {
@@ -34,13 +39,13 @@ def describe_dispatch(
     }
     for k, party in enumerate(problem.parties):
         if type(party.data) is CurveOrder:
-            steps, first = party.data.steps, whole.first[k]
+            steps, first = party.data.steps, model.first[k]
             output = (party.data.sign * plan.x[first : first + len(steps)] + 0.0).tolist()
             orders[party.name] = {"period": [step.period for step in steps], "output": output}
         elif party.role is Role.LINK:
-            flows.setdefault("links", {})[party.name] = tidy(whole.report(k, plan.x)["flow"])
+            flows.setdefault("links", {})[party.name] = tidy(model.report(k, plan.x)["flow"])
         elif party.role is Role.PARTICIPANT:
-            units[party.name] = describe_schedule(whole.report(k, plan.x), problem.layout.periods)
+            units[party.name] = describe_schedule(model.report(k, plan.x), problem.layout.periods)
     return Dispatch.parse(
         {
             "status": status,
@@ -52,7 +57,7 @@ def describe_dispatch(
             "units": units,
             "orders": orders,
             "flows": flows,
-            "breaches": list(breaches(problem, whole.block, plan.x, plan.net, plan.rows)),
+            "breaches": list(breaches(problem, model.stacked, plan.x, plan.net, plan.rows)),
         }
     )
 
@@ -79,13 +84,13 @@ def describe_schedule(reports: dict[str, Floats], periods: int) -> dict[str, Any
 
 
 def breaches(
-    problem: Problem, block: Block, x: Floats, net: Floats, rows: Rows
+    problem: Problem, stacked: StackedModel, x: Floats, net: Floats, rows: CouplingConstraints
 ) -> Iterator[Breach]:
     """Each use of a penalty price, by a dispatch or by the dual's mix."""
     layout = problem.layout
     for k, party in enumerate(problem.parties):
         if party.role is Role.IMBALANCE:
-            used = np.abs(block.supply @ (x * (block.owner == k))).reshape(layout.load.shape)
+            used = np.abs(stacked.supply @ (x * (stacked.owner == k))).reshape(layout.load.shape)
             for bus, t in np.argwhere(used > MW_TOLERANCE).tolist():
                 cost = used[bus, t] * at(party.data.price, t) * layout.hours
                 yield Breach(
@@ -97,9 +102,9 @@ def breaches(
                 )
     for row, mw in zip(rows.shortfalls[1], rows.shortfall(net), strict=True):
         if mw > MW_TOLERANCE:
-            kind = Kind(rows.labels[row, KIND])
+            kind = ConstraintKind(rows.labels[row, KIND])
             yield Breach(
-                kind="reserve_shortfall" if kind is Kind.RESERVE else "overload",
+                kind="reserve_shortfall" if kind is ConstraintKind.RESERVE else "overload",
                 name=problem.system.names[kind][rows.labels[row, ITEM]],
                 period=int(rows.periods[row]) + 1,
                 mw=mw,

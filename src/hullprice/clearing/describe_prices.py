@@ -7,16 +7,18 @@ from typing import Any
 import numpy as np
 
 from hullprice.arrays import Floats
-from hullprice.formulation.coupling import INTACT, Kind, Prices
+from hullprice.formulation.coupling import INTACT, ConstraintKind, Prices
 from hullprice.market.values import spread
-from hullprice.pricing.rule_prices import Priced
+from hullprice.pricing.rule_prices import RulePrices
 from hullprice.problem.parties import Problem
 from hullprice.result.parts import Pricing
 
 _PRICED = 1e-9
 
 
-def describe_prices(problem: Problem, priced: Priced, weights: Floats, **fields: Any) -> Pricing:
+def describe_prices(
+    problem: Problem, priced: RulePrices, weights: Floats, **fields: Any
+) -> Pricing:
     """`weights` is the consumption by which the mean price is weighted."""
     layout = problem.layout
     values, buses = priced.prices.values * layout.per_mwh + 0.0, len(layout.buses)
@@ -71,8 +73,8 @@ def _shadow_prices(problem: Problem, prices: Prices) -> Iterator[dict[str, Any]]
     for k in chosen[np.argsort(rows.keys[chosen])]:
         kind, item, outage, sign, period = rows.labels[k].tolist()
         yield {
-            "kind": Kind(kind).name.lower(),
-            "name": problem.system.names[Kind(kind)][item],
+            "kind": ConstraintKind(kind).name.lower(),
+            "name": problem.system.names[ConstraintKind(kind)][item],
             "period": period + 1,
             "direction": sign,
             "price": prices.multipliers[k] * layout.per_mwh,

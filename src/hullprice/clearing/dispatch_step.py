@@ -9,45 +9,45 @@ from hullprice.arrays import Floats
 from hullprice.clearing.describe_dispatch import breach_warnings, breaches, describe_dispatch
 from hullprice.clearing.request import Request
 from hullprice.clearing.timetable import Timetable
-from hullprice.dispatch.model import Plan
+from hullprice.dispatch.model import FeasibleDispatch
 from hullprice.dispatch.out_of_market.given import adopt
 from hullprice.dispatch.out_of_market.reliability import commit_for
 from hullprice.dispatch.reserve import release_surplus
 from hullprice.dispatch.search.driver import find_dispatch
-from hullprice.dispatch.search.incumbent import Goal
-from hullprice.pricing.context import Context
+from hullprice.dispatch.search.incumbent import GapTarget
+from hullprice.pricing.context import PricingContext
 from hullprice.result.parts import Dispatch
 from hullprice.runtime import Budget, Progress
 
 
 @dataclass(frozen=True)
 class Cleared:
-    plan: Plan
+    plan: FeasibleDispatch
     dispatch: Dispatch
     warnings: list[str]
 
 
 def clear_market(
-    context: Context, request: Request, forecast: Floats | None, budget: Budget
+    context: PricingContext, request: Request, forecast: Floats | None, budget: Budget
 ) -> Cleared:
     began, hours = time.perf_counter(), context.problem.layout.hours
     budget.report(Progress("dispatch"))
-    whole, search = context.whole(budget), context.guide(budget)
-    goal = Goal.of(request.gap, request.time_limit is not None)
+    model, search = context.model(budget), context.default_dual(budget)
+    goal = GapTarget.of(request.gap, request.time_limit is not None)
     if request.dispatch is not None:
-        plan, status, bound = adopt(whole, request.dispatch, budget), "given", search.best.value
+        plan, status, bound = adopt(model, request.dispatch, budget), "given", search.best.value
     else:
         found = find_dispatch(
-            whole, search, goal, budget if forecast is None else Timetable.before_forecast(budget)
+            model, search, goal, budget if forecast is None else Timetable.before_forecast(budget)
         )
-        plan, status, bound = release_surplus(whole, found.plan), found.status, found.bound
+        plan, status, bound = release_surplus(model, found.plan), found.status, found.bound
     added, warnings = {}, list[str]()
     if forecast is not None:
-        final, model, second = commit_for(whole, plan, forecast, goal, budget)
-        more = final.x[whole.on] > plan.x[whole.on] + 0.5
+        final, forecast_model, second = commit_for(model, plan, forecast, goal, budget)
+        more = final.x[model.on] > plan.x[model.on] + 0.5
         added = {
             context.problem.parties[k].name: (np.flatnonzero(on) + 1).tolist()
-            for k, on in zip(whole.units, more, strict=True)
+            for k, on in zip(model.units, more, strict=True)
             if on.any()
         }
         cut_short = [
@@ -55,12 +55,16 @@ def clear_market(
         ]
         status = cut_short[0] if cut_short else "reliability" if added else status
         unmet = breaches(
-            model.problem, model.block, second.plan.x, second.plan.net, second.plan.rows
+            forecast_model.problem,
+            forecast_model.stacked,
+            second.plan.x,
+            second.plan.net,
+            second.plan.rows,
         )
         warnings += breach_warnings(
             list(unmet), "the forecast is not met in full: its dispatch", hours
         )
-        plan = release_surplus(whole, final)
-    dispatch = describe_dispatch(whole, plan, status, bound, time.perf_counter() - began, goal.gap)
+        plan = release_surplus(model, final)
+    dispatch = describe_dispatch(model, plan, status, bound, time.perf_counter() - began, goal.gap)
     warnings += breach_warnings(dispatch.breaches, "the dispatch", hours)
     return Cleared(plan, dispatch.model_copy(update={"reliability": added}), warnings)

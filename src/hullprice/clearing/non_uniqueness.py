@@ -6,16 +6,16 @@ from dataclasses import replace
 from hullprice.clearing.known_prices import price_array
 from hullprice.clearing.request import ALL, Request
 from hullprice.errors import InputError, NoResultError
-from hullprice.formulation.layout import Layout
+from hullprice.formulation.layout import PriceLayout
 from hullprice.market.record import suggest
-from hullprice.pricing.context import Context
-from hullprice.pricing.rule_prices import Priced
+from hullprice.pricing.context import PricingContext
+from hullprice.pricing.rule_prices import RulePrices
 from hullprice.pricing.rules import chp
 from hullprice.result.parts import PriceRange
 from hullprice.runtime import Budget, Progress
 
 
-def places(layout: Layout, wanted: Sequence[str]) -> list[tuple[str, int, int]]:
+def places(layout: PriceLayout, wanted: Sequence[str]) -> list[tuple[str, int, int]]:
     """The name, product and period that each of `all`, `BUS`, `BUS:3`, `BUS:3-5` or `3-5` means."""
     products = {**layout.reserves, **layout.buses}
     chosen = []
@@ -38,8 +38,8 @@ def places(layout: Layout, wanted: Sequence[str]) -> list[tuple[str, int, int]]:
 
 
 def break_tie(
-    context: Context, priced: Priced, request: Request, budget: Budget
-) -> tuple[Priced, list[str]]:
+    context: PricingContext, priced: RulePrices, request: Request, budget: Budget
+) -> tuple[RulePrices, list[str]]:
     """The hull prices that the user's tie-break picks, and a warning if it could not."""
     reference = (
         None if request.reference is None else price_array(context.problem, request.reference)
@@ -52,7 +52,7 @@ def break_tie(
 
 
 def find_ranges(
-    context: Context, rule: str, priced: Priced, wanted: Sequence[str], budget: Budget
+    context: PricingContext, rule: str, priced: RulePrices, wanted: Sequence[str], budget: Budget
 ) -> tuple[list[PriceRange], list[str]]:
     """The ranges found, and a warning if some were not."""
     layout, ranges = context.problem.layout, list[PriceRange]()

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from hullprice.errors import InputError
-from hullprice.formulation.layout import Layout
+from hullprice.formulation.layout import PriceLayout
 from hullprice.market.record import suggest
 from hullprice.result.parts import PriceError
 
@@ -13,7 +13,7 @@ from hullprice.result.parts import PriceError
 Observed = Mapping[str, Mapping[int, float]]
 
 
-def observations(layout: Layout, observed: Observed) -> list[tuple[str, int, float]]:
+def observations(layout: PriceLayout, observed: Observed) -> list[tuple[str, int, float]]:
     """Those within the horizon, as bus, period and price."""
     found = []
     for name, series in observed.items():

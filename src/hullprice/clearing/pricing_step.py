@@ -14,16 +14,16 @@ from hullprice.dispatch.reserve import release_surplus
 from hullprice.dispatch.search.incumbent import EXACT
 from hullprice.dual.rent import tighten
 from hullprice.errors import NoResultError
-from hullprice.pricing.context import Context
+from hullprice.pricing.context import PricingContext
 from hullprice.pricing.rule import Rule
-from hullprice.pricing.rule_prices import Priced
+from hullprice.pricing.rule_prices import RulePrices
 from hullprice.pricing.settlement import consumption, settle
 from hullprice.result.parts import Pricing
 from hullprice.runtime import Budget, Progress
 
 
 def price_by(
-    rule: Rule, context: Context, request: Request, settles: bool, budget: Budget
+    rule: Rule, context: PricingContext, request: Request, settles: bool, budget: Budget
 ) -> tuple[Pricing, list[str]]:
     """The rule's part of the result, and its warnings."""
     problem, began = context.problem, time.perf_counter()
@@ -63,21 +63,21 @@ def price_by(
                     proof.breaches, "the mix of schedules behind the hull prices", hours
                 )
     if settles:
-        whole, plan = context.whole(budget), context.plan
+        model, plan = context.model(budget), context.plan
         if priced.own:
-            plan = release_surplus(whole, priced.own[0])
+            plan = release_surplus(model, priced.own[0])
             own = fields["dispatch"] = describe_dispatch(
-                whole, plan, priced.status, priced.own[1], fields["seconds"], EXACT
+                model, plan, priced.status, priced.own[1], fields["seconds"], EXACT
             )
             warnings += breach_warnings(own.breaches, f"the dispatch of rule {rule.name}", hours)
-        fields["settlement"] = settle(whole, plan, context.responder, best, priced.side_payments)
-        weights = consumption(whole, plan)
+        fields["settlement"] = settle(model, plan, context.responder, best, priced.side_payments)
+        weights = consumption(model, plan)
     return describe_prices(
         problem, priced, weights, dual_value=best.value * problem.layout.money, **fields
     ), warnings
 
 
-def _with_best_rent(context: Context, priced: Priced, budget: Budget) -> Priced:
+def _with_best_rent(context: PricingContext, priced: RulePrices, budget: Budget) -> RulePrices:
     try:
         return replace(priced, prices=tighten(context.problem, priced.prices, budget))
     except NoResultError:

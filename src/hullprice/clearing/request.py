@@ -8,11 +8,11 @@ from typing import Any
 from hullprice.clearing.observed import Observed
 from hullprice.dispatch.out_of_market.reliability import Forecast
 from hullprice.dual.methods import METHODS
-from hullprice.dual.search import Settings
+from hullprice.dual.search import DualSettings
 from hullprice.errors import InputError
 from hullprice.market.record import suggest
 from hullprice.pricing.rules import RULES
-from hullprice.result.given import Given, KnownPrices
+from hullprice.result.given import GivenDispatch, KnownPrices
 
 ALL = "all"
 TIE_BREAKS = ("nearest", "least-payment")
@@ -32,7 +32,7 @@ class Request:
     tie_break: str | None = None
     reference: KnownPrices | None = None
     observed: Observed = field(default_factory=dict)
-    dispatch: Given | None = None
+    dispatch: GivenDispatch | None = None
     forecast: Forecast | None = None
     # Skip a named rule that does not apply, rather than refuse the run.
     lenient: bool = False
@@ -84,6 +84,6 @@ class Request:
             )
         )
 
-    def settings(self) -> Settings:
+    def settings(self) -> DualSettings:
         # Double precision cannot close a smaller gap.
-        return Settings(self.method, max(self.tolerance, 1e-13), self.alpha)
+        return DualSettings(self.method, max(self.tolerance, 1e-13), self.alpha)

@@ -11,7 +11,7 @@ from hullprice.dispatch.feasibility import check_if_small
 from hullprice.dispatch.out_of_market.reliability import forecast_by_bus
 from hullprice.errors import InputError, NoResultError
 from hullprice.market import Market
-from hullprice.pricing.context import Context
+from hullprice.pricing.context import PricingContext
 from hullprice.pricing.rule import NotApplicable, Rule
 from hullprice.pricing.rules import RULES
 from hullprice.problem.parties import Problem
@@ -20,11 +20,11 @@ from hullprice.result.parts import CaseInfo, Dispatch, Pricing
 from hullprice.runtime import Budget, Stopped
 
 
-class Run:
+class Clearing:
     def __init__(self, market: Market, request: Request, budget: Budget) -> None:
         self.problem = problem = Problem(market)
         self._request, budget = request, budget.reporting_in(problem.layout.money)
-        self._time = Timetable(budget, request.chosen(), len(problem.terms) * market.periods)
+        self._time = Timetable(budget, request.chosen(), len(problem.units) * market.periods)
         # Every input is checked before the long work starts.
         non_uniqueness.places(problem.layout, request.ranges)
         if request.reference is not None:
@@ -36,7 +36,7 @@ class Run:
         start = (
             None if request.initial_prices is None else multipliers(problem, request.initial_prices)
         )
-        self.context = Context(problem, request.settings(), budget)
+        self.context = PricingContext(problem, request.settings(), budget)
         self.context.start = start
         self._dispatch: Dispatch | None = None
         self._pricing: dict[str, Pricing] = {}
@@ -59,7 +59,7 @@ class Run:
     def _solve_dual(self) -> None:
         self.context.hull_prices(self._time.dual())
         if "chp" in self._request.chosen():
-            self.context.hull(self._time.own_method())
+            self.context.requested_dual(self._time.own_method())
 
     def _find_dispatch(self) -> None:
         """If there is none in time, the error carries the hull prices."""
@@ -82,7 +82,7 @@ class Run:
         try:
             if rule.needs_dispatch and self._dispatch is None:
                 raise NotApplicable("it needs a dispatch: use `clear`")
-            why = rule.impractical and rule.impractical(self.context.whole(budget))
+            why = rule.impractical and rule.impractical(self.context.model(budget))
             if why and not named:
                 raise NotApplicable(f"{why}; name it to run it anyway")
             if why and self._request.time_limit is None:
@@ -130,7 +130,7 @@ class Run:
 
 def run(market: Market, request: Request, budget: Budget) -> Result:
     try:
-        return Run(market, request, budget).result()
+        return Clearing(market, request, budget).result()
     except Stopped as stop:
         error = NoResultError(f"{stop} before there was a result")
         error.partial = stop.partial

@@ -10,7 +10,7 @@ _IN_HAND = {"chp", "ip", "ip-positive"}
 # What a rule that solves one MILP after another is given, in `--rule all` or past its practical size.
 TRIAL_SECONDS = 60.0
 # What settling and writing take: so much, and so much more for each unit and period.
-_ENDING_SECONDS, _SECONDS_A_CELL = 0.6, 1.5e-5
+_ENDING_SECONDS, _SECONDS_A_UNIT_PERIOD = 0.6, 1.5e-5
 # How long past a limit work may go on that a result is better for, and that it is lost without.
 _POLISH_SECONDS, _RESCUE_SECONDS = 3.0, 20.0
 
@@ -35,7 +35,7 @@ class Timetable:
         if not _IN_HAND.issuperset(self.rules):
             return self.budget.share(0.5)
         left = self.budget.remaining()
-        ending = _ENDING_SECONDS + _SECONDS_A_CELL * self.unit_periods
+        ending = _ENDING_SECONDS + _SECONDS_A_UNIT_PERIOD * self.unit_periods
         return self.budget.within(max(0.8 * left, left - ending))
 
     @staticmethod

@@ -35,7 +35,7 @@ def check(case: o.Case, ignore_unsupported: o.IgnoreUnsupported = False) -> None
         counts[who.section or type(who).__name__] += getattr(who, "count", 1)
     counts.update({name: len(getattr(market, name)) for name in PARTS})
     load = problem.layout.load.sum(axis=0)
-    capacity = sum(max(stage.mw[-1] for stage in unit.stages) for unit in problem.terms.values())
+    capacity = sum(max(stage.mw[-1] for stage in unit.by_period) for unit in problem.units.values())
     say(
         f"periods: {market.periods}, of {market.period_minutes:g} minutes",
         *(f"{name.replace('_', ' ')}: {count:,}" for name, count in counts.items() if count),

@@ -5,10 +5,10 @@ from typing import NoReturn
 
 import numpy as np
 
-from hullprice.dispatch.model import Whole
+from hullprice.dispatch.model import UnitCommitmentModel
 from hullprice.dual.feasibility import refuse_market
 from hullprice.errors import NoResultError
-from hullprice.network.constraints import System
+from hullprice.network.constraints import SystemConstraints
 from hullprice.problem.coupled import solve_coupled
 from hullprice.problem.parties import Problem
 from hullprice.runtime import Budget
@@ -21,28 +21,32 @@ _SECONDS = 2.0
 
 def check_if_small(problem: Problem, budget: Budget) -> None:
     """Raises InfeasibleError if a small market proves to have no dispatch."""
-    choices = len(problem.terms) * problem.layout.periods + len(problem.lumpy)
+    choices = len(problem.units) * problem.layout.periods + len(problem.nonconvex)
     if not 0 < choices + problem.convex.program.integer.sum() <= _MOST_CHOICES:
         return
     try:
-        whole = Whole(problem, budget)
-        feasible = _feasible(whole, problem.system, budget.within(_SECONDS))
+        model = UnitCommitmentModel(problem, budget)
+        feasible = _feasible(model, problem.system, budget.within(_SECONDS))
     except NoResultError:
         return
     if not feasible:
-        refuse_dispatch(whole, budget)
+        refuse_dispatch(model, budget)
 
 
-def refuse_dispatch(whole: Whole, budget: Budget) -> NoReturn:
-    layout = whole.problem.layout
-    refuse_market(layout.periods, lambda last: _feasible(whole, System(layout, last), budget))
+def refuse_dispatch(model: UnitCommitmentModel, budget: Budget) -> NoReturn:
+    layout = model.problem.layout
+    refuse_market(
+        layout.periods, lambda last: _feasible(model, SystemConstraints(layout, last), budget)
+    )
 
 
-def _feasible(whole: Whole, system: System, budget: Budget) -> bool:
-    nothing = np.zeros(whole.program.size)
-    block = replace(whole.block, program=replace(whole.program, cost=nothing, quadratic=nothing))
+def _feasible(model: UnitCommitmentModel, system: SystemConstraints, budget: Budget) -> bool:
+    nothing = np.zeros(model.program.size)
+    stacked = replace(
+        model.stacked, program=replace(model.program, cost=nothing, quadratic=nothing)
+    )
     rows = replace(system.rows, penalty=np.where(np.isinf(system.rows.penalty), np.inf, 0.0))
-    solution = solve_coupled(block, system, rows, budget).solution
+    solution = solve_coupled(stacked, system, rows, budget).solution
     if solution.status is Status.STOPPED and not solution.found:
         raise budget.failure("the solver could not tell whether there is a dispatch")
     return solution.found

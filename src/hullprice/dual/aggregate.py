@@ -9,7 +9,7 @@ from hullprice.arrays import Floats, Ints
 from hullprice.dual.pool import Columns
 from hullprice.formulation.coupling import Prices
 from hullprice.response.responder import Responder, Responses
-from hullprice.response.schedules import Schedules
+from hullprice.response.schedules import ScheduleArrays
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class WholeResponses(Columns):
     prices: list[Prices]
 
 
-class Aggregate:
+class AggregateCuts:
     """Stands in for a pool. Convex parties stay in the master."""
 
     def __init__(self, responder: Responder) -> None:
@@ -53,7 +53,7 @@ class Aggregate:
             self._prices[:],
         )
 
-    def _total(self, schedules: Schedules) -> tuple[Floats, float]:
+    def _total(self, schedules: ScheduleArrays) -> tuple[Floats, float]:
         responder = self._responder
         return responder.pooled_supply(schedules), float(
             responder.counts @ schedules.cost.sum(axis=1)

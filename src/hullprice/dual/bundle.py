@@ -6,11 +6,11 @@ import numpy as np
 
 from hullprice.arrays import Floats
 from hullprice.dual.master import Master
-from hullprice.dual.search import Search
+from hullprice.dual.search import DualSearch
 from hullprice.response.responder import Responses
 
 
-def supergradient(search: Search, at: Responses) -> Floats:
+def supergradient(search: DualSearch, at: Responses) -> Floats:
     """By how much the best responses miss each row, after bringing in the limits they break."""
     net = search.responder.net(at.schedules, at.convex)
     search.enforce(net.reshape(at.prices.values.shape))
@@ -18,16 +18,16 @@ def supergradient(search: Search, at: Responses) -> Floats:
     return slope
 
 
-def room(search: Search, multipliers: Floats) -> tuple[Floats, Floats]:
+def room(search: DualSearch, multipliers: Floats) -> tuple[Floats, Floats]:
     """How far each multiplier may fall and rise."""
     rows = search.rows
     return np.where(rows.equal, np.inf, multipliers), rows.penalty - multipliers
 
 
-class Cuts:
+class Bundle:
     """L(y) ≤ cost + slope·y for each evaluation, whatever rows come into play later."""
 
-    def __init__(self, search: Search) -> None:
+    def __init__(self, search: DualSearch) -> None:
         self._search = search
         self._net: list[Floats] = []
         self._cost: list[float] = []

@@ -6,10 +6,10 @@ import numpy as np
 
 from hullprice.arrays import Floats, Ints
 from hullprice.dual.aggregate import WholeResponses
-from hullprice.dual.master import Mix
+from hullprice.dual.master import MasterSolution
 from hullprice.dual.pool import Pieces
 from hullprice.response.responder import Responder
-from hullprice.response.schedules import Schedules
+from hullprice.response.schedules import ScheduleArrays
 from hullprice.runtime import Budget
 from hullprice.solver import Options, Program, solve
 
@@ -22,12 +22,12 @@ _AT = 1e-8
 class WeightedSchedules:
     """A row for each schedule. The weights of one group's rows add up to one."""
 
-    schedules: Schedules
+    schedules: ScheduleArrays
     group: Ints
     weight: Floats
 
 
-def whole_schedules(responder: Responder, mix: Mix, budget: Budget) -> WeightedSchedules:
+def whole_schedules(responder: Responder, mix: MasterSolution, budget: Budget) -> WeightedSchedules:
     """The schedules that each group of non-convex parties mixes."""
     base, columns, used = (
         mix.centre.schedules,
@@ -40,7 +40,7 @@ def whole_schedules(responder: Responder, mix: Mix, budget: Budget) -> WeightedS
         weights = np.append(max(0.0, 1 - mix.weights[used].sum()), mix.weights[used])
         group, weight = np.tile(everyone, len(weights)), np.repeat(weights, len(everyone))
         return WeightedSchedules(
-            Schedules.stack(base, *parts)[weight > 0], group[weight > 0], weight[weight > 0]
+            ScheduleArrays.stack(base, *parts)[weight > 0], group[weight > 0], weight[weight > 0]
         )
 
     assert isinstance(columns, Pieces)

@@ -15,7 +15,7 @@ from hullprice.solver import Program, dual, solve_interior, with_chords
 _CHORDS = 10.0 ** -np.arange(8)
 
 
-class Surface:
+class CuttingPlaneModel:
     """The first variables are the multipliers' steps from the centre, in multiples of `unit`.
 
     Minus the objective is the model's gain over L at the centre, in the same multiples. The model

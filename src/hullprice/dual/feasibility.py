@@ -6,9 +6,9 @@ from typing import NoReturn
 
 import numpy as np
 
-from hullprice.dual.search import Search
+from hullprice.dual.search import DualSearch
 from hullprice.errors import InfeasibleError, NoResultError
-from hullprice.formulation.coupling import ITEM, Kind
+from hullprice.formulation.coupling import ITEM, ConstraintKind
 from hullprice.market.values import MW_TOLERANCE
 from hullprice.problem.parties import Problem
 
@@ -17,8 +17,8 @@ def plain_shortage(problem: Problem) -> tuple[int, str] | None:
     """The first period, from 1, in which capacity alone cannot meet a row; and why."""
     layout, rows = problem.layout, problem.system.rows
     low, high = problem.supply_range()
-    for unit in problem.terms.values():
-        least, most = np.array([(stage.mw[0], stage.mw[-1]) for stage in unit.stages]).T
+    for unit in problem.units.values():
+        least, most = np.array([(stage.mw[0], stage.mw[-1]) for stage in unit.by_period]).T
         state = np.frombuffer(unit.commitment, dtype=np.uint8)
         for product, direction in unit.ports:
             high[product] += (most - least * abs(direction)) * (state > 0)
@@ -33,7 +33,7 @@ def plain_shortage(problem: Problem) -> tuple[int, str] | None:
     k = faults[np.argmin(rows.periods[faults])]
     item, islands = rows.labels[k, ITEM], problem.system.grid.islands
     if not rows.equal[k]:
-        what = f"the requirement for {problem.system.names[Kind.RESERVE][item]}"
+        what = f"the requirement for {problem.system.names[ConstraintKind.RESERVE][item]}"
     elif len(islands) > 1:
         what = f"the load of the island of bus {list(layout.buses)[islands[item][0]]}"
     else:
@@ -47,16 +47,16 @@ def plain_shortage(problem: Problem) -> tuple[int, str] | None:
 def dearest_cost(problem: Problem) -> float:
     """More than any schedule costs, before penalties on rows."""
     total = 1.0
-    for unit in problem.terms.values():
+    for unit in problem.units.values():
         start = max(cost for _, cost in unit.tiers)
         total += problem.layout.periods / problem.layout.money * max(
             max(0.0, *s.cost) + start + s.start_cost + s.stop_cost
             + s.mw[-1] * sum(map(abs, s.offer_prices))
-            for s in unit.stages
+            for s in unit.by_period
         )  # fmt: skip
-    for block in (problem.convex, problem.block(problem.lumpy)):
-        costly = block.program.subset(
-            (block.program.cost != 0) | (block.program.quadratic != 0), slice(0)
+    for stacked in (problem.convex, problem.stack(problem.nonconvex)):
+        costly = stacked.program.subset(
+            (stacked.program.cost != 0) | (stacked.program.quadratic != 0), slice(0)
         )
         with np.errstate(invalid="ignore"):
             ends = np.fmax(costly.costs(costly.lower), costly.costs(costly.upper))
@@ -64,7 +64,7 @@ def dearest_cost(problem: Problem) -> float:
     return float(total)
 
 
-def unbounded(search: Search, dearest: float) -> bool:
+def unbounded(search: DualSearch, dearest: float) -> bool:
     """Whether the best prices prove that no mix of schedules meets the rows that must hold."""
     if search.best.value <= dearest or search.upper < np.inf:
         return False

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
-from hullprice.dual.search import Search
+from hullprice.dual.search import DualSearch
 from hullprice.errors import NoResultError
 from hullprice.formulation.coupling import Prices
 from hullprice.runtime import Progress, Stopped
@@ -12,8 +12,8 @@ STAGE = "hull prices"
 _MOST_IDLE = 300
 
 
-def run(
-    search: Search, trials: Iterator[Prices], enough: Callable[[], bool] = lambda: False
+def iterate(
+    search: DualSearch, trials: Iterator[Prices], enough: Callable[[], bool] = lambda: False
 ) -> None:
     """Try prices until the gap closes or a limit is met, and set the search's status."""
     idle, bounds = 0, (search.best.value, search.upper)

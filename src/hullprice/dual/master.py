@@ -15,7 +15,7 @@ from hullprice.arrays import Bools, Floats, Ints
 from hullprice.dual.pool import Columns, Pieces
 from hullprice.formulation.coupling import Prices
 from hullprice.response.responder import Responder, Responses
-from hullprice.response.schedules import Schedules
+from hullprice.response.schedules import ScheduleArrays
 from hullprice.runtime import Budget
 from hullprice.solver import Options, Program, Solution, optimal_dual_steps, solve
 
@@ -25,7 +25,7 @@ _LARGEST_COST = 1e4
 
 
 @dataclass(frozen=True)
-class Mix:
+class MasterSolution:
     """A solution of the master. If it is `feasible`, `value` is at least every value of L."""
 
     prices: Prices
@@ -52,7 +52,7 @@ class Mix:
         """What each member of a group supplies, by group, port and period."""
         return self._mean(counts, lambda schedules: schedules.supply.copy())
 
-    def _mean(self, counts: Floats, measure: Callable[[Schedules], Floats]) -> Floats:
+    def _mean(self, counts: Floats, measure: Callable[[ScheduleArrays], Floats]) -> Floats:
         columns, used = self.columns, np.flatnonzero(self.weights > _MET)
         assert isinstance(columns, Pieces)
         mean, group = measure(self.centre.schedules), columns.group[used]
@@ -79,17 +79,17 @@ class Master:
         self.centre, self.columns = centre, columns
         self._responder = responder
         rows, held = centre.prices.rows, centre.prices.multipliers
-        block, program = responder.convex.block, responder.convex.program
+        stacked, program = responder.convex.stacked, responder.convex.program
 
         # A convex variable that no price in reach would move stays where it is.
-        cost = program.cost - block.revenue(centre.prices.values)
+        cost = program.cost - stacked.revenue(centre.prices.values)
         stays = np.zeros(program.size, dtype=bool)
         if reach is not None:
             slope = cost + 2 * program.quadratic * centre.convex
             stays = responder.convex.loose & (np.abs(slope) > responder.convex.exposure @ reach)
         self._moving: Ints = np.flatnonzero(~stays)
         convex = replace(program, cost=cost, offset=0.0).subset(self._moving, slice(None))
-        self._convex_supply = block.supply[:, self._moving]
+        self._convex_supply = stacked.supply[:, self._moving]
         self._net = responder.net(centre.schedules, centre.convex * stays)
 
         shortfalls, first = rows.shortfalls
@@ -122,7 +122,7 @@ class Master:
         x[first : first + len(self._moving)] = convex[self._moving]
         return x
 
-    def solve(self, rise: Floats, fall: Floats, budget: Budget) -> Mix:
+    def solve(self, rise: Floats, fall: Floats, budget: Budget) -> MasterSolution:
         program = self.boxed(rise, fall)
         # The solver's tolerances are absolute, so very wide boxes need a larger unit of money.
         unit = max(1.0, rise.max(initial=0.0) / _LARGEST_COST**2)
@@ -143,11 +143,11 @@ class Master:
         net = self._net + self.columns.supply @ weights + self._convex_supply @ moved
         prices = self.centre.prices.moved(step)
         net = net.reshape(prices.values.shape)
-        return Mix(
+        return MasterSolution(
             prices, value, leaning, net, self.centre, self.columns, weights, convex, solution
         )
 
-    def dual_steps(self, mix: Mix, radius: Floats) -> Program:
+    def dual_steps(self, mix: MasterSolution, radius: Floats) -> Program:
         """The changes to a mix's multipliers, and then to the other duals, that keep them optimal."""
         return optimal_dual_steps(self.boxed(radius, radius), mix.solution.x, mix.solution.duals)
 

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from hullprice.arrays import Floats, Ints, Sparse
 from hullprice.response.responder import Responder, Responses
-from hullprice.response.schedules import Schedules
+from hullprice.response.schedules import ScheduleArrays
 
 _SAME = 1e-9
 
@@ -35,18 +35,18 @@ class Columns:
 class Pieces(Columns):
     """Each is the stretch from `first` to `last` of a row of `schedules`, for one group."""
 
-    schedules: Schedules
+    schedules: ScheduleArrays
     group: Ints
     first: Ints
     last: Ints
 
 
-class Pool:
+class ColumnPool:
     def __init__(self, responder: Responder, split: bool = True) -> None:
         self._responder, self._split = responder, split
         layout = responder.problem.layout
         width = responder.ports.shape[1]
-        self.schedules = Schedules.empty(0, width, layout.periods)
+        self.schedules = ScheduleArrays.empty(0, width, layout.periods)
         self.group: Ints = np.zeros(0, dtype=np.int64)
         self._idle: Ints = np.zeros(0, dtype=np.int64)
         self._prints: Floats = np.zeros(0)
@@ -68,7 +68,7 @@ class Pool:
             at = order[np.searchsorted(self._prints[order], prints).clip(max=len(order) - 1)]
             fresh = (self._prints[at] != prints) | (self.group[at] != np.arange(len(prints)))
             self._idle[at[~fresh]] = 0
-        self.schedules = Schedules.stack(self.schedules, new[fresh])
+        self.schedules = ScheduleArrays.stack(self.schedules, new[fresh])
         self.group = np.append(self.group, np.flatnonzero(fresh))
         self._prints = np.append(self._prints, prints[fresh])
         self._idle = np.append(self._idle, np.zeros(fresh.sum(), dtype=np.int64))

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from hullprice.arrays import Floats
 from hullprice.errors import NoResultError
-from hullprice.formulation.coupling import Prices, Rows
+from hullprice.formulation.coupling import CouplingConstraints, Prices
 from hullprice.problem.coupled import couple
 from hullprice.problem.parties import Problem
 from hullprice.runtime import Budget
@@ -38,7 +38,7 @@ def tighten(problem: Problem, prices: Prices, budget: Budget) -> Prices:
         )
         if broken is None:
             break
-        rows = Rows.stack(rows, broken)
+        rows = CouplingConstraints.stack(rows, broken)
     tight = Prices(rows, rows.admissible(best.duals), layout.periods)
     if not np.allclose(tight.values, prices.values, rtol=1e-9, atol=1e-7):
         raise NoResultError("the network's best rent was not found")

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hullprice.arrays import Bools, Floats
-from hullprice.dual.master import Mix
-from hullprice.dual.pool import Pool
-from hullprice.formulation.coupling import Prices, Rows
-from hullprice.network.constraints import System
+from hullprice.dual.master import MasterSolution
+from hullprice.dual.pool import ColumnPool
+from hullprice.formulation.coupling import CouplingConstraints, Prices
+from hullprice.network.constraints import SystemConstraints
 from hullprice.response.responder import Responder, Responses
 from hullprice.runtime import Budget
 
@@ -18,7 +18,7 @@ _LIMIT_PATIENCE = 8
 
 
 @dataclass(frozen=True)
-class Step:
+class Iteration:
     iteration: int
     seconds: float
     lower: float
@@ -26,7 +26,7 @@ class Step:
 
 
 @dataclass(frozen=True)
-class Settings:
+class DualSettings:
     method: str = "auto"
     tolerance: float = 1e-8
     # The level method's share of the way from the lower bound to the upper.
@@ -34,7 +34,7 @@ class Settings:
     iterations: int = 3000
 
 
-class Search:
+class DualSearch:
     """A method reads `best` and `last`, offers its mixes, and yields the prices to try next."""
 
     def __init__(
@@ -42,19 +42,19 @@ class Search:
         responder: Responder,
         start: Prices,
         scale: float,
-        settings: Settings,
+        settings: DualSettings,
         budget: Budget,
-        system: System | None = None,
+        system: SystemConstraints | None = None,
     ) -> None:
         """`scale` is the size of a typical price."""
         self.responder, self.scale, self.settings, self.budget = responder, scale, settings, budget
         self.system = system or responder.problem.system
         self.rows = start.rows
-        self.pool = Pool(responder)
+        self.pool = ColumnPool(responder)
         self.status, self.method = "running", settings.method
         self.upper = np.inf
-        self.mix: Mix | None = None
-        self.trace: list[Step] = []
+        self.mix: MasterSolution | None = None
+        self.trace: list[Iteration] = []
         self.notes: list[str] = []
         self._slack_for: dict[int, int] = {}
         self._began = time.perf_counter()
@@ -79,13 +79,13 @@ class Search:
             self.best = self.last
         return self.last
 
-    def record(self) -> Step:
+    def record(self) -> Iteration:
         seconds = time.perf_counter() - self._began
-        step = Step(len(self.trace) + 1, seconds, self.best.value, self.proven)
+        step = Iteration(len(self.trace) + 1, seconds, self.best.value, self.proven)
         self.trace.append(step)
         return step
 
-    def offer(self, mix: Mix) -> bool:
+    def offer(self, mix: MasterSolution) -> bool:
         """Take a mix's bound if it holds for all prices. Says whether it does."""
         if self.enforce(mix.net) or not mix.feasible:
             return False
@@ -97,10 +97,10 @@ class Search:
         """Bring in the limits that a net supply breaks. Says whether there were any."""
         broken = self.system.violated(net, self.rows)
         if broken is not None:
-            self.use(Rows.stack(self.rows, broken))
+            self.use(CouplingConstraints.stack(self.rows, broken))
         return broken is not None
 
-    def shed(self, mix: Mix) -> Bools:
+    def shed(self, mix: MasterSolution) -> Bools:
         """Drop the limits that have no price and that mixes have long left slack. Says which stay."""
         rows = mix.prices.rows
         loose = rows.limits & (rows.matrix @ mix.net.ravel() > rows.lower + 1e-6)
@@ -111,6 +111,6 @@ class Search:
             self.use(self.rows[kept])
         return kept
 
-    def use(self, rows: Rows) -> None:
+    def use(self, rows: CouplingConstraints) -> None:
         self.rows = rows
         self.best = replace(self.best, prices=self.best.prices.on(rows))

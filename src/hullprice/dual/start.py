@@ -3,19 +3,19 @@
 import numpy as np
 
 from hullprice.arrays import Floats
-from hullprice.formulation.coupling import Prices, Rows
+from hullprice.formulation.coupling import CouplingConstraints, Prices
 from hullprice.problem.parties import Problem
 
 _HALVINGS = 30
 
 
-def merit_order(problem: Problem, rows: Rows) -> tuple[Prices, float]:
+def merit_order(problem: Problem, rows: CouplingConstraints) -> tuple[Prices, float]:
     """One price a period for all islands, and the size of a typical price."""
     layout, convex = problem.layout, problem.convex
     periods, buses = layout.periods, len(layout.buses)
-    units = list(problem.terms.values())
-    stages = [unit.stages[0] for unit in units]
-    ends = np.array([(s.mw[0], s.mw[-1], s.cost[0], s.cost[-1]) for s in stages]).reshape(-1, 4)
+    units = list(problem.units.values())
+    by_period = [unit.by_period[0] for unit in units]
+    ends = np.array([(s.mw[0], s.mw[-1], s.cost[0], s.cost[-1]) for s in by_period]).reshape(-1, 4)
     low, high, low_cost, high_cost = (ends / [1, 1, layout.money, layout.money]).T
     fixed = np.frombuffer(b"".join(u.commitment for u in units), np.uint8).reshape(-1, periods)
     average = high_cost / np.maximum(high, 1e-9)
@@ -51,6 +51,6 @@ def merit_order(problem: Problem, rows: Rows) -> tuple[Prices, float]:
     return flat(rows, price), float(scale)
 
 
-def flat(rows: Rows, price: Floats) -> Prices:
+def flat(rows: CouplingConstraints, price: Floats) -> Prices:
     """`price` in each period on every island, and nothing on reserves or limits."""
     return Prices(rows, np.where(rows.equal, price[rows.periods], 0.0), len(price))

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from hullprice.arrays import Floats
-from hullprice.dual.master import Mix
+from hullprice.dual.master import MasterSolution
 from hullprice.explain.wording import figure, runs
 from hullprice.formulation.coupling import Prices
 from hullprice.market import ConditionalOrder, Generator, Storage, values
-from hullprice.pricing.context import Context
+from hullprice.pricing.context import PricingContext
 from hullprice.problem.parties import Party, Problem, Role
 from hullprice.result.parts import Pricing
 from hullprice.runtime import Budget
@@ -20,29 +20,35 @@ _MOST_NAMED = 6
 
 
 def marginal_offers(
-    context: Context, mix: Mix, prices: Prices, bus: str, near: set[str], t: int, budget: Budget
+    context: PricingContext,
+    mix: MasterSolution,
+    prices: Prices,
+    bus: str,
+    near: set[str],
+    t: int,
+    budget: Budget,
 ) -> Iterator[tuple[float, str, list[list[object]]]]:
     """Those at the `near` buses that the mix accepts in part; each with how far its price is from this one."""
     problem, convex = context.problem, context.responder.convex
-    layout, block, x = problem.layout, convex.block, mix.convex
-    partial = (x > block.program.lower + _USED) & (x < block.program.upper - _USED)
-    in_part = block.by_party(1.0 * (partial & block.program.integer), len(problem.parties)) > 0
-    slope, named = block.program.gradient(x), set[int]()
+    layout, stacked, x = problem.layout, convex.stacked, mix.convex
+    partial = (x > stacked.program.lower + _USED) & (x < stacked.program.upper - _USED)
+    in_part = stacked.by_party(1.0 * (partial & stacked.program.integer), len(problem.parties)) > 0
+    slope, named = stacked.program.gradient(x), set[int]()
     for at in sorted(near):
         place = layout.buses[at] * layout.periods + t
-        row, price = block.supply[[place]].tocoo(), prices.values.ravel()[place]
+        row, price = stacked.supply[[place]].tocoo(), prices.values.ravel()[place]
         for column, amount in zip(row.col.tolist(), row.data.tolist(), strict=True):
-            k = int(block.owner[column])
+            k = int(stacked.owner[column])
             party = problem.parties[k]
             if not partial[column] or party.role is Role.LINK or k in named:
                 continue
-            mine, why = block.owner == k, None
+            mine, why = stacked.owner == k, None
             if convex.loose[column] and abs(slope[column] / amount - price) < 1e-4 * max(
                 1.0, abs(price)
             ):
                 why = f"its offer of {figure(slope[column] / amount * layout.per_mwh)} a MWh is accepted in part"
             elif in_part[k]:
-                why = _breaks_even(party, x[mine & partial & block.program.integer][0])
+                why = _breaks_even(party, x[mine & partial & stacked.program.integer][0])
             else:
                 why = _trades_off(problem, k, x[mine], prices, place, budget)
             named.add(k)
@@ -67,8 +73,8 @@ def _trades_off(
     problem: Problem, party: int, x: Floats, prices: Prices, place: int, budget: Budget
 ) -> str | None:
     """If a party could supply a little more or less at this place and earn the same, what else would change."""
-    block, layout = problem.block([party]), problem.layout
-    program, revenue = block.program, block.revenue(prices.values)
+    stacked, layout = problem.stack([party]), problem.layout
+    program, revenue = stacked.program, stacked.revenue(prices.values)
     used, slope = program.matrix @ x, program.gradient(x)
 
     def side(value: Floats, limit: Floats, free: float) -> Floats:
@@ -80,10 +86,10 @@ def _trades_off(
         side(used, program.row_lower, -np.inf), side(used, program.row_upper, np.inf),
     )  # fmt: skip
     for mw in (np.full(1, -1.0), np.full(1, 1.0)):
-        step = solve(cone.with_rows(block.supply[[place]], mw, mw), budget)
+        step = solve(cone.with_rows(stacked.supply[[place]], mw, mw), budget)
         if not step.objective <= 1e-4 * max(1.0, abs(prices.values.ravel()[place])):
             return None
-    change = block.supply @ step.x
+    change = stacked.supply @ step.x
     change[place] = 0.0
     change = change.reshape(layout.load.shape)
     cost, earned = (
@@ -114,7 +120,7 @@ def _trades_off(
 
 
 def at_the_edge(
-    context: Context, prices: Prices, near: set[str], t: int, budget: Budget
+    context: PricingContext, prices: Prices, near: set[str], t: int, budget: Budget
 ) -> list[str]:
     """Where the mix takes no offer in part: those whose wish turns on the least change in the price."""
     problem, rows = context.problem, prices.rows
@@ -122,7 +128,7 @@ def at_the_edge(
     places = [layout.buses[bus] * layout.periods + t for bus in near]
     nudge = (
         1e-5
-        * context.guide(budget).scale
+        * context.default_dual(budget).scale
         * (rows.equal & (abs(rows.matrix[:, places]).sum(axis=1) > 0))
     )
     who = np.flatnonzero([party.role is not Role.LINK for party in problem.parties])

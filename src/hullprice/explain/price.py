@@ -7,18 +7,18 @@ import numpy as np
 
 from hullprice.arrays import Bools, Floats
 from hullprice.clearing.describe_prices import describe_prices
-from hullprice.dual.master import Mix
+from hullprice.dual.master import MasterSolution
 from hullprice.dual.pool import Pieces
-from hullprice.dual.search import Settings
+from hullprice.dual.search import DualSettings
 from hullprice.errors import InputError
 from hullprice.explain.marginal_offers import at_the_edge, lossy_links, marginal_offers
 from hullprice.explain.wording import Explanation, figure, runs
-from hullprice.formulation.layout import Layout
+from hullprice.formulation.layout import PriceLayout
 from hullprice.market import Market
 from hullprice.market.record import suggest
 from hullprice.market.topology import components
-from hullprice.participants.unit_parameters import TIME_TOLERANCE, Terms
-from hullprice.pricing.context import Context
+from hullprice.participants.unit_parameters import TIME_TOLERANCE, UnitParameters
+from hullprice.pricing.context import PricingContext
 from hullprice.pricing.rules import RULES, chp
 from hullprice.problem.parties import Problem
 from hullprice.result.parts import Pricing
@@ -49,7 +49,7 @@ def explain_price(market: Market, period: int, bus: str | None, budget: Budget) 
     if not 1 <= period <= layout.periods:
         raise InputError(f"the period should be from 1 to {layout.periods}, not {period}")
     budget = budget.reporting_in(layout.money)
-    context = Context(problem, Settings(), budget)
+    context = PricingContext(problem, DualSettings(), budget)
     priced, t = RULES["chp"].price(context, budget), period - 1
     if priced.status != "optimal" or priced.mix is None:
         raise budget.failure("the hull prices were not found, so they cannot be explained")
@@ -108,7 +108,7 @@ def explain_price(market: Market, period: int, bus: str | None, budget: Budget) 
         paragraphs += at_the_edge(context, priced.prices, near, t, budget)
     paragraphs += lossy_links(problem, pricing, near, period)
     low, high = chp.exact_set(context, budget).range(layout.buses[bus], t, budget)
-    if low is None or high is None or high - low > 1e-5 * context.guide(budget).scale:
+    if low is None or high is None or high - low > 1e-5 * context.default_dual(budget).scale:
         ends = ["no limit" if end is None else figure(end * layout.per_mwh) for end in (low, high)]
         paragraphs.append(
             f"This price is not unique: hull prices here range from {ends[0]} to {ends[1]}."
@@ -158,7 +158,7 @@ def _coupled_buses(problem: Problem, pricing: Pricing, bus: str, period: int) ->
 
 
 def _mixed_groups(
-    context: Context, mix: Mix, prices: Floats, t: int
+    context: PricingContext, mix: MasterSolution, prices: Floats, t: int
 ) -> Iterator[tuple[int, list[_Option]]]:
     """The groups whose mix has schedules with different outputs in this period."""
     responder, pieces, base = context.responder, mix.columns, mix.centre.schedules
@@ -168,7 +168,7 @@ def _mixed_groups(
     for group in np.unique(pieces.group[covering]).tolist():
         mine, ports = np.flatnonzero(covering & (pieces.group == group)), responder.ports[group]
         weights = mix.weights[mine] / responder.counts[group]
-        terms = context.problem.terms.get(responder.groups[group][0])
+        parameters = context.problem.units.get(responder.groups[group][0])
         options = []
         for weight, piece in [(1 - weights.sum(), None), *zip(weights, mine, strict=True)]:
             supply, cost, state = (
@@ -188,7 +188,7 @@ def _mixed_groups(
                 )
             output = supply[ports < len(layout.buses)].sum(axis=0)
             on = state > 0 if group < responder.fleet.size else output > _USED
-            starts = _start_costs(terms, on) if terms else 0.0
+            starts = _start_costs(parameters, on) if parameters else 0.0
             if weight > _USED:
                 options.append(
                     _Option(
@@ -204,20 +204,20 @@ def _mixed_groups(
             yield group, options
 
 
-def _start_costs(terms: Terms, on: Bools) -> float:
-    total, stopped = 0.0, -terms.periods_off
-    for t in np.flatnonzero(np.diff(on, prepend=terms.initially_on)).tolist():
+def _start_costs(parameters: UnitParameters, on: Bools) -> float:
+    total, stopped = 0.0, -parameters.periods_off
+    for t in np.flatnonzero(np.diff(on, prepend=parameters.initially_on)).tolist():
         if on[t]:
-            tiers = [cost for lag, cost in terms.tiers if lag <= t - stopped + TIME_TOLERANCE]
-            total += [terms.tiers[0][1], *tiers][-1] + terms.stages[
-                t % len(terms.stages)
+            tiers = [cost for lag, cost in parameters.tiers if lag <= t - stopped + TIME_TOLERANCE]
+            total += [parameters.tiers[0][1], *tiers][-1] + parameters.by_period[
+                t % len(parameters.by_period)
             ].start_cost
         stopped = t
     return total
 
 
 def _indifference(
-    name: str, where: str, options: list[_Option], price: float, t: int, layout: Layout
+    name: str, where: str, options: list[_Option], price: float, t: int, layout: PriceLayout
 ) -> str:
     hours, nothing = layout.hours, 1e-6 * layout.money
     low, high = options[0], options[-1]

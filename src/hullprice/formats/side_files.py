@@ -10,7 +10,7 @@ from hullprice.formats.sheets import Sheet, heading, read_csv
 from hullprice.formats.text import parse_json
 from hullprice.market.record import Record, suggest
 from hullprice.result import Result
-from hullprice.result.given import Given, KnownPrices
+from hullprice.result.given import GivenDispatch, KnownPrices
 from hullprice.result.parts import RATIO_REPORT, RESERVE_REPORT, Acceptance, Schedule
 
 _ON = {"true": 1.0, "yes": 1.0, "on": 1.0, "false": 0.0, "no": 0.0, "off": 0.0}
@@ -30,7 +30,7 @@ def _opened(path: Path) -> Sheet | dict[str, Any]:
     return sheet if data is None else data
 
 
-def read_dispatch(path: Path) -> Given:
+def read_dispatch(path: Path) -> GivenDispatch:
     """An earlier result, or a table of participant, period, output, and optionally on and reserves."""
     with reading(path):
         opened = _opened(path)
@@ -61,10 +61,10 @@ def read_dispatch(path: Path) -> Given:
                         )
                     word = _ON.get(row.text(name).lower()) if plain == "on" else None
                     mine[plain][period] = row.number(name) if word is None else word
-        return Given(values, str(path))
+        return GivenDispatch(values, str(path))
 
 
-def given_by(result: Result | dict[str, Any], source: str = "the dispatch") -> Given:
+def given_by(result: Result | dict[str, Any], source: str = "the dispatch") -> GivenDispatch:
     dispatch = (result.to_dict() if isinstance(result, Result) else result).get("dispatch")
     if not isinstance(dispatch, dict):
         raise InputError(
@@ -87,7 +87,7 @@ def given_by(result: Result | dict[str, Any], source: str = "the dispatch") -> G
             for key, numbers in series.items()
             if numbers
         }
-    return Given(values, source)
+    return GivenDispatch(values, source)
 
 
 def read_series(path: Path, value: str, case: str | None = None) -> dict[str, dict[int, float]]:

@@ -10,7 +10,7 @@ from scipy import sparse
 from hullprice.arrays import Bools, Floats, Ints, Sparse
 
 
-class Kind(IntEnum):
+class ConstraintKind(IntEnum):
     BALANCE = 0
     RESERVE = 1
     LINE = 2
@@ -19,7 +19,7 @@ class Kind(IntEnum):
 
 
 INTACT = -1
-# The columns of `Rows.labels`. SIGN is 1 for an upper limit and −1 for a lower one.
+# The columns of `CouplingConstraints.labels`. SIGN is 1 for an upper limit and −1 for a lower one.
 KIND, ITEM, OUTAGE, SIGN, PERIOD = range(5)
 
 
@@ -31,7 +31,7 @@ def label_keys(labels: Ints) -> Ints:
 
 
 @dataclass(frozen=True)
-class Rows:
+class CouplingConstraints:
     """`matrix` × net supply ≥ `lower`, with equality for balances.
 
     A row with a finite `penalty` may fall short at that cost. Rows with the same `slack` share
@@ -45,7 +45,7 @@ class Rows:
     labels: Ints
 
     @classmethod
-    def stack(cls, *parts: "Rows") -> "Rows":
+    def stack(cls, *parts: "CouplingConstraints") -> "CouplingConstraints":
         return cls(
             sparse.vstack([part.matrix for part in parts], format="csr"),
             np.concatenate([part.lower for part in parts]),
@@ -57,9 +57,9 @@ class Rows:
     def __len__(self) -> int:
         return len(self.lower)
 
-    def __getitem__(self, chosen: Ints | Bools) -> "Rows":
+    def __getitem__(self, chosen: Ints | Bools) -> "CouplingConstraints":
         parts: tuple[Sparse, ...] = (self.matrix, self.lower, self.penalty, self.slack, self.labels)
-        return Rows(*(part[chosen] for part in parts))
+        return CouplingConstraints(*(part[chosen] for part in parts))
 
     @cached_property
     def keys(self) -> Ints:
@@ -67,22 +67,22 @@ class Rows:
 
     @cached_property
     def equal(self) -> Bools:
-        return self.of_kind(Kind.BALANCE)
+        return self.of_kind(ConstraintKind.BALANCE)
 
     @cached_property
     def limits(self) -> Bools:
-        return ~self.equal & ~self.of_kind(Kind.RESERVE)
+        return ~self.equal & ~self.of_kind(ConstraintKind.RESERVE)
 
     @property
     def periods(self) -> Ints:
         return self.labels[:, PERIOD]
 
-    def of_kind(self, kind: Kind) -> Bools:
+    def of_kind(self, kind: ConstraintKind) -> Bools:
         chosen: Bools = self.labels[:, KIND] == kind
         return chosen
 
-    def union(self, other: "Rows") -> "Rows":
-        return Rows.stack(self, other[~np.isin(other.keys, self.keys)])
+    def union(self, other: "CouplingConstraints") -> "CouplingConstraints":
+        return CouplingConstraints.stack(self, other[~np.isin(other.keys, self.keys)])
 
     @cached_property
     def shortfalls(self) -> tuple[Sparse, Ints]:
@@ -118,7 +118,7 @@ class Rows:
 class Prices:
     """A multiplier for each row, and so a price for each product and period."""
 
-    rows: Rows
+    rows: CouplingConstraints
     multipliers: Floats
     periods: int
 
@@ -134,7 +134,7 @@ class Prices:
     def moved(self, step: Floats) -> "Prices":
         return Prices(self.rows, self.rows.admissible(self.multipliers + step), self.periods)
 
-    def on(self, rows: Rows) -> "Prices":
+    def on(self, rows: CouplingConstraints) -> "Prices":
         """The same prices on other rows, which include all that have a multiplier."""
         if rows is self.rows:
             return self

@@ -1,7 +1,7 @@
 """The things that have a price, and their places in a price array.
 
 A price array has a row for each product and a column for each period. Inside the package it is
-in units of `Layout.money` for one MW held through a period; results convert it to money per MWh.
+in units of `PriceLayout.money` for one MW held through a period; results convert it to money per MWh.
 """
 
 from functools import cached_property
@@ -16,7 +16,7 @@ from hullprice.market.values import spread
 UP, DOWN, ENERGY = 1, -1, 0
 
 
-class Layout:
+class PriceLayout:
     """Energy at each bus, then each output or link flow that an interface meters, then reserves."""
 
     def __init__(self, market: Market) -> None:

@@ -7,9 +7,9 @@ import numpy as np
 
 from hullprice.arrays import Floats, Ints
 from hullprice.errors import InputError
-from hullprice.formulation.layout import UP, Layout
+from hullprice.formulation.layout import UP, PriceLayout
 from hullprice.formulation.linear import Constant, Constraint, Linear
-from hullprice.formulation.stacked import Entries, Part
+from hullprice.formulation.stacked import Entries, Submodel
 from hullprice.market import ReserveProvider
 from hullprice.market.values import PerPeriod, spread
 from hullprice.result.parts import RESERVE_REPORT
@@ -20,7 +20,7 @@ T = TypeVar("T")
 class Model:
     """One participant's variables, constraints, costs and injections."""
 
-    def __init__(self, layout: Layout, energy_products: list[int]) -> None:
+    def __init__(self, layout: PriceLayout, energy_products: list[int]) -> None:
         self.periods, self.hours = layout.periods, layout.hours
         # Set it if every vertex of the LP relaxation is a schedule that the participant can run.
         self.relaxation_is_hull = False
@@ -93,8 +93,8 @@ class Model:
     def _supply(self, product: int, amount: Linear) -> None:
         self._supplies.append((product, amount + np.zeros(self.periods)))
 
-    def _finish(self) -> Part:
-        # A constant cost or supply rides on a variable fixed at one, so that blocks have none.
+    def _finish(self) -> Submodel:
+        # A constant cost or supply rides on a variable fixed at one, so that submodels have none.
         one = self.variable(1.0, 1.0, size=1)
 
         def entries(pieces: list[tuple[int, Linear]], constants: bool) -> Entries:
@@ -115,7 +115,7 @@ class Model:
         equal = np.repeat([constraint.equal for constraint in self._constraints], sizes)
         costs = entries([(0, money) for money in self._costs], constants=True)
         lower, upper, integer, quadratic = np.concatenate(self._variables, axis=1)
-        return Part(
+        return Submodel(
             cost=np.bincount(costs.column, costs.value, self._size).astype(float),
             quadratic=quadratic,
             lower=lower,
@@ -145,7 +145,7 @@ def formulates(kind: type[T]) -> Callable[[Callable[[T, Model], None]], Callable
     return register
 
 
-def formulate(who: Any, layout: Layout, energy_products: list[int]) -> Part:
+def formulate(who: Any, layout: PriceLayout, energy_products: list[int]) -> Submodel:
     write = next((_formulations[k] for k in type(who).__mro__ if k in _formulations), None)
     if write is None:
         raise InputError(f"{who.name}: {type(who).__name__} has no formulation; see `formulates`")

@@ -22,7 +22,7 @@ class Entries(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Part:
+class Submodel:
     """The variables and constraints of one party, or of several simple ones in a row."""
 
     cost: Floats
@@ -41,7 +41,7 @@ class Part:
 
 
 @dataclass(frozen=True)
-class Block:
+class StackedModel:
     """Several parties side by side. `owner` is the party of each variable."""
 
     program: Program
@@ -49,7 +49,7 @@ class Block:
     owner: Ints
 
     @classmethod
-    def stack(cls, parts: Sequence[tuple[Part, int | Ints]], places: int) -> "Block":
+    def stack(cls, parts: Sequence[tuple[Submodel, int | Ints]], places: int) -> "StackedModel":
         """`parts` come with their party, or with a party for each variable."""
         sizes = [len(part.cost) for part, _ in parts]
         columns = np.cumsum([0, *sizes])
@@ -81,21 +81,21 @@ class Block:
         revenue: Floats = self._earnings @ prices.ravel()
         return revenue
 
-    def in_units_of(self, money: float) -> "Block":
+    def in_units_of(self, money: float) -> "StackedModel":
         program = self.program
         costs = replace(program, cost=program.cost / money, quadratic=program.quadratic / money)
         return replace(self, program=costs)
 
-    def beside(self, other: "Block") -> "Block":
+    def beside(self, other: "StackedModel") -> "StackedModel":
         supply = sparse.hstack([self.supply, other.supply], format="csr")
-        return Block(
+        return StackedModel(
             side_by_side(self.program, other.program), supply, np.append(self.owner, other.owner)
         )
 
-    def without(self, parties: Sequence[int]) -> "Block":
+    def without(self, parties: Sequence[int]) -> "StackedModel":
         gone = np.isin(self.owner, parties)
         program = self.program.subset(~gone, abs(self.program.matrix) @ gone == 0)
-        return Block(program, self.supply[:, ~gone], self.owner[~gone])
+        return StackedModel(program, self.supply[:, ~gone], self.owner[~gone])
 
     def by_party(self, values: Floats, parties: int) -> Floats:
         return np.bincount(self.owner, values, parties).astype(float)

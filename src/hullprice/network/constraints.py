@@ -14,13 +14,13 @@ from hullprice.formulation.coupling import (
     OUTAGE,
     PERIOD,
     SIGN,
-    Kind,
-    Rows,
+    ConstraintKind,
+    CouplingConstraints,
     label_keys,
 )
-from hullprice.formulation.layout import Layout
+from hullprice.formulation.layout import PriceLayout
 from hullprice.market.values import MW_TOLERANCE, PerPeriod, spread
-from hullprice.network.power_flow import Grid
+from hullprice.network.power_flow import PowerFlow
 
 # Overloads come in families that one or two limits cure, so only the worst are added at once.
 _MOST_NEW_A_PERIOD = 15
@@ -29,31 +29,31 @@ _NEGLIGIBLE = 2e-9
 _TIGHT = 1e-5
 
 
-class System:
+class SystemConstraints:
     """`rows` always hold. Limits are made only when `violated` finds them broken.
 
     With `horizon`, later periods go unconstrained: that finds the first period at fault.
     """
 
-    def __init__(self, layout: Layout, horizon: int | None = None) -> None:
-        self.layout, self.grid = layout, Grid(layout)
+    def __init__(self, layout: PriceLayout, horizon: int | None = None) -> None:
+        self.layout, self.grid = layout, PowerFlow(layout)
         self._horizon = layout.periods if horizon is None else horizon
         market = layout.market
         lines, domain, interfaces = market.lines, market.flow_limits, market.interfaces
         self.names = {
-            Kind.RESERVE: list(layout.reserves),
-            Kind.LINE: list(self.grid.lines),
-            Kind.FLOW_LIMIT: [limit.name for limit in domain],
-            Kind.INTERFACE: [interface.name for interface in interfaces],
+            ConstraintKind.RESERVE: list(layout.reserves),
+            ConstraintKind.LINE: list(self.grid.lines),
+            ConstraintKind.FLOW_LIMIT: [limit.name for limit in domain],
+            ConstraintKind.INTERFACE: [interface.name for interface in interfaces],
         }
         normal = self._table([line.limit for line in lines])
         self._emergency = self._table([line.emergency_limit for line in lines])
         self._emergency = np.where(np.isinf(self._emergency), normal, self._emergency)
         ram = self._table([limit.ram for limit in domain])
         self._bounds = {
-            Kind.LINE: (-normal, normal),
-            Kind.FLOW_LIMIT: (np.full_like(ram, -np.inf), ram),
-            Kind.INTERFACE: (
+            ConstraintKind.LINE: (-normal, normal),
+            ConstraintKind.FLOW_LIMIT: (np.full_like(ram, -np.inf), ram),
+            ConstraintKind.INTERFACE: (
                 self._table([i.min_flow for i in interfaces], -np.inf),
                 self._table([i.max_flow for i in interfaces]),
             ),
@@ -68,10 +68,10 @@ class System:
         self._interface_lines = _weights([i.lines for i in interfaces], self.grid.lines)
         # What flow limits and interfaces take straight from supply, by (item, period).
         self._direct = {
-            Kind.FLOW_LIMIT: self._by_period(
+            ConstraintKind.FLOW_LIMIT: self._by_period(
                 [{layout.buses[zone]: f for zone, f in limit.ptdf.items()} for limit in domain]
             ),
-            Kind.INTERFACE: self._by_period(
+            ConstraintKind.INTERFACE: self._by_period(
                 [
                     {
                         layout.meters[kind, name]: weight
@@ -83,21 +83,21 @@ class System:
             ),
         }
         self._outages = self.grid.outages
-        rows = Rows.stack(self._balances(), self._requirements())
+        rows = CouplingConstraints.stack(self._balances(), self._requirements())
         self.rows = rows[rows.labels[:, PERIOD] < self._horizon]
         self.has_limits = bool(lines or domain or interfaces)
 
-    def flows(self, net: Floats) -> dict[Kind, Floats]:
+    def flows(self, net: Floats) -> dict[ConstraintKind, Floats]:
         """What each line, flow limit and interface carries, by item and period."""
         lines = self.grid.flows(net)
         direct = {
             kind: (matrix @ net.ravel()).reshape(-1, self.layout.periods)
             for kind, matrix in self._direct.items()
         }
-        direct[Kind.INTERFACE] += self._interface_lines @ lines
-        return {Kind.LINE: lines, **direct}
+        direct[ConstraintKind.INTERFACE] += self._interface_lines @ lines
+        return {ConstraintKind.LINE: lines, **direct}
 
-    def violated(self, net: Floats, known: Rows) -> Rows | None:
+    def violated(self, net: Floats, known: CouplingConstraints) -> CouplingConstraints | None:
         """The worst limits that a net supply breaks, other than the `known` ones."""
         if not self.has_limits:
             return None
@@ -115,7 +115,7 @@ class System:
         rank = np.arange(len(labels)) - np.searchsorted(labels[:, PERIOD], labels[:, PERIOD])
         return self.limits(labels[rank < _MOST_NEW_A_PERIOD])
 
-    def binding(self, net: Floats) -> Rows:
+    def binding(self, net: Floats) -> CouplingConstraints:
         """The limits that can have a price: those met exactly, and those that set an overload."""
         labels, excess = map(np.concatenate, zip(*self._overloads(net, -_TIGHT), strict=True))
         item, outage, period = labels[:, [ITEM, OUTAGE, PERIOD]].T
@@ -140,7 +140,7 @@ class System:
         ] = True
         return self.limits(labels[kept])
 
-    def nearby(self, rows: Rows, reach: int) -> Rows:
+    def nearby(self, rows: CouplingConstraints, reach: int) -> CouplingConstraints:
         """The limits among these rows, in their own periods and in those within `reach`."""
         shifts = np.arange(-reach, reach + 1)
         labels = np.repeat(rows.labels[rows.limits], len(shifts), axis=0)
@@ -149,28 +149,30 @@ class System:
         limits = self.limits(np.unique(labels[inside], axis=0))
         return limits[np.isfinite(limits.lower)]
 
-    def limits(self, labels: Ints) -> Rows:
+    def limits(self, labels: Ints) -> CouplingConstraints:
         """The rows of these limits, kind by kind."""
-        kinds = map(Kind, np.unique(labels[:, KIND]))
+        kinds = map(ConstraintKind, np.unique(labels[:, KIND]))
         made = (self._limits(kind, labels[labels[:, KIND] == kind]) for kind in kinds)
-        return Rows.stack(self.rows[np.zeros(0, dtype=np.int64)], *made)
+        return CouplingConstraints.stack(self.rows[np.zeros(0, dtype=np.int64)], *made)
 
     def _overloads(self, net: Floats, margin: float) -> Iterator[tuple[Ints, Floats]]:
         flows = self.flows(net)
         for kind, (low, high) in self._bounds.items():
             yield _beyond(kind, INTACT, flows[kind], low, high, margin)
         for outage, (out, factors) in enumerate(self._outages):
-            after = flows[Kind.LINE] + factors @ flows[Kind.LINE][out]
+            after = flows[ConstraintKind.LINE] + factors @ flows[ConstraintKind.LINE][out]
             if (np.abs(after) > self._emergency + margin).any():
-                yield _beyond(Kind.LINE, outage, after, -self._emergency, self._emergency, margin)
+                yield _beyond(
+                    ConstraintKind.LINE, outage, after, -self._emergency, self._emergency, margin
+                )
 
-    def _limits(self, kind: Kind, labels: Ints) -> Rows:
+    def _limits(self, kind: ConstraintKind, labels: Ints) -> CouplingConstraints:
         periods = self.layout.periods
         item, outage, sign, period = labels[:, [ITEM, OUTAGE, SIGN, PERIOD]].T
         low, high = self._bounds[kind]
         bound = np.where(sign > 0, high[item, period], low[item, period])
         penalty, slack = self._penalties[kind][item, period], label_keys(_intact(labels))
-        if kind is Kind.LINE:
+        if kind is ConstraintKind.LINE:
             lines = self._after_outages(item, outage)
             matrix = sparse.csr_array((len(labels), self.layout.size))
             after = np.flatnonzero(outage != INTACT)
@@ -180,7 +182,7 @@ class System:
             slack[own] = label_keys(labels[own])
         else:
             matrix = self._direct[kind][item * periods + period]
-            lines = self._interface_lines[item] if kind is Kind.INTERFACE else None
+            lines = self._interface_lines[item] if kind is ConstraintKind.INTERFACE else None
         if lines is not None and lines.nnz:
             factors = self.grid.sensitivities(lines)
             row, bus = np.nonzero(np.abs(factors) > _NEGLIGIBLE)
@@ -188,7 +190,7 @@ class System:
             matrix = matrix + sparse.csr_array((factors[row, bus], places), matrix.shape)
             bound = bound - lines @ self.grid.loop_flow[:, 0]
         flip = sparse.diags_array(-1.0 * sign)
-        return Rows((flip @ matrix).tocsr(), -sign * bound, penalty, slack, labels)
+        return CouplingConstraints((flip @ matrix).tocsr(), -sign * bound, penalty, slack, labels)
 
     def _after_outages(self, lines: Ints, outages: Ints) -> Sparse:
         """Each line's flow after its outage, as a weighted sum of the intact network's flows."""
@@ -200,16 +202,16 @@ class System:
                 weights[-1].update(zip(out.tolist(), factors[line], strict=True))
         return _weights(weights, range(len(self.grid.lines)))
 
-    def _balances(self) -> Rows:
+    def _balances(self) -> CouplingConstraints:
         buses = self.layout.market.all_buses()
         delivered = 1 - self._table([bus.loss_factor for bus in buses])
         offsets = self._table([bus.loss_offset for bus in buses])
         islands = self.grid.islands
         matrix = self._by_period([{b: tuple(delivered[b]) for b in island} for island in islands])
         lower = np.array([offsets[island].sum(axis=0) for island in islands])
-        return _every_period(Kind.BALANCE, matrix, lower, np.full(lower.shape, np.inf))
+        return _every_period(ConstraintKind.BALANCE, matrix, lower, np.full(lower.shape, np.inf))
 
-    def _requirements(self) -> Rows:
+    def _requirements(self) -> CouplingConstraints:
         layout = self.layout
         products = layout.market.reserves
         matrix = self._by_period(
@@ -225,7 +227,7 @@ class System:
         lower = self._table([product.requirement for product in products])
         penalty = self._table([product.shortfall_price for product in products]) / layout.per_mwh
         # With no row, a requirement of zero has a price of zero.
-        return _every_period(Kind.RESERVE, matrix, lower, penalty)[lower.ravel() > 0]
+        return _every_period(ConstraintKind.RESERVE, matrix, lower, penalty)[lower.ravel() > 0]
 
     def _table(self, series: Sequence[PerPeriod | None], default: float = np.inf) -> Floats:
         periods = self.layout.periods
@@ -253,13 +255,15 @@ def _weights(items: Sequence[Mapping[Any, float]], columns: Mapping[Any, int] | 
     return sparse.csr_array((values, (row, column)), (len(items), len(columns)))
 
 
-def _every_period(kind: Kind, matrix: Sparse, lower: Floats, penalty: Floats) -> Rows:
+def _every_period(
+    kind: ConstraintKind, matrix: Sparse, lower: Floats, penalty: Floats
+) -> CouplingConstraints:
     item, period = np.indices(lower.shape).reshape(2, -1)
     labels = _labels(kind, item, INTACT, -1, period)
-    return Rows(matrix, lower.ravel(), penalty.ravel(), label_keys(labels), labels)
+    return CouplingConstraints(matrix, lower.ravel(), penalty.ravel(), label_keys(labels), labels)
 
 
-def _labels(kind: Kind, item: Ints, outage: int, sign: int | Ints, period: Ints) -> Ints:
+def _labels(kind: ConstraintKind, item: Ints, outage: int, sign: int | Ints, period: Ints) -> Ints:
     return np.stack(np.broadcast_arrays(int(kind), item, outage, sign, period), axis=1)
 
 
@@ -270,7 +274,7 @@ def _intact(labels: Ints) -> Ints:
 
 
 def _beyond(
-    kind: Kind, outage: int, flow: Floats, low: Floats, high: Floats, margin: float
+    kind: ConstraintKind, outage: int, flow: Floats, low: Floats, high: Floats, margin: float
 ) -> tuple[Ints, Floats]:
     excess = np.stack([low - flow, flow - high])
     side, item, period = where = np.nonzero(excess > margin)

@@ -7,12 +7,12 @@ from scipy import sparse
 
 from hullprice.arrays import Floats, Ints, Sparse
 from hullprice.errors import InputError
-from hullprice.formulation.layout import Layout
+from hullprice.formulation.layout import PriceLayout
 from hullprice.market.topology import components
 
 
-class Grid:
-    def __init__(self, layout: Layout) -> None:
+class PowerFlow:
+    def __init__(self, layout: PriceLayout) -> None:
         market = self._market = layout.market
         self.lines = {line.name: k for k, line in enumerate(market.lines)}
         buses = market.all_buses()

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from hullprice.arrays import Ints
-from hullprice.formulation.layout import Layout
-from hullprice.formulation.stacked import Entries, Part
+from hullprice.formulation.layout import PriceLayout
+from hullprice.formulation.stacked import Entries, Submodel
 from hullprice.market import CurveOrder
 from hullprice.participants.demand import curvature
 
 
-def curve_orders(orders: Sequence[CurveOrder], layout: Layout) -> tuple[Part, Ints]:
+def curve_orders(orders: Sequence[CurveOrder], layout: PriceLayout) -> tuple[Submodel, Ints]:
     """All curves at once, since a book has them by the hundred thousand; and each step's order."""
     table = [
         (
@@ -27,7 +27,7 @@ def curve_orders(orders: Sequence[CurveOrder], layout: Layout) -> tuple[Part, In
     ]
     owner, sign, place, quantity, price, end_price = np.array(table).reshape(-1, 6).T
     none = np.zeros(0, dtype=np.int64)
-    part = Part(
+    part = Submodel(
         cost=sign * price * layout.hours,
         quadratic=curvature(quantity, price, end_price) * layout.hours,
         lower=np.zeros(len(table)),

@@ -8,7 +8,7 @@ import numpy as np
 from hullprice.arrays import Floats, Ints
 from hullprice.formulation.linear import Linear
 from hullprice.formulation.model import Model
-from hullprice.participants.unit_parameters import TIME_TOLERANCE, Terms
+from hullprice.participants.unit_parameters import TIME_TOLERANCE, UnitParameters
 
 # The matching is the tightest form, but grows with the square of the horizon.
 _MOST_PAIRS = 3000
@@ -16,7 +16,7 @@ _MOST_PAIRS = 3000
 _LONGEST_SUM = 100
 
 
-def charge_starts(data: Terms, model: Model, start: Linear, stop: Linear) -> None:
+def charge_starts(data: UnitParameters, model: Model, start: Linear, stop: Linear) -> None:
     lags, costs = np.array(data.tiers).T
     periods = model.periods
     if (costs == costs[0]).all():

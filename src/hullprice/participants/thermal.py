@@ -10,13 +10,13 @@ from hullprice.formulation.model import Model, formulates
 from hullprice.market import ThermalUnit
 from hullprice.participants.running_costs import breakpoints
 from hullprice.participants.start_costs import charge_starts
-from hullprice.participants.unit_parameters import FREE, Terms, terms
+from hullprice.participants.unit_parameters import FREE, UnitParameters, unit_parameters
 
 # Periods of ramping after a start or before a stop that tighten the limits. More is denser.
 _TRAJECTORY = 8
 
 
-class _Status(NamedTuple):
+class _Commitment(NamedTuple):
     on: Linear
     start: Linear
     stop: Linear
@@ -25,12 +25,12 @@ class _Status(NamedTuple):
 
 @formulates(ThermalUnit)
 def _thermal(unit: ThermalUnit, model: Model) -> None:
-    data = terms(unit, model._layout)
-    mw, slopes, minimum_cost = breakpoints([(s.mw, s.cost) for s in data.stages], model.periods)
+    data = unit_parameters(unit, model._layout)
+    mw, slopes, minimum_cost = breakpoints([(s.mw, s.cost) for s in data.by_period], model.periods)
     low, high = mw[0], mw[-1]
 
     def column(name: str) -> Floats:
-        return np.full(model.periods, [getattr(stage, name) for stage in data.stages])
+        return np.full(model.periods, [getattr(stage, name) for stage in data.by_period])
 
     ramp_up, ramp_down = column("ramp_up"), column("ramp_down")
     start_limit, stop_limit, stop_output = (
@@ -85,7 +85,9 @@ def _thermal(unit: ThermalUnit, model: Model) -> None:
     )
 
 
-def _commit(data: Terms, model: Model, may_start: Bools, may_be_last: Bools) -> _Status:
+def _commit(
+    data: UnitParameters, model: Model, may_start: Bools, may_be_last: Bools
+) -> _Commitment:
     fixed = np.frombuffer(data.commitment, dtype=np.uint8)
     on = model.variable(1.0 * (fixed == 1), 1.0 * ((fixed == 1) | (fixed == FREE)), integer=True)
     start = model.variable(0.0, 1.0 * may_start, integer=True)
@@ -95,12 +97,12 @@ def _commit(data: Terms, model: Model, may_start: Bools, may_be_last: Bools) -> 
         start.window(data.min_up) <= on,
         stop.window(data.min_down) <= 1 - on,
     )
-    return _Status(on, start, stop, data.min_up)
+    return _Commitment(on, start, stop, data.min_up)
 
 
 def _limit(
     model: Model,
-    status: _Status,
+    status: _Commitment,
     amount: Linear,
     left: Floats,
     right: Floats,

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from hullprice.errors import InfeasibleError
-from hullprice.formulation.layout import ENERGY, Layout
+from hullprice.formulation.layout import ENERGY, PriceLayout
 from hullprice.market import ReserveOffer, ThermalUnit
 from hullprice.market.plants import is_convex
 from hullprice.market.record import series_fields
@@ -16,7 +16,7 @@ FREE = 2
 TIME_TOLERANCE = 1e-9
 
 
-class Stage(NamedTuple):
+class PeriodParameters(NamedTuple):
     """The limits and costs of one period. Limits are finite, and ramps are into this period."""
 
     mw: tuple[float, ...]
@@ -36,11 +36,11 @@ class Stage(NamedTuple):
     offer_limits: tuple[float, ...]
 
 
-class Terms(NamedTuple):
+class UnitParameters(NamedTuple):
     """Equal for units that are interchangeable."""
 
     # One for all periods, or one for each.
-    stages: tuple[Stage, ...]
+    by_period: tuple[PeriodParameters, ...]
     # The products it supplies, each with its direction.
     ports: tuple[tuple[int, int], ...]
     min_up: int
@@ -55,21 +55,21 @@ class Terms(NamedTuple):
 
     @property
     def convex(self) -> bool:
-        return all(is_convex(stage.mw, stage.cost) for stage in self.stages)
+        return all(is_convex(stage.mw, stage.cost) for stage in self.by_period)
 
     @property
     def free_to_run(self) -> bool:
         """Whether being on throughout costs nothing and rules out no output: it is a plain offer."""
-        reach = max(self.initial_output or 0.0, *(stage.mw[-1] for stage in self.stages))
+        reach = max(self.initial_output or 0.0, *(stage.mw[-1] for stage in self.by_period))
         return (
-            not any(s.mw[0] or s.cost[0] or s.start_cost or s.start_floor for s in self.stages)
-            and all(min(s.ramp_up, s.ramp_down) >= reach for s in self.stages)
+            not any(s.mw[0] or s.cost[0] or s.start_cost or s.start_floor for s in self.by_period)
+            and all(min(s.ramp_up, s.ramp_down) >= reach for s in self.by_period)
             and not any(cost for _, cost in self.tiers)
             and 0 not in self.commitment
         )
 
 
-def terms(unit: ThermalUnit, layout: Layout) -> Terms:
+def unit_parameters(unit: ThermalUnit, layout: PriceLayout) -> UnitParameters:
     hours, periods = layout.hours, layout.periods
     offers = layout.offers(unit)
     energy = layout.energy_products(unit.bus, unit.name)
@@ -81,11 +81,11 @@ def terms(unit: ThermalUnit, layout: Layout) -> Terms:
     )
     highest = max(unit.max_output) if isinstance(unit.max_output, tuple) else unit.max_output
     reach = max(highest, unit.initial_output or 0.0)
-    stages = [
+    by_period = [
         _stage(unit, layout, t, reach, len(energy), offers) for t in range(periods if varies else 1)
     ]
-    return Terms(
-        tuple(stages if len(set(stages)) > 1 else stages[:1]),
+    return UnitParameters(
+        tuple(by_period if len(set(by_period)) > 1 else by_period[:1]),
         tuple(
             [(product, ENERGY) for product in energy]
             + [(layout.reserves[o.product], layout.directions[o.product]) for o in offers]
@@ -93,7 +93,7 @@ def terms(unit: ThermalUnit, layout: Layout) -> Terms:
         min(periods, max(1, _whole(unit.min_up_hours / hours))),
         min(periods, max(1, _whole(unit.min_down_hours / hours))),
         tuple([(off / hours, cost) for off, cost in unit.start_cost_by_time_off]) or ((0.0, 0.0),),
-        _commitment(unit, layout, stages[0]),
+        _commitment(unit, layout, by_period[0]),
         unit.initially_on,
         unit.initial_output if unit.initially_on else None,
         math.inf if unit.initial_hours is None else unit.initial_hours / hours,
@@ -105,8 +105,13 @@ def _whole(periods: float) -> int:
 
 
 def _stage(
-    unit: ThermalUnit, layout: Layout, t: int, reach: float, energy: int, offers: list[ReserveOffer]
-) -> Stage:
+    unit: ThermalUnit,
+    layout: PriceLayout,
+    t: int,
+    reach: float,
+    energy: int,
+    offers: list[ReserveOffer],
+) -> PeriodParameters:
     hours = layout.hours
     mw, cost = running_cost(unit, layout.market, t)
     up, down = min(reach, at(unit.ramp_up, t) * hours), min(reach, at(unit.ramp_down, t) * hours)
@@ -117,7 +122,7 @@ def _stage(
     stop_output = stop
     if unit.ramps_bind_start_stop:
         start, stop_output = min(start, mw[0] + up), min(stop, mw[0] + down)
-    return Stage(
+    return PeriodParameters(
         mw,
         cost,
         up,
@@ -134,7 +139,7 @@ def _stage(
     )
 
 
-def _commitment(unit: ThermalUnit, layout: Layout, first: Stage) -> bytes:
+def _commitment(unit: ThermalUnit, layout: PriceLayout, first: PeriodParameters) -> bytes:
     periods = layout.periods
     states = bytearray([FREE]) * periods
     causes: list[tuple[int, int, str]] = []

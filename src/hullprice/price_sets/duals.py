@@ -4,8 +4,8 @@ import numpy as np
 
 from hullprice.arrays import Floats
 from hullprice.formulation.coupling import Prices
-from hullprice.formulation.stacked import Block
-from hullprice.network.constraints import System
+from hullprice.formulation.stacked import StackedModel
+from hullprice.network.constraints import SystemConstraints
 from hullprice.price_sets.polyhedron import Polyhedron
 from hullprice.problem.coupled import couple
 from hullprice.runtime import Budget
@@ -13,18 +13,18 @@ from hullprice.solver import Program, optimal_dual_steps, reduce, solve
 
 
 def all_duals(
-    block: Block, system: System, x: Floats, prices: Prices, budget: Budget
+    stacked: StackedModel, system: SystemConstraints, x: Floats, prices: Prices, budget: Budget
 ) -> Polyhedron:
-    """`x` is an optimum over the block's variables, and `prices` are one of its duals."""
-    layout, reduced = system.layout, reduce(block.program)
+    """`x` is an optimum over the stacked model's variables, and `prices` are one of its duals."""
+    layout, reduced = system.layout, reduce(stacked.program)
     assert reduced is not None
-    net = (block.supply @ x).reshape(layout.load.shape) - layout.load
+    net = (stacked.supply @ x).reshape(layout.load.shape) - layout.load
     # A limit that was never needed as a row can still have a price, if it binds.
     rows = prices.rows[~prices.rows.limits | (prices.multipliers > 0)].union(system.binding(net))
-    prices, supply, mine = prices.on(rows), block.supply[:, reduced.columns], x[reduced.columns]
+    prices, supply, mine = prices.on(rows), stacked.supply[:, reduced.columns], x[reduced.columns]
     own = _own_duals(reduced.program, mine, supply.T @ prices.values.ravel(), budget)
     program = couple(
-        reduced.program, supply, rows, layout.load.ravel() - block.supply @ reduced.fixed
+        reduced.program, supply, rows, layout.load.ravel() - stacked.supply @ reduced.fixed
     )
     steps = optimal_dual_steps(
         program, np.append(mine, rows.shortfall(net)), np.append(own, prices.multipliers)

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from hullprice.dual.master import Master, Mix, price_reach
-from hullprice.dual.search import Search
+from hullprice.dual.master import Master, MasterSolution, price_reach
+from hullprice.dual.search import DualSearch
 from hullprice.errors import NoResultError
 from hullprice.formulation.coupling import Prices
 from hullprice.price_sets.polyhedron import Polyhedron
@@ -25,7 +25,7 @@ class HullPrices(PriceSet):
     The exact responses either confirm a dual, or give the columns that rule it out.
     """
 
-    def __init__(self, found: Search) -> None:
+    def __init__(self, found: DualSearch) -> None:
         """`found` has closed its gap. It is left as it is, but for more schedules in its pool."""
         self.search = search = copy(found)
         nothing = np.zeros(len(search.rows))
@@ -62,7 +62,7 @@ class HullPrices(PriceSet):
                 radius, widenings = 4 * radius, widenings + 1
         raise NoResultError("the set of hull prices could not be bounded")
 
-    def _adds_limits(self, mix: Mix) -> bool:
+    def _adds_limits(self, mix: MasterSolution) -> bool:
         """A limit that the mix meets exactly can have a price, though it never had to be a row."""
         search = self.search
         rows = search.rows.union(search.system.binding(mix.net))

@@ -9,12 +9,12 @@ from scipy import sparse
 
 from hullprice.arrays import Floats, Ints, Sparse
 from hullprice.errors import NoResultError
-from hullprice.formulation.coupling import Prices, Rows
+from hullprice.formulation.coupling import CouplingConstraints, Prices
 from hullprice.runtime import Budget
 from hullprice.solver import Program, Reduction, Status, reduce, side_by_side, solve
 
 # A linear function of the prices, as a weight on the multiplier of each of any rows.
-Weights = Callable[[Rows], Floats]
+Weights = Callable[[CouplingConstraints], Floats]
 
 
 class NoPrices(NoResultError):
@@ -22,7 +22,7 @@ class NoPrices(NoResultError):
 
 
 @dataclass(frozen=True)
-class Cut:
+class PriceCondition:
     """The condition that `weights` on the multipliers add up to at least `least`."""
 
     weights: Weights
@@ -41,7 +41,7 @@ class Polyhedron:
     origin: Prices
     steps: Program
 
-    def cut_by(self, cuts: Sequence[Cut]) -> "Polyhedron":
+    def cut_by(self, cuts: Sequence[PriceCondition]) -> "Polyhedron":
         if not cuts:
             return self
         weights = np.array([cut.weights(self.origin.rows) for cut in cuts])

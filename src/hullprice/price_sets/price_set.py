@@ -7,8 +7,8 @@ import numpy as np
 from hullprice.arrays import Bools, Floats
 from hullprice.errors import NoResultError
 from hullprice.formulation.coupling import Prices
-from hullprice.formulation.layout import Layout
-from hullprice.price_sets.polyhedron import Cut, Polyhedron, Weights, on_prices
+from hullprice.formulation.layout import PriceLayout
+from hullprice.price_sets.polyhedron import Polyhedron, PriceCondition, Weights, on_prices
 from hullprice.runtime import Budget
 
 _MOST_ROUNDS = 1000
@@ -27,7 +27,11 @@ class PriceSet:
     """
 
     def __init__(
-        self, layout: Layout, scale: float, polyhedron: Polyhedron, cuts: Sequence[Cut] = ()
+        self,
+        layout: PriceLayout,
+        scale: float,
+        polyhedron: Polyhedron,
+        cuts: Sequence[PriceCondition] = (),
     ) -> None:
         """`scale` is the size of a typical price."""
         self.layout, self.scale = layout, scale
@@ -41,7 +45,9 @@ class PriceSet:
         self._probe = np.random.default_rng(0).uniform(1, 2, self._shown.shape) * self._shown
         self._is_point = False
 
-    def nearest(self, reference: Floats, budget: Budget, also: Sequence[Cut] = ()) -> Prices:
+    def nearest(
+        self, reference: Floats, budget: Budget, also: Sequence[PriceCondition] = ()
+    ) -> Prices:
         """The least sum of squared distances from `reference`, which is NaN where it has no price."""
         weight = (np.where(np.isnan(reference), _FAINT, 1.0) * self._shown).ravel()
         target = np.nan_to_num(reference).ravel()
@@ -107,7 +113,7 @@ class PriceSet:
         self,
         aim: Callable[[Polyhedron], tuple[Prices | None, float]],
         budget: Budget,
-        also: Sequence[Cut] = (),
+        also: Sequence[PriceCondition] = (),
         radius: float | None = None,
     ) -> Prices | None:
         """`aim` gives a polyhedron's best prices and their score. A given `radius` is never widened."""

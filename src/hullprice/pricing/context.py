@@ -6,118 +6,122 @@ from dataclasses import replace
 import numpy as np
 
 from hullprice.arrays import Floats
-from hullprice.dispatch.model import Plan, Whole
+from hullprice.dispatch.model import FeasibleDispatch, UnitCommitmentModel
 from hullprice.dual.maximise import maximise
-from hullprice.dual.search import Search, Settings
+from hullprice.dual.search import DualSearch, DualSettings
 from hullprice.errors import NoResultError
-from hullprice.formulation.coupling import Prices, Rows
-from hullprice.formulation.stacked import Block
+from hullprice.formulation.coupling import CouplingConstraints, Prices
+from hullprice.formulation.stacked import StackedModel
 from hullprice.price_sets.duals import all_duals
 from hullprice.price_sets.hull import HullPrices
 from hullprice.price_sets.polyhedron import Polyhedron
 from hullprice.price_sets.price_set import PriceSet
-from hullprice.pricing.rule_prices import Priced
+from hullprice.pricing.rule_prices import RulePrices
 from hullprice.pricing.tie_break import choose, unbroken_tie
-from hullprice.problem.coupled import Outcome, solve_coupled
+from hullprice.problem.coupled import CoupledSolution, solve_coupled
 from hullprice.problem.parties import Problem
 from hullprice.response.responder import Responder, Responses
 from hullprice.runtime import Budget, Progress
 
 
-class Context:
-    def __init__(self, problem: Problem, settings: Settings, budget: Budget) -> None:
+class PricingContext:
+    def __init__(self, problem: Problem, settings: DualSettings, budget: Budget) -> None:
         self.problem, self.settings = problem, settings
         self.responder = Responder(problem, budget)
         self.start: Prices | None = None
         # The cheapest outputs for the dispatch's commitments and their `ip` prices, once needed.
-        self.polished: Plan | None = None
-        self.marginal: Priced | None = None
-        self._hull: Search | None = None
-        self._guide: Search | None = None
-        self._hull_prices: Priced | None = None
-        self._whole: Whole | None = None
-        self._plan: Plan | None = None
+        self.polished: FeasibleDispatch | None = None
+        self.marginal: RulePrices | None = None
+        self._requested: DualSearch | None = None
+        self._default: DualSearch | None = None
+        self._hull_prices: RulePrices | None = None
+        self._model: UnitCommitmentModel | None = None
+        self._plan: FeasibleDispatch | None = None
         self._last: Responses | None = None
 
-    def hull(self, budget: Budget) -> Search:
+    def requested_dual(self, budget: Budget) -> DualSearch:
         """The dual, solved as the user asked."""
-        if self._hull is None:
-            self._hull = maximise(self.responder, self.settings, budget, self.start)
-        return self._hull
+        if self._requested is None:
+            self._requested = maximise(self.responder, self.settings, budget, self.start)
+        return self._requested
 
-    def guide(self, budget: Budget) -> Search:
+    def default_dual(self, budget: Budget) -> DualSearch:
         """The dual, solved well enough to steer other work, whatever the user's method."""
-        if self._guide is None:
-            standard, mine = Settings(), self.settings
+        if self._default is None:
+            standard, mine = DualSettings(), self.settings
             if mine.method == standard.method and mine.tolerance <= standard.tolerance:
-                self._guide = self.hull(budget)
+                self._default = self.requested_dual(budget)
             else:
-                self._guide = maximise(self.responder, standard, budget.silent())
-        return self._guide
+                self._default = maximise(self.responder, standard, budget.silent())
+        return self._default
 
-    def hull_prices(self, budget: Budget) -> Priced:
+    def hull_prices(self, budget: Budget) -> RulePrices:
         """The smallest hull prices. Other rules break their ties toward them."""
         if self._hull_prices is None:
-            search = self.guide(budget)
+            search = self.default_dual(budget)
             began, best = time.perf_counter(), search.best.prices
-            if search.upper - search.best.value <= Settings().tolerance * max(
+            if search.upper - search.best.value <= DualSettings().tolerance * max(
                 1.0, abs(search.best.value)
             ):
                 budget.report(Progress("tie-break"))
                 zero = np.zeros(best.values.shape)
                 priced = choose(HullPrices(search), zero, "the nearest to zero", best, budget)
             else:
-                priced = Priced(best, status=search.status)
+                priced = RulePrices(best, status=search.status)
             self._hull_prices = replace(priced, seconds=time.perf_counter() - began)
         return self._hull_prices
 
-    def nearest_to_hull(self, prices: PriceSet, fallback: Prices, budget: Budget) -> Priced:
+    def nearest_to_hull(self, prices: PriceSet, fallback: Prices, budget: Budget) -> RulePrices:
         hull = self.hull_prices(budget)
         how = "the nearest to the hull prices" + " found so far" * (hull.alternatives is None)
         return choose(prices, hull.prices.values, how, fallback, budget)
 
     def price_set(self, polyhedron: Polyhedron, budget: Budget) -> PriceSet:
-        return PriceSet(self.problem.layout, self.guide(budget).scale, polyhedron)
+        return PriceSet(self.problem.layout, self.default_dual(budget).scale, polyhedron)
 
-    def defined_duals(self, block: Block, x: Floats, prices: Prices, budget: Budget) -> Priced:
-        """Of the duals of the block's optimum `x`, of which `prices` are one, the nearest to the hull prices."""
+    def defined_duals(
+        self, stacked: StackedModel, x: Floats, prices: Prices, budget: Budget
+    ) -> RulePrices:
+        """Of the duals of a convex market's optimum `x`, of which `prices` are one, the nearest to the hull prices."""
         try:
-            duals = all_duals(block, self.problem.system, x, prices, budget)
+            duals = all_duals(stacked, self.problem.system, x, prices, budget)
         except NoResultError as error:
             return unbroken_tie(prices, error)
         return self.nearest_to_hull(self.price_set(duals, budget), prices, budget)
 
-    def linear_prices(self, block: Block, rows: Rows, budget: Budget) -> tuple[Priced, Outcome]:
+    def linear_prices(
+        self, stacked: StackedModel, rows: CouplingConstraints, budget: Budget
+    ) -> tuple[RulePrices, CoupledSolution]:
         """Solve a convex market, and give its defined duals."""
-        outcome = solve_coupled(block, self.problem.system, rows, budget)
+        outcome = solve_coupled(stacked, self.problem.system, rows, budget)
         return self.defined_duals(
-            block, outcome.solution.x, duals_of(outcome, budget), budget
+            stacked, outcome.solution.x, duals_of(outcome, budget), budget
         ), outcome
 
     def respond(self, prices: Prices, budget: Budget) -> Responses:
-        if self._hull is not None and prices is self._hull.best.prices:
-            return self._hull.best
+        if self._requested is not None and prices is self._requested.best.prices:
+            return self._requested.best
         if self._last is None or self._last.prices is not prices:
             self._last = self.responder.respond(prices, budget)
         return self._last
 
-    def whole(self, budget: Budget) -> Whole:
-        if self._whole is None:
-            self._whole = Whole(self.problem, budget)
-        return self._whole
+    def model(self, budget: Budget) -> UnitCommitmentModel:
+        if self._model is None:
+            self._model = UnitCommitmentModel(self.problem, budget)
+        return self._model
 
     @property
-    def plan(self) -> Plan:
+    def plan(self) -> FeasibleDispatch:
         """The dispatch, for the rules that need one."""
         assert self._plan is not None
         return self._plan
 
     @plan.setter
-    def plan(self, plan: Plan) -> None:
+    def plan(self, plan: FeasibleDispatch) -> None:
         self._plan = plan
 
 
-def duals_of(outcome: Outcome, budget: Budget) -> Prices:
+def duals_of(outcome: CoupledSolution, budget: Budget) -> Prices:
     """The prices of a linear program that is known to be feasible."""
     if outcome.prices is None:
         raise budget.failure(f"the pricing program is {outcome.solution.status.value}")

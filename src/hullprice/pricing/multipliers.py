@@ -2,14 +2,16 @@
 
 import numpy as np
 
-from hullprice.dispatch.model import Plan, Whole
-from hullprice.formulation.coupling import Rows
+from hullprice.dispatch.model import FeasibleDispatch, UnitCommitmentModel
+from hullprice.formulation.coupling import CouplingConstraints
 from hullprice.solver import Program
 
 
-def multiplier_program(whole: Whole, plan: Plan) -> tuple[Rows, Program]:
+def multiplier_program(
+    model: UnitCommitmentModel, plan: FeasibleDispatch
+) -> tuple[CouplingConstraints, Program]:
     """A variable for each row that may have a price: no limit has one unless it binds."""
-    system = whole.problem.system
+    system = model.problem.system
     rows = system.rows.union(system.binding(plan.net))
     shared, first = rows.shortfalls
     floor = np.where(rows.equal, -np.inf, 0.0)

@@ -8,10 +8,10 @@ import numpy as np
 from hullprice.arrays import Floats
 from hullprice.formulation.linear import Linear
 from hullprice.formulation.model import Model, formulate, formulates
-from hullprice.formulation.stacked import Block
+from hullprice.formulation.stacked import StackedModel
 from hullprice.market import ThermalUnit
 from hullprice.participants.running_costs import breakpoints
-from hullprice.participants.unit_parameters import TIME_TOLERANCE, Terms
+from hullprice.participants.unit_parameters import TIME_TOLERANCE, UnitParameters
 from hullprice.problem.parties import Problem
 
 
@@ -23,7 +23,7 @@ class Divisible:
     """
 
     unit: ThermalUnit
-    terms: Terms
+    parameters: UnitParameters
     least: Floats
     most: Floats
     no_load: bool
@@ -31,19 +31,25 @@ class Divisible:
     spread: Floats | float = 0.0
 
 
-def start_costs(terms: Terms, periods: int) -> Floats:
+def start_costs(parameters: UnitParameters, periods: int) -> Floats:
     """The cost of a start in each period: by the time off so far if it begins off, else hot."""
-    lags, costs = np.array(terms.tiers).T
-    off = np.zeros(periods) if terms.initially_on else terms.periods_off + np.arange(periods)
+    lags, costs = np.array(parameters.tiers).T
+    off = (
+        np.zeros(periods)
+        if parameters.initially_on
+        else parameters.periods_off + np.arange(periods)
+    )
     tier = np.maximum(np.searchsorted(lags, off + TIME_TOLERANCE, side="right") - 1, 0)
-    total: Floats = costs[tier] + np.array([stage.start_cost for stage in terms.stages])
+    total: Floats = costs[tier] + np.array([stage.start_cost for stage in parameters.by_period])
     return total
 
 
 @formulates(Divisible)
 def _divisible(offer: Divisible, model: Model) -> None:
-    terms, forced = offer.terms, offer.least
-    mw, slopes, minimum_cost = breakpoints([(s.mw, s.cost) for s in terms.stages], model.periods)
+    parameters, forced = offer.parameters, offer.least
+    mw, slopes, minimum_cost = breakpoints(
+        [(s.mw, s.cost) for s in parameters.by_period], model.periods
+    )
     low, high = mw[0], mw[-1]
     # Output up to the minimum costs what the next MW does, and the rest of its cost is fixed.
     average = np.divide(minimum_cost, low, out=np.full(len(low), np.inf), where=low > 0)
@@ -65,21 +71,21 @@ def _divisible(offer: Divisible, model: Model) -> None:
     if np.any(offer.start):
         start = model.variable(0.0, 1.0)
         model.cost(offer.start * start)
-        model.require(start >= on - on.lag(outside=terms.initially_on))
+        model.require(start >= on - on.lag(outside=parameters.initially_on))
 
     # Ramps hold only between periods in which it must be on: elsewhere it could start or stop.
-    steady = (forced * np.append(terms.initial_output is not None, forced[:-1])) > 0
-    change: Linear = output - output.lag(outside=terms.initial_output or 0.0)
-    rise, fall = np.array([(s.ramp_up, s.ramp_down) for s in terms.stages]).T
+    steady = (forced * np.append(parameters.initial_output is not None, forced[:-1])) > 0
+    change: Linear = output - output.lag(outside=parameters.initial_output or 0.0)
+    rise, fall = np.array([(s.ramp_up, s.ramp_down) for s in parameters.by_period]).T
     model.require((change + up - rise)[steady] <= 0, (down - change - fall)[steady] <= 0)
 
 
-def recast(problem: Problem, offers: Mapping[int, Divisible], rest: Block) -> Block:
+def recast(problem: Problem, offers: Mapping[int, Divisible], rest: StackedModel) -> StackedModel:
     """The offers beside the other parties, as one linear program."""
     layout = problem.layout
     parts = [
         (formulate(offer, layout, layout.energy_products(offer.unit.bus, offer.unit.name)), party)
         for party, offer in offers.items()
     ]
-    block = Block.stack(parts, layout.size).in_units_of(layout.money).beside(rest)
-    return replace(block, program=block.program.relaxed())
+    stacked = StackedModel.stack(parts, layout.size).in_units_of(layout.money).beside(rest)
+    return replace(stacked, program=stacked.program.relaxed())

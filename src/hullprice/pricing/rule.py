@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from hullprice.dispatch.model import Whole
-from hullprice.pricing.context import Context
-from hullprice.pricing.rule_prices import Priced
+from hullprice.dispatch.model import UnitCommitmentModel
+from hullprice.pricing.context import PricingContext
+from hullprice.pricing.rule_prices import RulePrices
 from hullprice.runtime import Budget
 
 
@@ -17,9 +17,9 @@ class NotApplicable(Exception):
 class Rule:
     name: str
     guarantee: str
-    price: Callable[[Context, Budget], Priced]
+    price: Callable[[PricingContext, Budget], RulePrices]
     needs_dispatch: bool = True
     # Whether `--ranges` explores its prices.
     has_ranges: bool = False
     # Why `--rule all` should not try it on this market, if it should not.
-    impractical: Callable[[Whole], str | None] | None = None
+    impractical: Callable[[UnitCommitmentModel], str | None] | None = None

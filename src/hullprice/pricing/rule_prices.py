@@ -4,15 +4,15 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from hullprice.arrays import Floats
-from hullprice.dispatch.model import Plan
-from hullprice.dual.master import Mix
-from hullprice.dual.search import Step
+from hullprice.dispatch.model import FeasibleDispatch
+from hullprice.dual.master import MasterSolution
+from hullprice.dual.search import Iteration
 from hullprice.formulation.coupling import Prices
 from hullprice.price_sets.price_set import PriceSet
 
 
 @dataclass(frozen=True)
-class Priced:
+class RulePrices:
     prices: Prices
     method: str = "linear program"
     status: str = "optimal"
@@ -22,14 +22,14 @@ class Priced:
     unique: bool | None = None
     # For hull prices: the bound, the mix that proves it, and how the search went.
     upper_bound: float | None = None
-    mix: Mix | None = None
-    trace: list[Step] = field(default_factory=list)
+    mix: MasterSolution | None = None
+    trace: list[Iteration] = field(default_factory=list)
     # Time spent before the rule was asked.
     seconds: float = 0.0
     # Payments to each party beside the prices.
     side_payments: Floats | None = None
     # A dispatch of the rule's own, and a bound on the cost of any that the rule allows.
-    own: tuple[Plan, float] | None = None
+    own: tuple[FeasibleDispatch, float] | None = None
     # Whether some flow earns all the rent that the limits' multipliers promise, as at an optimum.
     rent_is_best: bool = True
     details: dict[str, Any] = field(default_factory=dict)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from hullprice.arrays import Floats
-from hullprice.dispatch.model import Plan, Whole
-from hullprice.formulation.coupling import Kind, Prices
+from hullprice.dispatch.model import FeasibleDispatch, UnitCommitmentModel
+from hullprice.formulation.coupling import ConstraintKind, Prices
 from hullprice.problem.parties import SURPLUS, UNSERVED, Role
 from hullprice.response.responder import Responder, Responses
 from hullprice.result.parts import Account, Settlement
@@ -13,28 +13,32 @@ from hullprice.result.parts import Account, Settlement
 NEGLIGIBLE = 1e-4
 
 
-def takings(whole: Whole, x: Floats, prices: Prices) -> tuple[Floats, Floats]:
+def takings(model: UnitCommitmentModel, x: Floats, prices: Prices) -> tuple[Floats, Floats]:
     """Each party's revenue and cost."""
-    block, parties = whole.block, len(whole.problem.parties)
-    revenue = block.by_party(block.revenue(prices.values) * x, parties)
-    return revenue, block.by_party(whole.program.costs(x), parties)
+    stacked, parties = model.stacked, len(model.problem.parties)
+    revenue = stacked.by_party(stacked.revenue(prices.values) * x, parties)
+    return revenue, stacked.by_party(model.program.costs(x), parties)
 
 
-def consumption(whole: Whole, plan: Plan) -> Floats:
+def consumption(model: UnitCommitmentModel, plan: FeasibleDispatch) -> Floats:
     """The energy that fixed and bidding load takes, by product and period."""
-    problem, layout = whole.problem, whole.problem.layout
+    problem, layout = model.problem, model.problem.layout
     reduces = [p.buys or (p.role is Role.IMBALANCE and p.name == UNSERVED) for p in problem.parties]
-    theirs = plan.x * np.array(reduces, dtype=bool)[whole.block.owner]
-    taken: Floats = layout.load - (whole.block.supply @ theirs).reshape(layout.load.shape)
+    theirs = plan.x * np.array(reduces, dtype=bool)[model.stacked.owner]
+    taken: Floats = layout.load - (model.stacked.supply @ theirs).reshape(layout.load.shape)
     return taken
 
 
 def settle(
-    whole: Whole, plan: Plan, responder: Responder, best: Responses, side_payments: Floats | None
+    model: UnitCommitmentModel,
+    plan: FeasibleDispatch,
+    responder: Responder,
+    best: Responses,
+    side_payments: Floats | None,
 ) -> Settlement:
     """`best` holds the prices, and each party's best response to them."""
-    problem, prices, money = whole.problem, best.prices, whole.problem.layout.money
-    revenue, cost = takings(whole, plan.x, prices)
+    problem, prices, money = model.problem, best.prices, model.problem.layout.money
+    revenue, cost = takings(model, plan.x, prices)
     profit = revenue - cost
     lost, owed = best.profit - profit, np.maximum(-profit, 0.0)
     side = np.zeros(len(profit)) if side_payments is None else side_payments
@@ -46,9 +50,9 @@ def settle(
     rows = prices.rows
     use = rows.matrix @ plan.net.ravel()
     unused = prices.multipliers * (use - rows.lower)
-    reserve = rows.of_kind(Kind.RESERVE)
+    reserve = rows.of_kind(ConstraintKind.RESERVE)
     reserve_surplus = unused[reserve].sum() + plan.rows[
-        plan.rows.of_kind(Kind.RESERVE)
+        plan.rows.of_kind(ConstraintKind.RESERVE)
     ].penalty_cost(plan.net)
     shortfall = (
         unused[~reserve].sum()
@@ -76,7 +80,7 @@ def settle(
         "dumping_rent": revenue[dumps].sum(),
         "lost_opportunity": lost[~link].sum() + shortfall + reserve_surplus,
         "make_whole": owed[participant].sum(),
-        "load_payment": np.vdot(prices.values, consumption(whole, plan)) + reserve_payment,
+        "load_payment": np.vdot(prices.values, consumption(model, plan)) + reserve_payment,
         "reserve_payment": reserve_payment,
         "congestion_rent": revenue[link].sum() - prices.multipliers[rows.limits] @ use[rows.limits],
         "side_payments": side.sum(),

@@ -7,9 +7,9 @@ import numpy as np
 from hullprice.arrays import Floats, Ints
 from hullprice.errors import NoResultError
 from hullprice.formulation.coupling import Prices
-from hullprice.price_sets.polyhedron import Cut
+from hullprice.price_sets.polyhedron import PriceCondition
 from hullprice.price_sets.price_set import PriceSet
-from hullprice.pricing.rule_prices import Priced
+from hullprice.pricing.rule_prices import RulePrices
 from hullprice.runtime import Budget
 
 _MOST_NAMED = 4
@@ -21,8 +21,8 @@ def choose(
     how: str,
     fallback: Prices,
     budget: Budget,
-    also: Sequence[Cut] = (),
-) -> Priced:
+    also: Sequence[PriceCondition] = (),
+) -> RulePrices:
     """The prices nearest to `reference`, which `how` says in words. `fallback` is any in the set."""
     try:
         chosen = prices.nearest(reference, budget, also)
@@ -31,13 +31,13 @@ def choose(
     try:
         loose = prices.loose(chosen, budget)
     except NoResultError as error:
-        return Priced(
+        return RulePrices(
             chosen,
             alternatives=prices,
             notes=[f"it is not known whether the prices are unique: {error}"],
         )
     if not loose.any():
-        return Priced(chosen, alternatives=prices, unique=True)
+        return RulePrices(chosen, alternatives=prices, unique=True)
     layout = prices.layout
     names = {k: name for name, k in layout.buses.items()} | {
         k: f"{name} reserve" for name, k in layout.reserves.items()
@@ -48,11 +48,11 @@ def choose(
     ]
     places += [f"{len(products) - _MOST_NAMED} more"] * (len(products) > _MOST_NAMED)
     note = f"the prices are not unique, at least for {'; '.join(places)}. These are {how}"
-    return Priced(chosen, alternatives=prices, unique=False, notes=[note])
+    return RulePrices(chosen, alternatives=prices, unique=False, notes=[note])
 
 
-def unbroken_tie(prices: Prices, error: NoResultError) -> Priced:
-    return Priced(
+def unbroken_tie(prices: Prices, error: NoResultError) -> RulePrices:
+    return RulePrices(
         prices, notes=[f"the tie-break was not applied, so other prices may do as well: {error}"]
     )
 

@@ -6,14 +6,14 @@ import numpy as np
 from scipy import sparse
 
 from hullprice.arrays import Floats, Sparse
-from hullprice.formulation.coupling import Prices, Rows
-from hullprice.formulation.stacked import Block
-from hullprice.network.constraints import System
+from hullprice.formulation.coupling import CouplingConstraints, Prices
+from hullprice.formulation.stacked import StackedModel
+from hullprice.network.constraints import SystemConstraints
 from hullprice.runtime import Budget
 from hullprice.solver import Options, Program, Solution, Status, reduce, side_by_side, solve
 
 
-def couple(program: Program, supply: Sparse, rows: Rows, need: Floats) -> Program:
+def couple(program: Program, supply: Sparse, rows: CouplingConstraints, need: Floats) -> Program:
     """`program` with a column for each shortfall, and then `rows` on its supply less `need`."""
     columns, first = rows.shortfalls
     size = len(first)
@@ -27,31 +27,31 @@ def couple(program: Program, supply: Sparse, rows: Rows, need: Floats) -> Progra
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """`solution.x` is over the block's variables. `rows` has grown by the limits that it met."""
+class CoupledSolution:
+    """`solution.x` is over the stacked model's variables. `rows` has grown by the limits that it met."""
 
     solution: Solution
-    rows: Rows
+    rows: CouplingConstraints
     prices: Prices | None = None
     breaks_limits: bool = False
 
 
 def solve_coupled(
-    block: Block,
-    system: System,
-    rows: Rows,
+    stacked: StackedModel,
+    system: SystemConstraints,
+    rows: CouplingConstraints,
     budget: Budget,
     options: Options | None = None,
     once: bool = False,
-) -> Outcome:
+) -> CoupledSolution:
     """Solve, adding the limits that the answer breaks until it breaks none, or just `once`."""
     options, layout = options or Options(), system.layout
-    reduction = reduce(block.program)
+    reduction = reduce(stacked.program)
     if reduction is None:
-        return Outcome(Solution.none(Status.INFEASIBLE), rows)
+        return CoupledSolution(Solution.none(Status.INFEASIBLE), rows)
     inner = reduction.program
-    supply = block.supply[:, reduction.columns]
-    need = layout.load.ravel() - block.supply @ reduction.fixed
+    supply = stacked.supply[:, reduction.columns]
+    need = layout.load.ravel() - stacked.supply @ reduction.fixed
     start = None if options.start is None else options.start[reduction.columns]
     bound = -np.inf
     while True:
@@ -61,15 +61,17 @@ def solve_coupled(
         solution = solve(couple(inner, supply, rows, need), budget, options)
         bound = max(bound, solution.bound)
         if not solution.found:
-            return Outcome(replace(solution, bound=bound), rows)
+            return CoupledSolution(replace(solution, bound=bound), rows)
         x = solution.x[: inner.size]
         broken = system.violated((supply @ x - need).reshape(-1, layout.periods), rows)
         if broken is None:
             break
-        rows = Rows.stack(rows, broken)
+        rows = CouplingConstraints.stack(rows, broken)
         if once:
-            return Outcome(replace(solution, x=reduction.expand(x)), rows, breaks_limits=True)
+            return CoupledSolution(
+                replace(solution, x=reduction.expand(x)), rows, breaks_limits=True
+            )
     prices = None
     if not inner.integer.any():
         prices = Prices(rows, rows.admissible(solution.duals[inner.row_count :]), layout.periods)
-    return Outcome(replace(solution, x=reduction.expand(x), bound=bound), rows, prices)
+    return CoupledSolution(replace(solution, x=reduction.expand(x), bound=bound), rows, prices)

@@ -8,20 +8,22 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from hullprice.formulation.stacked import Block
-from hullprice.participants.unit_parameters import Terms
+from hullprice.formulation.stacked import StackedModel
+from hullprice.participants.unit_parameters import UnitParameters
 
 # Typical prices in this range, for one MW through one period, are left as they are.
 _ORDINARY = (2.0, 500.0)
 _AIM = 32.0
 
 
-def money_unit(units: Iterable[Terms], blocks: Iterable[Block], peak: float) -> float:
-    """`blocks` hold every other party, in the case's money; `peak` is the highest load, in MW."""
-    stages = [unit.stages[0] for unit in units]
-    offers = [np.array([s.cost[-1] / s.mw[-1] for s in stages if s.mw[-1] > 0])]
-    for block in blocks:
-        program, mw = block.program, abs(block.supply).sum(axis=0)
+def money_unit(
+    units: Iterable[UnitParameters], others: Iterable[StackedModel], peak: float
+) -> float:
+    """`others` hold every other party, in the case's money; `peak` is the highest load, in MW."""
+    by_period = [unit.by_period[0] for unit in units]
+    offers = [np.array([s.cost[-1] / s.mw[-1] for s in by_period if s.mw[-1] > 0])]
+    for stacked in others:
+        program, mw = stacked.program, abs(stacked.supply).sum(axis=0)
         used = np.minimum(np.maximum(-program.lower, program.upper), max(peak, 1.0))
         offers.append((np.abs(program.cost) + program.quadratic * used)[mw > 0] / mw[mw > 0])
     # Each bus repeats a penalty price, so equal offers count once.

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from hullprice.arrays import Floats, Ints
-from hullprice.formulation.layout import Layout
+from hullprice.formulation.layout import PriceLayout
 from hullprice.formulation.model import formulate
-from hullprice.formulation.stacked import Block, Part
+from hullprice.formulation.stacked import StackedModel, Submodel
 from hullprice.market import BlockOrder, CurveOrder, Demand, Market, Participant, ThermalUnit
 from hullprice.market.plants import Plant
-from hullprice.network.constraints import System
+from hullprice.network.constraints import SystemConstraints
 from hullprice.participants.block_orders import BlockFamily, families
 from hullprice.participants.curve_orders import curve_orders
 from hullprice.participants.imbalance import Imbalance
-from hullprice.participants.unit_parameters import Terms, terms
+from hullprice.participants.unit_parameters import UnitParameters, unit_parameters
 from hullprice.problem.money import money_unit
 from hullprice.runtime import Budget
 
@@ -51,68 +51,70 @@ class Party:
 class Problem:
     def __init__(self, market: Market) -> None:
         self.market = market
-        self.layout = layout = Layout(market)
+        self.layout = layout = PriceLayout(market)
         self.parties = list(_parties(market))
-        self.terms: dict[int, Terms] = {
-            k: terms(party.data, layout)
+        self.units: dict[int, UnitParameters] = {
+            k: unit_parameters(party.data, layout)
             for k, party in enumerate(self.parties)
             if type(party.data) is ThermalUnit
         }
         self._curves = [k for k, p in enumerate(self.parties) if type(p.data) is CurveOrder]
-        self._parts: dict[int | Terms, Part] = {}
+        self._submodels: dict[int | UnitParameters, Submodel] = {}
         self._add_imbalances()
-        others = (self.convex, self.block(self.lumpy))
+        others = (self.convex, self.stack(self.nonconvex))
         layout.money = money_unit(
-            self.terms.values(), others, np.abs(layout.load).sum(axis=0).max()
+            self.units.values(), others, np.abs(layout.load).sum(axis=0).max()
         )
         self.convex = self.convex.in_units_of(layout.money)
-        self.system = System(layout)
+        self.system = SystemConstraints(layout)
 
-    def part(self, party: int) -> Part:
-        """A party's formulation, in the case's money. Curve orders have theirs only in a block."""
-        key = self.terms.get(party, party)
-        if key not in self._parts:
+    def submodel(self, party: int) -> Submodel:
+        """A party's formulation, in the case's money. Curve orders have theirs only in a stack."""
+        key = self.units.get(party, party)
+        if key not in self._submodels:
             who, layout = self.parties[party].data, self.layout
             products = (
                 layout.energy_products(who.bus, who.name) if isinstance(who, Participant) else []
             )
-            self._parts[key] = formulate(who, layout, products)
-        return self._parts[key]
+            self._submodels[key] = formulate(who, layout, products)
+        return self._submodels[key]
 
-    def block(self, parties: Iterable[int], budget: Budget | None = None) -> Block:
-        curves, parts = [], list[tuple[Part, int | Ints]]()
+    def stack(self, parties: Iterable[int], budget: Budget | None = None) -> StackedModel:
+        curves, parts = [], list[tuple[Submodel, int | Ints]]()
         for k in parties:
             if type(self.parties[k].data) is CurveOrder:
                 curves.append(k)
                 continue
             if budget:
                 budget.check()
-            parts.append((self.part(k), k))
+            parts.append((self.submodel(k), k))
         if curves:
             part, position = curve_orders([self.parties[k].data for k in curves], self.layout)
             parts.append((part, np.array(curves)[position]))
-        return Block.stack(parts, self.layout.size).in_units_of(self.layout.money)
+        return StackedModel.stack(parts, self.layout.size).in_units_of(self.layout.money)
 
     @cached_property
     def others(self) -> list[int]:
         """Every party but the thermal units."""
-        return [k for k in range(len(self.parties)) if k not in self.terms]
+        return [k for k in range(len(self.parties)) if k not in self.units]
 
     @cached_property
-    def lumpy(self) -> list[int]:
+    def nonconvex(self) -> list[int]:
         """The other parties whose hull is not their LP relaxation."""
         curves = set(self._curves)
-        return [k for k in self.others if k not in curves and not self.part(k).relaxation_is_hull]
+        return [
+            k for k in self.others if k not in curves and not self.submodel(k).relaxation_is_hull
+        ]
 
     @cached_property
-    def convex(self) -> Block:
+    def convex(self) -> StackedModel:
         """The parties that a master can hold as they are, integers relaxed."""
-        lumpy = set(self.lumpy)
-        return self.block(k for k in self.others if k not in lumpy)
+        nonconvex = set(self.nonconvex)
+        return self.stack(k for k in self.others if k not in nonconvex)
 
     def supply_range(self) -> tuple[Floats, Floats]:
         """Bounds on what the parties other than thermal units supply, by product and period."""
-        ranges = [block.supply_range() for block in (self.convex, self.block(self.lumpy))]
+        ranges = [stacked.supply_range() for stacked in (self.convex, self.stack(self.nonconvex))]
         low, high = np.sum(ranges, axis=0).reshape(2, -1, self.layout.periods)
         return low, high
 
@@ -132,13 +134,13 @@ class Problem:
         sources = (
             k
             for k, party in enumerate(self.parties)
-            if k not in self.terms and party.role is Role.PARTICIPANT
+            if k not in self.units and party.role is Role.PARTICIPANT
         )
-        made = self.block(sources).supply_range()[1].reshape(layout.load.shape)
+        made = self.stack(sources).supply_range()[1].reshape(layout.load.shape)
         total = (np.maximum(made, 0.0) - np.minimum(layout.load, 0.0))[:buses].sum(axis=0)
-        for unit in self.terms.values():
+        for unit in self.units.values():
             may_run = np.frombuffer(unit.commitment, dtype=np.uint8) > 0
-            total += may_run * np.array([stage.mw[-1] for stage in unit.stages])
+            total += may_run * np.array([stage.mw[-1] for stage in unit.by_period])
         return np.tile(total, (buses, 1))
 
 

@@ -7,20 +7,20 @@ from itertools import accumulate, chain
 import numpy as np
 
 from hullprice.arrays import Floats, Ints
-from hullprice.participants.unit_parameters import Terms
+from hullprice.participants.unit_parameters import UnitParameters
 from hullprice.response.compilation import load_compiled
-from hullprice.response.schedules import Schedules
+from hullprice.response.schedules import ScheduleArrays
 from hullprice.runtime import Budget, parallel_map, thread_count
 
 # Below this many unit-periods, handing work to a thread takes longer than the work.
 _WORTH_A_THREAD = 4000
 
 
-def kernel_refusal(unit: Terms) -> str | None:
+def kernel_refusal(unit: UnitParameters) -> str | None:
     """Why the kernel cannot give this unit's exact response, if it cannot."""
     if not unit.convex:
         return "its marginal cost falls"
-    for stage in unit.stages:
+    for stage in unit.by_period:
         span = stage.mw[-1] - stage.mw[0]
         if any(0 < limit < span for limit in stage.offer_limits):
             return "its reserve is capped"
@@ -29,18 +29,18 @@ def kernel_refusal(unit: Terms) -> str | None:
 
 class Fleet:
     def __init__(
-        self, units: Sequence[Terms], periods: int, width: int, money: float = 1.0
+        self, units: Sequence[UnitParameters], periods: int, width: int, money: float = 1.0
     ) -> None:
         """`width` is the number of ports in a schedule, which is at least any unit's.
 
         Prices, costs and profits are in units of `money`.
         """
         self.size = len(units)
-        stages = [stage for unit in units for stage in unit.stages]
-        first_stage = accumulate((len(unit.stages) for unit in units), initial=0)
+        by_period = [stage for unit in units for stage in unit.by_period]
+        first_stage = accumulate((len(unit.by_period) for unit in units), initial=0)
         first_tier = accumulate((len(unit.tiers) for unit in units), initial=0)
         table = [
-            (s, len(u.stages) > 1, u.min_up, u.min_down, k, k + len(u.tiers), u.initially_on)
+            (s, len(u.by_period) > 1, u.min_up, u.min_down, k, k + len(u.tiers), u.initially_on)
             for u, s, k in zip(units, first_stage, first_tier, strict=False)
         ]
         reals = [
@@ -56,12 +56,12 @@ class Fleet:
                 ),
                 *(0.0,) * (width - len(stage.offer_prices)),
             )
-            for stage in stages
+            for stage in by_period
         ]
-        spans = np.cumsum([0, *(len(stage.mw) for stage in stages)])
+        spans = np.cumsum([0, *(len(stage.mw) for stage in by_period)])
         curve = np.zeros((spans[-1], 3))
-        curve[:, 0] = list(chain.from_iterable(stage.mw for stage in stages))
-        curve[:, 1] = list(chain.from_iterable(stage.cost for stage in stages))
+        curve[:, 0] = list(chain.from_iterable(stage.mw for stage in by_period))
+        curve[:, 1] = list(chain.from_iterable(stage.cost for stage in by_period))
         inner = np.setdiff1d(np.arange(spans[-1]), spans[1:] - 1, assume_unique=True)
         step = curve[inner + 1] - curve[inner]
         curve[inner, 2] = step[:, 1] / step[:, 0]
@@ -88,11 +88,11 @@ class Fleet:
         if not self.size:
             return
         nothing = np.zeros(0, dtype=np.int64)
-        prices, out = np.zeros((1, 1)), Schedules.empty(0, 1, 1)
+        prices, out = np.zeros((1, 1)), ScheduleArrays.empty(0, 1, 1)
         load_compiled(lambda: self._run(nothing, self.commitment, prices, np.zeros(0), out), budget)
 
     def respond(
-        self, prices: Floats, profit: Floats, out: Schedules, commitment: Ints | None = None
+        self, prices: Floats, profit: Floats, out: ScheduleArrays, commitment: Ints | None = None
     ) -> None:
         """Write each unit's best profit (−∞ if it has no schedule) and schedule into its row."""
         fixed = self.commitment if commitment is None else commitment
@@ -101,7 +101,7 @@ class Fleet:
         parallel_map(lambda which: self._run(which, fixed, prices, profit, out), parts)
 
     def _run(
-        self, which: Ints, fixed: Ints, prices: Floats, profit: Floats, out: Schedules
+        self, which: Ints, fixed: Ints, prices: Floats, profit: Floats, out: ScheduleArrays
     ) -> None:
         from hullprice.response.kernel import respond
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from hullprice.arrays import Floats, Ints
 from hullprice.errors import InfeasibleError, InputError
-from hullprice.formulation.stacked import Block
+from hullprice.formulation.stacked import StackedModel
 from hullprice.problem.parties import Problem
 from hullprice.runtime import Budget
 from hullprice.solver import Highs, Options, Program, Solution, Status, solve
@@ -30,21 +30,21 @@ class MilpResponse:
 
     def __init__(self, problem: Problem, party: int) -> None:
         self.name = problem.parties[party].name
-        self.block = problem.block([party])
+        self.stacked = problem.stack([party])
         self._periods = problem.layout.periods
-        self.products: Ints = np.unique(self.block.supply.tocoo().row // self._periods)
+        self.products: Ints = np.unique(self.stacked.supply.tocoo().row // self._periods)
 
     def solve(self, prices: Floats, budget: Budget) -> Solution:
         """Its best schedule, whose objective is minus its profit."""
-        program = self.block.program
-        priced = replace(program, cost=program.cost - self.block.revenue(prices))
+        program = self.stacked.program
+        priced = replace(program, cost=program.cost - self.stacked.revenue(prices))
         solution = solve(priced, budget, _EXACT)
         if solution.status is not Status.OPTIMAL:
             refuse(self.name, solution.status, budget)
         return solution
 
     def supply(self, x: Floats) -> Floats:
-        supply: Floats = (self.block.supply @ x).reshape(-1, self._periods)[self.products]
+        supply: Floats = (self.stacked.supply @ x).reshape(-1, self._periods)[self.products]
         return supply
 
 
@@ -52,11 +52,11 @@ class LpResponse:
     """One party's relaxation, which starts warm when it is asked again."""
 
     def __init__(self, problem: Problem, party: int) -> None:
-        self._name, self._block = problem.parties[party].name, problem.block([party])
-        self._warm = Highs(self._block.program.relaxed(), Options(presolve=False))
+        self._name, self._stacked = problem.parties[party].name, problem.stack([party])
+        self._warm = Highs(self._stacked.program.relaxed(), Options(presolve=False))
 
     def profit(self, prices: Floats, budget: Budget) -> float:
-        self._warm.set_cost(self._block.program.cost - self._block.revenue(prices))
+        self._warm.set_cost(self._stacked.program.cost - self._stacked.revenue(prices))
         solution = self._warm.solve(budget)
         if solution.status is not Status.OPTIMAL:
             refuse(self._name, solution.status, budget)
@@ -68,12 +68,12 @@ class ConvexResponse:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self.block: Block = problem.convex
-        program = self.program = self.block.program.relaxed()
+        self.stacked: StackedModel = problem.convex
+        program = self.program = self.stacked.program.relaxed()
         bounded = np.isfinite(program.lower) & np.isfinite(program.upper)
         self.loose = (np.diff(program.matrix.tocsc().indptr) == 0) & bounded
         # The most that a variable's margin moves when each price moves by one.
-        self.exposure = abs(self.block.supply).T.tocsr()
+        self.exposure = abs(self.stacked.supply).T.tocsr()
         self._tied: Program = program.subset(~self.loose, slice(None))
         self._warm = None if self._tied.quadratic.any() else Highs(self._tied, Options())
 
@@ -82,7 +82,7 @@ class ConvexResponse:
     ) -> tuple[Floats, Floats]:
         """The best value of each variable, and what it earns without the `bonus` that sways it."""
         program = self.program
-        earning = self.block.revenue(prices) - program.cost
+        earning = self.stacked.revenue(prices) - program.cost
         margin = earning + bonus
         x = np.where(margin > 0, program.upper, program.lower)
         curved = program.quadratic > 0
@@ -103,7 +103,7 @@ class ConvexResponse:
             solution = solve(replace(self._tied, cost=cost), budget)
         if solution.status is not Status.OPTIMAL:
             budget.check()
-            for party in np.unique(self.block.owner[~self.loose]):
+            for party in np.unique(self.stacked.owner[~self.loose]):
                 MilpResponse(self._problem, int(party)).solve(prices, budget)
             refuse("a convex participant", solution.status, budget)
         return solution.x

@@ -38,7 +38,7 @@ def _start_cost(tiers: Floats, first: int, end: int, periods_off: float) -> floa
 def _search(
     unit: Ints,
     real: Floats,
-    stages: Floats,
+    by_period: Floats,
     spans: Ints,
     curve: Floats,
     tiers: Floats,
@@ -68,7 +68,7 @@ def _search(
     off_since = 0
     never_on = unit[WAS_ON] == 0
     if not never_on:
-        stops[0, 0], stops[0, 1] = stages[unit[STAGE], STOP_COST], _NO_STOP
+        stops[0, 0], stops[0, 1] = by_period[unit[STAGE], STOP_COST], _NO_STOP
         points[half, X], points[half, F] = max(real[INITIAL], 0.0), 0.0
         runs[0, _FIRST], runs[0, _COUNT], runs[0, _RELEASE], runs[0, _NODE] = half, 1, 0, -1
         live = 1
@@ -110,7 +110,7 @@ def _search(
             off_since, never_on, cold = t + 1, False, np.inf
         started = -1
         if start < np.inf:
-            points[spare, X], points[spare, F] = low, start + stages[s, START_COST]
+            points[spare, X], points[spare, F] = low, start + by_period[s, START_COST]
             runs[live, _FIRST], runs[live, _COUNT] = spare, 1
             # A run's first node points at the stop before it, below all the real nodes.
             runs[live, _RELEASE], runs[live, _NODE] = min(periods, t + unit[MIN_UP]), -2 - origin
@@ -124,10 +124,10 @@ def _search(
             after = period[release, _SUM] - period[t + 1, _SUM] + period[release, _ON_AFTER]
             if at + count + last - first + 6 > end or nodes + 2 > len(links):
                 return np.nan
-            up, down, cap, bottom = stages[s, RAMP_UP], stages[s, RAMP_DOWN], high, low
+            up, down, cap, bottom = by_period[s, RAMP_UP], by_period[s, RAMP_DOWN], high, low
             if r == started:
-                bottom = max(low, stages[s, START_FLOOR])
-                up, down, cap = high, high, min(high, stages[s, START_LIMIT])
+                bottom = max(low, by_period[s, START_FLOOR])
+                up, down, cap = high, high, min(high, by_period[s, START_LIMIT])
             elif t == 0 and real[INITIAL] < 0:
                 up, down = high, high
             size, link = carry(
@@ -148,14 +148,17 @@ def _search(
                 if least < best:
                     best, best_node, best_output, best_end = least, last_node, where, periods
                 continue
-            stop_cost = stages[s + unit[STAGE_STEP], STOP_COST]
+            stop_cost = by_period[s + unit[STAGE_STEP], STOP_COST]
             if release > t + 1 or fixed[t + 1] == 1 or least + stop_cost >= stops[t + 1, 0]:
                 continue
-            if stages[s, STOP_OUTPUT] < cap or stages[s, STOP_FLOOR] > bottom:
+            if by_period[s, STOP_OUTPUT] < cap or by_period[s, STOP_FLOOR] > bottom:
                 if at + count + last - first + 6 > end:
                     return np.nan
-                cap = min(cap, stages[s, STOP_LIMIT])
-                bottom, top = max(bottom, stages[s, STOP_FLOOR]), min(cap, stages[s, STOP_OUTPUT])
+                cap = min(cap, by_period[s, STOP_LIMIT])
+                bottom, top = (
+                    max(bottom, by_period[s, STOP_FLOOR]),
+                    min(cap, by_period[s, STOP_OUTPUT]),
+                )
                 size, link = carry(
                     points, source, count, up, down, cap, low, up_value, down_value, reach
                 )
@@ -201,7 +204,7 @@ def _search(
     while t >= 0 and best < np.inf:
         output[t] = x
         s = unit[STAGE] + unit[STAGE_STEP] * t
-        x = min(max(links[node], x - stages[s, RAMP_UP]), x + stages[s, RAMP_DOWN])
+        x = min(max(links[node], x - by_period[s, RAMP_UP]), x + by_period[s, RAMP_DOWN])
         node, t = parents[node], t - 1
         if node < 0:
             stop = -2 - node
@@ -214,7 +217,7 @@ def _search(
 @compiled
 def _look_ahead(
     unit: Ints,
-    stages: Floats,
+    by_period: Floats,
     spans: Ints,
     curve: Floats,
     tiers: Floats,
@@ -245,15 +248,15 @@ def _look_ahead(
         if fixed[t] != 0:
             stay = period[t + 1, _SUM] - period[t, _SUM] + period[t + 1, _ON_AFTER]
             start = period[release, _SUM] - period[t, _SUM] + period[release, _ON_AFTER]
-        period[t, _ON_AFTER] = min(stay, rest + stages[s, STOP_COST])
-        period[t, _OFF_AFTER] = min(rest, start + cheapest + stages[s, START_COST])
+        period[t, _ON_AFTER] = min(stay, rest + by_period[s, STOP_COST])
+        period[t, _OFF_AFTER] = min(rest, start + cheapest + by_period[s, START_COST])
 
 
 @compiled
 def _describe(
     unit: Ints,
     real: Floats,
-    stages: Floats,
+    by_period: Floats,
     spans: Ints,
     curve: Floats,
     tiers: Floats,
@@ -278,7 +281,7 @@ def _describe(
         for p in range(len(ports)):
             supply[p, t] = 0.0
         if x < 0:
-            cost[t] = stages[s, STOP_COST] if was_on else 0.0
+            cost[t] = by_period[s, STOP_COST] if was_on else 0.0
             age, was_on = 1 if was_on else age + 1, False
             still_warm = first_rest and real[PERIODS_OFF] + t + 1 < longest
             exact = memory == periods and first_rest
@@ -293,20 +296,20 @@ def _describe(
         cap, floor = high, low
         if not was_on:
             rest = real[PERIODS_OFF] + t if first_rest else float(age)
-            money += stages[s, START_COST] + _start_cost(tiers, unit[TIER], unit[TIER_END], rest)
-            cap, age, first_rest = min(high, stages[s, START_LIMIT]), 0, False
+            money += by_period[s, START_COST] + _start_cost(tiers, unit[TIER], unit[TIER_END], rest)
+            cap, age, first_rest = min(high, by_period[s, START_LIMIT]), 0, False
         elif before >= 0:
-            cap = min(high, before + stages[s, RAMP_UP])
-            floor = max(low, before - stages[s, RAMP_DOWN])
+            cap = min(high, before + by_period[s, RAMP_UP])
+            floor = max(low, before - by_period[s, RAMP_DOWN])
         stopping = t + 1 < periods and output[t + 1] < 0
         if stopping:
-            cap = min(cap, stages[s, STOP_LIMIT])
+            cap = min(cap, by_period[s, STOP_LIMIT])
         for p in range(len(ports)):
             if ports[p, 1] == 0:
                 supply[p, t] = x if ports[p, 0] >= 0 else 0.0
             elif p == chosen[t, 0] or p == chosen[t, 1]:
                 supply[p, t] = max(0.0, cap - x if ports[p, 1] > 0 else x - floor)
-                money += stages[s, OFFER + p] * supply[p, t]
+                money += by_period[s, OFFER + p] * supply[p, t]
         cost[t] = money
         age, was_on, before = age + 1, True, x
         level = 0
@@ -314,8 +317,8 @@ def _describe(
             level = 1
         elif t + 1 < periods:
             n = s + unit[STAGE_STEP]
-            rises = x + stages[n, RAMP_UP] < curve[spans[n + 1] - 1, X]
-            if rises or x - stages[n, RAMP_DOWN] > curve[spans[n], X]:
+            rises = x + by_period[n, RAMP_UP] < curve[spans[n + 1] - 1, X]
+            if rises or x - by_period[n, RAMP_DOWN] > curve[spans[n], X]:
                 level = 2 + int(x / max(high, 1.0) * (1 << (_OUTPUT_BITS - 1)) + 0.5)
         state[t] = (min(age, unit[MIN_UP]) << _OUTPUT_BITS) + level
 
@@ -325,7 +328,7 @@ def respond(
     which: Ints,
     units: Ints,
     reals: Floats,
-    stages: Floats,
+    by_period: Floats,
     spans: Ints,
     curve: Floats,
     tiers: Floats,
@@ -354,22 +357,22 @@ def respond(
             for p in range(len(mine)):
                 if mine[p, 0] < 0:
                     break
-                margin = prices[mine[p, 0], t] - stages[s, OFFER + p]
+                margin = prices[mine[p, 0], t] - by_period[s, OFFER + p]
                 side = 0 if mine[p, 1] > 0 else 1
                 if mine[p, 1] == 0:
                     period[t, _ENERGY] += margin
                 elif margin >= period[t, _UP + side]:
                     period[t, _UP + side], chosen[t, side] = margin, p
-        _look_ahead(unit, stages, spans, curve, tiers, mask, period)
+        _look_ahead(unit, by_period, spans, curve, tiers, mask, period)
         value = _search(
-            unit, real, stages, spans, curve, tiers, mask, period,
+            unit, real, by_period, spans, curve, tiers, mask, period,
             points, reach, runs, minima, links, parents, stops, output,
         )  # fmt: skip
         if value != value:
             return False
         profit[u] = -value
         _describe(
-            unit, real, stages, spans, curve, tiers, mine, chosen, output,
+            unit, real, by_period, spans, curve, tiers, mine, chosen, output,
             supply[u], cost[u], state[u],
         )  # fmt: skip
     return True

@@ -9,11 +9,11 @@ import numpy as np
 
 from hullprice.arrays import Floats, Ints
 from hullprice.formulation.coupling import Prices
-from hullprice.participants.unit_parameters import Terms
+from hullprice.participants.unit_parameters import UnitParameters
 from hullprice.problem.parties import Problem
 from hullprice.response.fleet import Fleet, kernel_refusal
 from hullprice.response.general import ConvexResponse, MilpResponse, refuse
-from hullprice.response.schedules import Schedules, port_table
+from hullprice.response.schedules import ScheduleArrays, port_table
 from hullprice.runtime import Budget, parallel_map
 from hullprice.solver import Status
 
@@ -27,7 +27,7 @@ class Responses:
     prices: Prices
     value: float
     profit: Floats
-    schedules: Schedules
+    schedules: ScheduleArrays
     convex: Floats
 
 
@@ -37,14 +37,14 @@ class Responder:
     def __init__(self, problem: Problem, budget: Budget, apart: bool = False) -> None:
         """`apart` gives each of the kernel's units a group of its own."""
         self.problem = problem
-        alike: dict[Terms, list[int]] = {}
-        for party, unit in problem.terms.items():
+        alike: dict[UnitParameters, list[int]] = {}
+        for party, unit in problem.units.items():
             alike.setdefault(unit, []).append(party)
         refusals = {unit: why for unit in alike if (why := kernel_refusal(unit))}
         quick = [group for unit, group in alike.items() if unit not in refusals]
         quick = [[party] for group in quick for party in group] if apart else quick
-        fast = [problem.terms[group[0]] for group in quick]
-        slow = [alike[unit] for unit in refusals] + [[party] for party in problem.lumpy]
+        fast = [problem.units[group[0]] for group in quick]
+        slow = [alike[unit] for unit in refusals] + [[party] for party in problem.nonconvex]
         self.groups = quick + slow
         self.counts = np.array([len(group) for group in self.groups], dtype=float)
         self._members = np.array(
@@ -61,7 +61,7 @@ class Responder:
         self._serial = count(1)
 
         reasons = Counter(why for unit, why in refusals.items() for _ in alike[unit])
-        reasons.update("it is not a thermal unit" for _ in problem.lumpy)
+        reasons.update("it is not a thermal unit" for _ in problem.nonconvex)
         self.notes = [
             f"the slower MILP response serves {n} participant{'s' * (n > 1)} ({why})"
             for why, n in reasons.items()
@@ -73,7 +73,7 @@ class Responder:
         """Raises Stopped if the budget ends first."""
         problem, values = self.problem, prices.values
         best = np.zeros(len(self.groups))
-        schedules = Schedules.empty(len(best), self.ports.shape[1], problem.layout.periods)
+        schedules = ScheduleArrays.empty(len(best), self.ports.shape[1], problem.layout.periods)
         self.fleet.respond(values, best, schedules)
         for group in np.flatnonzero(best == -np.inf):
             refuse(f"unit {problem.parties[self.groups[group][0]].name}", Status.INFEASIBLE, budget)
@@ -86,22 +86,22 @@ class Responder:
         ):
             best[row] = -found.objective
             schedules.supply[row, : len(response.products)] = response.supply(found.x)
-            schedules.cost[row, 0] = response.block.program.objective(found.x)
+            schedules.cost[row, 0] = response.stacked.program.objective(found.x)
             schedules.state[row], schedules.solution[row] = serial, found.x
 
         x, earned = self.convex.solve(values, budget)
-        profit = self.convex.block.by_party(earned, len(problem.parties))
+        profit = self.convex.stacked.by_party(earned, len(problem.parties))
         profit[self._members] = np.repeat(best, self.counts.astype(np.int64))
         value = prices.requirement_value(problem.layout.load) - float(profit.sum())
         return Responses(prices, value, profit, schedules, x)
 
-    def net(self, schedules: Schedules, convex: Floats) -> Floats:
+    def net(self, schedules: ScheduleArrays, convex: Floats) -> Floats:
         """Supply less load, flattened, if every group runs its row of `schedules`."""
         load = self.problem.layout.load.ravel()
-        net: Floats = self.pooled_supply(schedules) + self.convex.block.supply @ convex - load
+        net: Floats = self.pooled_supply(schedules) + self.convex.stacked.supply @ convex - load
         return net
 
-    def pooled_supply(self, schedules: Schedules) -> Floats:
+    def pooled_supply(self, schedules: ScheduleArrays) -> Floats:
         layout = self.problem.layout
         places = self.ports.clip(min=0)[:, :, None] * layout.periods + np.arange(layout.periods)
         amounts = schedules.supply * self.counts[:, None, None]
@@ -110,7 +110,7 @@ class Responder:
     def outputs(self, responses: Responses, parties: Ints) -> Floats:
         """The energy that each of these parties would supply, by period."""
         layout, everyone = self.problem.layout, len(self.problem.parties)
-        delivered = self.convex.block.deliveries(responses.convex, everyone)[parties]
+        delivered = self.convex.stacked.deliveries(responses.convex, everyone)[parties]
         outputs: Floats = layout.energy(delivered).toarray()
         group = np.full(everyone, -1)
         group[self._members] = np.repeat(np.arange(len(self.groups)), self.counts.astype(np.int64))

@@ -9,7 +9,7 @@ from hullprice.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
-class Schedules:
+class ScheduleArrays:
     """One schedule a row: `supply` by [row, port, period], `cost` and `state` by [row, period].
 
     Two schedules of a party that have the same state after some period can swap their tails
@@ -23,7 +23,7 @@ class Schedules:
     solution: NDArray[np.object_]
 
     @classmethod
-    def empty(cls, rows: int, ports: int, periods: int) -> "Schedules":
+    def empty(cls, rows: int, ports: int, periods: int) -> "ScheduleArrays":
         shape = (rows, periods)
         return cls(
             np.zeros((rows, ports, periods)),
@@ -33,7 +33,7 @@ class Schedules:
         )
 
     @classmethod
-    def stack(cls, *parts: "Schedules") -> "Schedules":
+    def stack(cls, *parts: "ScheduleArrays") -> "ScheduleArrays":
         return cls(
             np.concatenate([part.supply for part in parts]),
             np.concatenate([part.cost for part in parts]),
@@ -41,8 +41,10 @@ class Schedules:
             np.concatenate([part.solution for part in parts]),
         )
 
-    def __getitem__(self, rows: Ints | Bools) -> "Schedules":
-        return Schedules(self.supply[rows], self.cost[rows], self.state[rows], self.solution[rows])
+    def __getitem__(self, rows: Ints | Bools) -> "ScheduleArrays":
+        return ScheduleArrays(
+            self.supply[rows], self.cost[rows], self.state[rows], self.solution[rows]
+        )
 
 
 def port_table(products: list[list[int]]) -> Ints:

@@ -8,7 +8,7 @@ from hullprice.result.result import Result
 
 
 @dataclass(frozen=True)
-class Given:
+class GivenDispatch:
     """For each participant, values by name (`output`, `on`, `reserve:…`) and then by period from 1."""
 
     values: Mapping[str, Mapping[str, Mapping[int, float]]]

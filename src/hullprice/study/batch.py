@@ -13,7 +13,7 @@ from hullprice.formats.results import read_result
 from hullprice.result import Result
 from hullprice.result.tables import TOTALS, Table
 from hullprice.runtime import Budget, Progress
-from hullprice.study.jobs import Job, Outcome
+from hullprice.study.jobs import Job, JobOutcome
 
 COLUMNS = [
     "case",
@@ -30,7 +30,7 @@ COLUMNS = [
     "note",
 ]
 
-Runner = Callable[[Iterator[Job]], Iterator[tuple[Job, Outcome]]]
+Runner = Callable[[Iterator[Job]], Iterator[tuple[Job, JobOutcome]]]
 
 
 class Ledger:
@@ -56,7 +56,7 @@ class Ledger:
         self._enter(name, _rows(result))
         return result
 
-    def record(self, name: str, key: str, outcome: Outcome) -> Result | None:
+    def record(self, name: str, key: str, outcome: JobOutcome) -> Result | None:
         """A failure is not saved, so it is tried again."""
         if outcome.failure:
             self.failed += 1
@@ -141,7 +141,7 @@ def run_batch(
             try:
                 job = Job.pack(request, ignore_unsupported)
             except InputError as error:
-                ledger.record(request.name, "", Outcome.of(error))
+                ledger.record(request.name, "", JobOutcome.of(error))
                 continue
             if ledger.recall(request.name, job.key) is None:
                 yield job

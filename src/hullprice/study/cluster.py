@@ -11,7 +11,7 @@ from typing import Any
 
 from hullprice.errors import InputError, NoResultError, require_extra
 from hullprice.runtime import Budget, Progress
-from hullprice.study.jobs import DIED, Job, Outcome, work
+from hullprice.study.jobs import DIED, Job, JobOutcome, work
 
 _POLL_SECONDS = 0.1
 # How long a scheduler has to answer at first, and to come back once it is lost.
@@ -24,7 +24,9 @@ class SchedulerLost(NoResultError):
     """The scheduler went away, and did not come back."""
 
 
-def on_cluster(jobs: Iterator[Job], address: str, budget: Budget) -> Iterator[tuple[Job, Outcome]]:
+def on_cluster(
+    jobs: Iterator[Job], address: str, budget: Budget
+) -> Iterator[tuple[Job, JobOutcome]]:
     """Each job uses one thread, which is one slot of a Dask worker.
 
     Dask itself reruns the jobs of a lost worker. Those that a restart cancels are sent again here.
@@ -70,7 +72,7 @@ def _connect(address: str, seconds: float) -> Any:
 
 def _run(
     client: Any, jobs: Iterator[Job], again: deque[Job], budget: Budget
-) -> Iterator[tuple[Job, Outcome]]:
+) -> Iterator[tuple[Job, JobOutcome]]:
     """Raises OSError if the connection breaks, and leaves the unfinished jobs in `again`."""
     import distributed
 
@@ -105,11 +107,11 @@ def _run(
                     if cancelled[job.key] < _MOST_CANCELLATIONS:
                         again.append(running.pop(future))
                         continue
-                    outcome = Outcome("the cluster cancelled it each time", "failed")
+                    outcome = JobOutcome("the cluster cancelled it each time", "failed")
                 except OSError:
                     raise
                 except Exception as error:
-                    outcome = Outcome.of(error)
+                    outcome = JobOutcome.of(error)
                 cancelled.clear()
                 yield running.pop(future), outcome
             time.sleep(_POLL_SECONDS)

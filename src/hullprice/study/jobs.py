@@ -17,14 +17,14 @@ from hullprice.version import __version__
 
 
 @dataclass(frozen=True)
-class Outcome:
+class JobOutcome:
     """A result as JSON text, or the status and message of a failure."""
 
     text: str
     failure: str | None = None
 
     @classmethod
-    def of(cls, error: Exception) -> "Outcome":
+    def of(cls, error: Exception) -> "JobOutcome":
         if isinstance(error, InputError):
             return cls("; ".join(error.problems), "bad_input")
         message = (
@@ -33,7 +33,7 @@ class Outcome:
         return cls(message, "infeasible" if isinstance(error, InfeasibleError) else "failed")
 
 
-DIED = Outcome("its worker died each time: is there enough memory?", "failed")
+DIED = JobOutcome("its worker died each time: is there enough memory?", "failed")
 
 
 def fingerprint(request: Request, *contents: bytes) -> str:
@@ -77,7 +77,7 @@ class Job:
         )
 
 
-def work(job: Job, threads: int) -> Outcome:
+def work(job: Job, threads: int) -> JobOutcome:
     """Runs on a worker."""
     os.environ["HULLPRICE_THREADS"] = str(threads)
     budget = Budget.of(job.request.time_limit)
@@ -89,7 +89,7 @@ def work(job: Job, threads: int) -> Outcome:
                 (Path(scratch) / name).write_bytes(content)
                 source = str(Path(scratch) / name.split("/")[0])
             market = load(source, job.ignore_unsupported).simplified(**job.request.options)
-        return Outcome(json_text(run(market, replace(job.request, lenient=True), budget)))
+        return JobOutcome(json_text(run(market, replace(job.request, lenient=True), budget)))
     except Exception as error:
         # One case must not end the batch, whatever is wrong with it.
-        return Outcome.of(error)
+        return JobOutcome.of(error)

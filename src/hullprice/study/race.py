@@ -8,7 +8,7 @@ import numpy as np
 from hullprice.clearing.known_prices import multipliers
 from hullprice.clearing.request import Request
 from hullprice.dual.maximise import maximise
-from hullprice.dual.search import Search
+from hullprice.dual.search import DualSearch
 from hullprice.errors import NoResultError
 from hullprice.market import Market
 from hullprice.problem.parties import Problem
@@ -31,11 +31,11 @@ COLUMNS = [
 def race(market: Market, requests: list[Request], budget: Budget) -> Table:
     """`shortfall` is relative to the best lower bound, and the distance is the largest in any price."""
     problem = Problem(market)
-    outcomes: dict[str, Search | NoResultError] = {}
+    outcomes: dict[str, DualSearch | NoResultError] = {}
     for request in requests:
         if not budget.spent():
             outcomes[request.method] = _run(problem, request, budget)
-    finished = [search.best for search in outcomes.values() if isinstance(search, Search)]
+    finished = [search.best for search in outcomes.values() if isinstance(search, DualSearch)]
     if not finished:
         raise NoResultError("no method gave any prices")
     best = max(finished, key=lambda responses: responses.value)
@@ -56,7 +56,7 @@ def race(market: Market, requests: list[Request], budget: Budget) -> Table:
     return Table(COLUMNS, rows)
 
 
-def _run(problem: Problem, request: Request, budget: Budget) -> Search | NoResultError:
+def _run(problem: Problem, request: Request, budget: Budget) -> DualSearch | NoResultError:
     def report(step: Progress) -> None:
         budget.report(step if step.stage == COMPILING else replace(step, stage=request.method))
 

@@ -11,11 +11,11 @@ from hullprice.formats.results import json_text
 from hullprice.formats.side_files import given_by
 from hullprice.market import Market
 from hullprice.result import Result
-from hullprice.result.given import Given
+from hullprice.result.given import GivenDispatch
 from hullprice.runtime import Budget
 from hullprice.study.batch import Ledger
 from hullprice.study.horizon import between, joined, prepared, restarted
-from hullprice.study.jobs import Outcome, fingerprint
+from hullprice.study.jobs import JobOutcome, fingerprint
 
 
 @dataclass(frozen=True)
@@ -69,11 +69,11 @@ def run_rolling(sequence: list[Day], ledger: Ledger, budget: Budget) -> None:
         result = ledger.recall(name, key)
         if result is None:
             try:
-                outcome = Outcome(
+                outcome = JobOutcome(
                     json_text(_clear(market, day, budget.silent().within(day.request.time_limit)))
                 )
             except HullpriceError as error:
-                outcome = Outcome.of(error)
+                outcome = JobOutcome.of(error)
             if budget.spent() or (result := ledger.record(name, key, outcome)) is None:
                 return
         yesterday = (between(market, 0, day.periods), result)
@@ -92,7 +92,7 @@ def _clear(market: Market, day: Day, budget: Budget) -> Result:
         for name, values in given_by(longer).values.items()
     }
     result = run(
-        between(market, 0, day.periods), replace(day.request, dispatch=Given(kept)), budget
+        between(market, 0, day.periods), replace(day.request, dispatch=GivenDispatch(kept)), budget
     )
     cut_short = [
         f"with its look-ahead, {alert}" for alert in longer.alerts() if alert not in longer.warnings

@@ -10,7 +10,7 @@ from concurrent.futures.process import BrokenProcessPool
 from itertools import islice
 
 from hullprice.runtime import Budget, thread_count
-from hullprice.study.jobs import DIED, Job, Outcome, work
+from hullprice.study.jobs import DIED, Job, JobOutcome, work
 
 # A worker may die through no fault of its case, so the case gets so many chances.
 _ATTEMPTS = 3
@@ -29,12 +29,12 @@ def _start_worker() -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def locally(jobs: Iterator[Job], workers: int, budget: Budget) -> Iterator[tuple[Job, Outcome]]:
+def locally(jobs: Iterator[Job], workers: int, budget: Budget) -> Iterator[tuple[Job, JobOutcome]]:
     """Each worker is a pool of its own, so that its death costs only its own case."""
     threads = max(1, thread_count() // workers)
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, str(threads))
-    running: dict[Future[Outcome], tuple[ProcessPoolExecutor, Job, int]] = {}
+    running: dict[Future[JobOutcome], tuple[ProcessPoolExecutor, Job, int]] = {}
     idle: list[ProcessPoolExecutor] = []
     others = set(multiprocessing.active_children())
 

@@ -5,12 +5,12 @@ import pytest
 from pytest import approx
 
 import hullprice as hp
-from hullprice.dispatch.model import Whole
+from hullprice.dispatch.model import UnitCommitmentModel
 from hullprice.dispatch.search import branch_and_price
-from hullprice.dispatch.search.branch_and_price import Tree
-from hullprice.dispatch.search.incumbent import Goal, Record
+from hullprice.dispatch.search.branch_and_price import BranchAndPrice
+from hullprice.dispatch.search.incumbent import GapTarget, Incumbent
 from hullprice.dual.maximise import maximise
-from hullprice.dual.search import Settings
+from hullprice.dual.search import DualSettings
 from hullprice.problem.parties import Problem
 from hullprice.response.responder import Responder
 from hullprice.runtime import Budget
@@ -25,19 +25,22 @@ def test_a_whole_tree_closes_on_the_milps_optimum_from_below(seed, buses, monkey
     least = hp.clear(market, gap=0).dispatch.cost
 
     problem, budget = Problem(market), Budget()
-    root, whole = maximise(Responder(problem, budget), Settings(), budget), Whole(problem, budget)
+    root, model = (
+        maximise(Responder(problem, budget), DualSettings(), budget),
+        UnitCommitmentModel(problem, budget),
+    )
     assert root.best.value < least * (1 - 1e-4)
-    record = Record(problem.system, root.best.value, Goal(0.0), budget)
+    incumbent = Incumbent(problem.system, root.best.value, GapTarget(0.0), budget)
     # The start is the dispatch with the most units on, which is far from the best.
-    crowded = whole.program.cost.copy()
-    crowded[whole.on] -= 1e6
-    program = replace(whole.program, cost=crowded)
-    record.offer(
-        whole.polish(whole.solve(program, root.rows, budget).solution.x, root.rows, budget)
+    crowded = model.program.cost.copy()
+    crowded[model.on] -= 1e6
+    program = replace(model.program, cost=crowded)
+    incumbent.offer(
+        model.polish(model.solve(program, root.rows, budget).solution.x, root.rows, budget)
     )
 
-    tree = Tree(whole, root, record, budget)
-    while tree.promising() and record.gap > 2e-5:
+    tree = BranchAndPrice(model, root, incumbent, budget)
+    while tree.promising() and incumbent.gap > 2e-5:
         tree.dive(budget)
-        assert record.bound <= least * (1 + 1e-9)
-    assert [record.bound, record.plan.cost] == approx([least, least], rel=3e-5)
+        assert incumbent.bound <= least * (1 + 1e-9)
+    assert [incumbent.bound, incumbent.plan.cost] == approx([least, least], rel=3e-5)

@@ -4,7 +4,7 @@ from pytest import approx
 import hullprice as hp
 from hullprice.clearing.known_prices import multipliers
 from hullprice.dispatch.search import driver, local_search, neighbourhoods, restriction
-from hullprice.dispatch.search.local_search import Improver
+from hullprice.dispatch.search.local_search import LocalSearch
 from hullprice.problem.parties import Problem
 from hullprice.response.responder import Responder
 from hullprice.runtime import Budget
@@ -79,7 +79,7 @@ def test_the_whole_milp_takes_over_if_rounding_finds_nothing(monkeypatch):
     market = MARKETS["units"]()
     least = hp.clear(market, gap=0).dispatch.cost
     monkeypatch.setattr(driver, "_SMALL", 0)
-    monkeypatch.setattr(Improver, "begin", lambda *_: None)
+    monkeypatch.setattr(LocalSearch, "begin", lambda *_: None)
     assert hp.clear(market, gap=0).dispatch.cost == approx(least)
 
 

@@ -7,16 +7,16 @@ import numpy as np
 from scipy import sparse
 
 from hullprice.arrays import Floats, Ints, Sparse
-from hullprice.dispatch.model import Plan, Whole
+from hullprice.dispatch.model import FeasibleDispatch, UnitCommitmentModel
 from hullprice.errors import InputError
-from hullprice.formulation.coupling import ITEM, KIND, Kind
-from hullprice.formulation.stacked import Block
+from hullprice.formulation.coupling import ITEM, KIND, ConstraintKind
+from hullprice.formulation.stacked import StackedModel
 from hullprice.market import CurveOrder
 from hullprice.market.orders import Order
 from hullprice.market.record import suggest
 from hullprice.problem.coupled import solve_coupled
 from hullprice.problem.parties import Role
-from hullprice.result.given import Given
+from hullprice.result.given import GivenDispatch
 from hullprice.runtime import Budget
 from hullprice.solver import Program, side_by_side, solve
 
@@ -36,25 +36,25 @@ class _Pins:
     period: Ints
 
 
-def adopt(whole: Whole, given: Given, budget: Budget) -> Plan:
+def adopt(model: UnitCommitmentModel, given: GivenDispatch, budget: Budget) -> FeasibleDispatch:
     """What the schedule leaves out, such as reserve or link flows, is filled in at least cost."""
-    problems = list(_omissions(whole, given))
+    problems = list(_omissions(model, given))
     if not problems:
-        pins, system = _pins(whole, given), whole.problem.system
+        pins, system = _pins(model, given), model.problem.system
         for rounding in (0.0, _ROUNDING):
             outcome = solve_coupled(
-                _pinned(whole.block, pins, rounding), system, system.rows, budget
+                _pinned(model.stacked, pins, rounding), system, system.rows, budget
             )
             if outcome.solution.found:
-                return whole.plan(outcome.solution.x[: whole.program.size], outcome.rows)
+                return model.plan(outcome.solution.x[: model.program.size], outcome.rows)
             budget.check()
-        problems = list(_own_faults(whole, pins, budget)) or list(_row_faults(whole, pins, budget))
+        problems = list(_own_faults(model, pins, budget)) or list(_row_faults(model, pins, budget))
     raise InputError(*problems, source=given.source)
 
 
-def _omissions(whole: Whole, given: Given) -> Iterator[str]:
-    periods = whole.problem.layout.periods
-    parties = {p.name: p for p in whole.problem.parties if p.role is Role.PARTICIPANT}
+def _omissions(model: UnitCommitmentModel, given: GivenDispatch) -> Iterator[str]:
+    periods = model.problem.layout.periods
+    parties = {p.name: p for p in model.problem.parties if p.role is Role.PARTICIPANT}
     for count, name in enumerate(name for name in given.values if name not in parties):
         yield f"unknown participant {name!r}{suggest(name, parties) if count < _MOST_NAMED else ''}"
     for name, party in parties.items():
@@ -65,12 +65,12 @@ def _omissions(whole: Whole, given: Given) -> Iterator[str]:
             yield f"{name}: no output is given for period {min(set(range(1, periods + 1)) - set(output))}"
 
 
-def _pins(whole: Whole, given: Given) -> _Pins:
-    problem, layout = whole.problem, whole.problem.layout
-    periods, size = layout.periods, whole.program.size
+def _pins(model: UnitCommitmentModel, given: GivenDispatch) -> _Pins:
+    problem, layout = model.problem, model.problem.layout
+    periods, size = layout.periods, model.program.size
     participant = np.array([party.role is Role.PARTICIPANT for party in problem.parties])
-    energy = layout.energy(whole.block.supply.T).tocoo()
-    keys = whole.block.owner[energy.row] * periods + energy.col
+    energy = layout.energy(model.stacked.supply.T).tocoo()
+    keys = model.stacked.owner[energy.row] * periods + energy.col
     wanted = {
         k * periods + t - 1: mw
         for k, party in enumerate(problem.parties)
@@ -85,14 +85,14 @@ def _pins(whole: Whole, given: Given) -> _Pins:
         if not participant[k] or isinstance(party.data, CurveOrder):
             continue
         for name, series in given.values.get(party.name, {}).items():
-            terms = problem.part(k).reports.get(name)
+            terms = problem.submodel(k).reports.get(name)
             if name == "output" or (terms is None and not any(series.values())):
                 continue
             if terms is None or max(series) > len(terms):
                 raise InputError(f"{party.name} cannot have this {name}", source=given.source)
             terms = terms[np.array(list(series)) - 1]
             row = len(values) + np.repeat(np.arange(len(terms)), terms.index.shape[1])
-            entries.append((row, whole.first[k] + terms.index.ravel(), terms.weight.ravel()))
+            entries.append((row, model.first[k] + terms.index.ravel(), terms.weight.ravel()))
             values += list(np.array(list(series.values())) - terms.constant)
             labels += [k * periods + min(t, periods) - 1 for t in series]
     row, column, weight = map(np.concatenate, zip(*entries, strict=True))
@@ -101,27 +101,27 @@ def _pins(whole: Whole, given: Given) -> _Pins:
     return _Pins(matrix, np.array(values), *np.divmod(np.array(labels, dtype=np.int64), periods))
 
 
-def _pinned(block: Block, pins: _Pins, rounding: float) -> Block:
+def _pinned(stacked: StackedModel, pins: _Pins, rounding: float) -> StackedModel:
     count = len(pins.values)
     misses = Program.linear(
         np.full(2 * count, _DEAR), np.zeros(2 * count), np.full(2 * count, rounding)
     )
-    block = block.beside(
-        Block(
+    stacked = stacked.beside(
+        StackedModel(
             misses,
-            sparse.csr_array((block.supply.shape[0], 2 * count)),
+            sparse.csr_array((stacked.supply.shape[0], 2 * count)),
             np.zeros(2 * count, np.int64),
         )
     )
     matrix = sparse.hstack([pins.matrix, sparse.eye_array(count), -sparse.eye_array(count)])
-    return replace(block, program=block.program.with_rows(matrix, pins.values, pins.values))
+    return replace(stacked, program=stacked.program.with_rows(matrix, pins.values, pins.values))
 
 
-def _own_faults(whole: Whole, pins: _Pins, budget: Budget) -> Iterator[str]:
+def _own_faults(model: UnitCommitmentModel, pins: _Pins, budget: Budget) -> Iterator[str]:
     by_column, named = pins.matrix.tocsc(), 0
     for party in np.unique(pins.party).tolist():
-        alone, rows = whole.problem.block([party]), np.flatnonzero(pins.party == party)
-        first = whole.first[party]
+        alone, rows = model.problem.stack([party]), np.flatnonzero(pins.party == party)
+        first = model.first[party]
         matrix = by_column[:, first : first + alone.program.size].tocsr()[rows]
         program = replace(
             alone.program, cost=0 * alone.program.cost, quadratic=0 * alone.program.cost
@@ -138,19 +138,19 @@ def _own_faults(whole: Whole, pins: _Pins, budget: Budget) -> Iterator[str]:
             budget.check()
             return found
 
-        periods = whole.problem.layout.periods
+        periods = model.problem.layout.periods
         if not runs_through(periods):
             period = next(t for t in range(1, periods + 1) if not runs_through(t))
-            yield f"{whole.problem.parties[party].name} cannot run this schedule: it breaks its own limits in period {period}"
+            yield f"{model.problem.parties[party].name} cannot run this schedule: it breaks its own limits in period {period}"
             named += 1
             if named == _MOST_NAMED:
                 return
 
 
-def _row_faults(whole: Whole, pins: _Pins, budget: Budget) -> Iterator[str]:
+def _row_faults(model: UnitCommitmentModel, pins: _Pins, budget: Budget) -> Iterator[str]:
     """Let every row fall short at a cost, and name those that have to."""
-    system, layout = whole.problem.system, whole.problem.layout
-    pinned = _pinned(whole.block, pins, _ROUNDING)
+    system, layout = model.problem.system, model.problem.layout
+    pinned = _pinned(model.stacked, pins, _ROUNDING)
     rows = system.rows
     while True:
         hard = rows[np.isinf(rows.penalty)]
@@ -173,9 +173,9 @@ def _row_faults(whole: Whole, pins: _Pins, budget: Budget) -> Iterator[str]:
         rows = rows.union(broken)
     miss = np.subtract(*x[pinned.program.size :].reshape(2, count))
     for k in np.argsort(-np.abs(miss), kind="stable")[: max(1, (np.abs(miss) > _ROUNDING).sum())]:
-        kind, when = Kind(hard.labels[k, KIND]), f"in period {hard.periods[k] + 1}"
-        if kind is Kind.BALANCE:
+        kind, when = ConstraintKind(hard.labels[k, KIND]), f"in period {hard.periods[k] + 1}"
+        if kind is ConstraintKind.BALANCE:
             yield f"{when} supply is {abs(miss[k]):.6g} MW {'below' if miss[k] > 0 else 'above'} the load"
         else:
             name = system.names[kind][hard.labels[k, ITEM]]
-            yield f"{when} {kind.name.lower().replace('_', ' ')} {name} is {'short' if kind is Kind.RESERVE else 'overloaded'} by {miss[k]:.6g} MW"
+            yield f"{when} {kind.name.lower().replace('_', ' ')} {name} is {'short' if kind is ConstraintKind.RESERVE else 'overloaded'} by {miss[k]:.6g} MW"

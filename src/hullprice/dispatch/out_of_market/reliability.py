@@ -10,11 +10,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from hullprice.arrays import Floats
-from hullprice.dispatch.model import Plan, Whole
-from hullprice.dispatch.search.driver import Found, find_dispatch
-from hullprice.dispatch.search.incumbent import Goal
+from hullprice.dispatch.model import FeasibleDispatch, UnitCommitmentModel
+from hullprice.dispatch.search.driver import DispatchSolution, find_dispatch
+from hullprice.dispatch.search.incumbent import GapTarget
 from hullprice.dual.maximise import maximise
-from hullprice.dual.search import Settings
+from hullprice.dual.search import DualSettings
 from hullprice.errors import InfeasibleError, InputError
 from hullprice.market import Demand, DemandStep, Generator, Market, ThermalUnit
 from hullprice.market.plants import Plant
@@ -33,28 +33,32 @@ _FREE_OF_CHARGE = {
 
 
 def commit_for(
-    whole: Whole, plan: Plan, forecast: Floats, goal: Goal, budget: Budget
-) -> tuple[Plan, Whole, Found]:
+    model: UnitCommitmentModel,
+    plan: FeasibleDispatch,
+    forecast: Floats,
+    goal: GapTarget,
+    budget: Budget,
+) -> tuple[FeasibleDispatch, UnitCommitmentModel, DispatchSolution]:
     """The dispatch with the added units; and step two's own model and dispatch.
 
     Units are added to serve the forecast in full, even where shedding it would cost less. Only
     if that cannot be done may load be shed, at the market's own price for that.
     """
-    market = _reliability_market(whole, plan, forecast)
+    market = _reliability_market(model, plan, forecast)
     for price in dict.fromkeys([None, market.unserved_load_price]):
         try:
             problem = Problem(market.model_copy(update={"unserved_load_price": price}))
-            search = maximise(Responder(problem, budget), Settings(), budget.silent())
-            second = Whole(problem, budget)
+            search = maximise(Responder(problem, budget), DualSettings(), budget.silent())
+            second = UnitCommitmentModel(problem, budget)
             found = find_dispatch(second, search, goal, budget.silent())
             break
         except InfeasibleError as error:
             if price == market.unserved_load_price:
                 raise InfeasibleError(f"against the forecast, {error}") from None
-    choices = plan.x[whole.choices].round()
-    choices[: whole.on.size] = found.plan.x[second.on].round().ravel()
+    choices = plan.x[model.choices].round()
+    choices[: model.on.size] = found.plan.x[second.on].round().ravel()
     grace = budget.at_least(60.0)
-    final = whole.complete(choices, plan.rows, grace)
+    final = model.complete(choices, plan.rows, grace)
     if final is None:
         grace.check()
         raise InfeasibleError(
@@ -87,9 +91,11 @@ def forecast_by_bus(problem: Problem, forecast: Forecast) -> Floats:
     return load
 
 
-def _reliability_market(whole: Whole, plan: Plan, forecast: Floats) -> Market:
-    problem, layout = whole.problem, whole.problem.layout
-    on = dict(zip(whole.units.tolist(), plan.x[whole.on] > 0.5, strict=True))
+def _reliability_market(
+    model: UnitCommitmentModel, plan: FeasibleDispatch, forecast: Floats
+) -> Market:
+    problem, layout = model.problem, model.problem.layout
+    on = dict(zip(model.units.tolist(), plan.x[model.on] > 0.5, strict=True))
     plants: list[Plant] = []
     # The forecast stands for all load, bids included. Other sellers and stores keep their schedules.
     held = np.zeros(len(problem.parties), dtype=bool)
@@ -101,10 +107,11 @@ def _reliability_market(whole: Whole, plan: Plan, forecast: Floats) -> Market:
         offers = who.reserves and tuple(offer.replace(price=0.0) for offer in who.reserves)
         changes = {**_FREE_OF_CHARGE, "name": party.name, "reserves": offers}
         if k in on:
-            terms = problem.terms[k]
+            parameters = problem.units[k]
             # A token cost keeps off a unit that is free to commit but not needed.
             fixed = np.broadcast_to(
-                [max(s.cost[0], 0.0) / layout.hours + 1e-3 for s in terms.stages], layout.periods
+                [max(s.cost[0], 0.0) / layout.hours + 1e-3 for s in parameters.by_period],
+                layout.periods,
             )
             changes["no_load_cost"] = tuple(fixed.tolist())
             was = who.commitment or (None,) * layout.periods
@@ -114,7 +121,9 @@ def _reliability_market(whole: Whole, plan: Plan, forecast: Floats) -> Market:
         else:
             changes["quadratic_cost"] = 0.0
         plants.append(who.model_copy(update=changes))
-    theirs = (whole.block.supply @ (plan.x * held[whole.block.owner])).reshape(layout.load.shape)
+    theirs = (model.stacked.supply @ (plan.x * held[model.stacked.owner])).reshape(
+        layout.load.shape
+    )
     buses = [
         bus.model_copy(update={"load": tuple(forecast[k] - theirs[k])})
         for k, bus in enumerate(problem.market.all_buses())

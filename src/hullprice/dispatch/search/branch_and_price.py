@@ -9,13 +9,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hullprice.arrays import Floats
-from hullprice.dispatch.model import Whole
-from hullprice.dispatch.search.incumbent import Goal, Record
-from hullprice.dispatch.search.local_search import Improver
-from hullprice.dispatch.search.regrets import Guide
-from hullprice.dual.loop import run
+from hullprice.dispatch.model import UnitCommitmentModel
+from hullprice.dispatch.search.incumbent import GapTarget, Incumbent
+from hullprice.dispatch.search.local_search import LocalSearch
+from hullprice.dispatch.search.regrets import ChoiceRegrets
+from hullprice.dual.loop import iterate
 from hullprice.dual.methods import trials
-from hullprice.dual.search import Search, Settings
+from hullprice.dual.search import DualSearch, DualSettings
 from hullprice.errors import NoResultError
 from hullprice.formulation.coupling import Prices
 from hullprice.response.responder import Responder
@@ -24,8 +24,8 @@ from hullprice.runtime import Budget
 # A gap this wide often comes from a few large units, and is worth branching on.
 WIDE = 1e-4
 # Past this many unit-periods, too few nodes fit into a minute.
-_MOST_CELLS = 60_000
-_NODE = Settings(tolerance=1e-5, iterations=60)
+_MOST_UNIT_PERIODS = 60_000
+_NODE = DualSettings(tolerance=1e-5, iterations=60)
 _FRACTION = 1e-4
 # A rise in the bound by less than this share of the gap is small; after so many in a row, round.
 _SMALL_RISE, _SMALL_RISES = 0.02, 4
@@ -42,17 +42,19 @@ class _Node:
     prices: Prices
 
 
-class Tree:
+class BranchAndPrice:
     @staticmethod
-    def suits(whole: Whole, search: Search) -> bool:
-        return 0 < whole.on.size <= _MOST_CELLS and not search.responder.general
+    def suits(model: UnitCommitmentModel, search: DualSearch) -> bool:
+        return 0 < model.on.size <= _MOST_UNIT_PERIODS and not search.responder.general
 
-    def __init__(self, whole: Whole, root: Search, record: Record, budget: Budget) -> None:
-        self._whole, self._record, self._scale = whole, record, root.scale
-        self._responder = responder = Responder(whole.problem, budget, apart=True)
+    def __init__(
+        self, model: UnitCommitmentModel, root: DualSearch, incumbent: Incumbent, budget: Budget
+    ) -> None:
+        self._model, self._incumbent, self._scale = model, incumbent, root.scale
+        self._responder = responder = Responder(model.problem, budget, apart=True)
         self._commitment = responder.fleet.commitment.copy()
-        terms = [whole.problem.terms[party] for (party,) in responder.groups]
-        self._mw = np.array([unit.stages[0].mw[-1] for unit in terms])
+        parameters = [model.problem.units[party] for (party,) in responder.groups]
+        self._mw = np.array([unit.by_period[0].mw[-1] for unit in parameters])
         self._open = [_Node(root.best.value, (), root.best.prices)]
         # The least bound of the nodes that are finished with.
         self._floor, self._idle = np.inf, 0
@@ -61,19 +63,19 @@ class Tree:
         return bool(self._open) and self._idle < _PATIENCE
 
     def dive(self, budget: Budget) -> None:
-        record, gap = self._record, self._record.gap
+        incumbent, gap = self._incumbent, self._incumbent.gap
         try:
             self._descend(budget)
         except NoResultError:
             # A node is lost, so the others prove nothing. The rest of the search goes on.
             self._open.clear()
             return
-        record.prove(min(self._floor, self._cutoff(), *(node.bound for node in self._open)))
-        self._idle = 0 if record.gap < 0.9 * gap else self._idle + 1
+        incumbent.prove(min(self._floor, self._cutoff(), *(node.bound for node in self._open)))
+        self._idle = 0 if incumbent.gap < 0.9 * gap else self._idle + 1
 
     def _descend(self, budget: Budget) -> None:
         """Go down from the best open node, and round the mix wherever its bound stops rising."""
-        record, small, enough = self._record, 0, _SMALL_RISES
+        incumbent, small, enough = self._incumbent, 0, _SMALL_RISES
         node, search = self._next(budget)
         while search.mix and node.bound < self._cutoff():
             on = search.mix.share_on(self._responder.counts)
@@ -83,7 +85,7 @@ class Tree:
             if small == enough:
                 self._round(node, search, budget)
                 # Go on down only while most of the gap may still lie below.
-                if 2 * node.bound > self._cutoff() + record.bound or record.gap <= WIDE:
+                if 2 * node.bound > self._cutoff() + incumbent.bound or incumbent.gap <= WIDE:
                     self._open.append(node)
                     return
                 small, enough = 0, 2 * enough
@@ -93,13 +95,13 @@ class Tree:
         self._floor = min(self._floor, node.bound)
 
     def _cutoff(self) -> float:
-        assert self._record.plan is not None
-        return self._record.plan.cost
+        assert self._incumbent.plan is not None
+        return self._incumbent.plan.cost
 
     def _small_rise(self, node: _Node) -> float:
         return _SMALL_RISE * (self._cutoff() - node.bound)
 
-    def _next(self, budget: Budget) -> tuple[_Node, Search]:
+    def _next(self, budget: Budget) -> tuple[_Node, DualSearch]:
         """An open node whose bound is still about the least once it is solved."""
         while True:
             chosen = min(self._open, key=lambda node: node.bound)
@@ -110,7 +112,7 @@ class Tree:
                 return node, search
             self._open.append(node)
 
-    def _branch(self, node: _Node, on: Floats, budget: Budget) -> tuple[_Node, Search]:
+    def _branch(self, node: _Node, on: Floats, budget: Budget) -> tuple[_Node, DualSearch]:
         """The cheaper child, solved. The other is left open, and unsolved if this one rose little."""
         doubt = np.minimum(on, 1 - on)
         doubt[doubt < _FRACTION] = 0.0
@@ -136,18 +138,18 @@ class Tree:
         for unit, period, status in node.fixed:
             commitment[unit, period] = status
 
-    def _solve(self, node: _Node, budget: Budget) -> tuple[_Node, Search]:
+    def _solve(self, node: _Node, budget: Budget) -> tuple[_Node, DualSearch]:
         self._fix(node)
-        search = Search(self._responder, node.prices, self._scale, _NODE, budget.silent())
-        run(search, trials(search), lambda: search.best.value >= self._cutoff())
+        search = DualSearch(self._responder, node.prices, self._scale, _NODE, budget.silent())
+        iterate(search, trials(search), lambda: search.best.value >= self._cutoff())
         budget.check()
         return _Node(max(node.bound, search.best.value), node.fixed, search.best.prices), search
 
-    def _round(self, node: _Node, search: Search, budget: Budget) -> None:
+    def _round(self, node: _Node, search: DualSearch, budget: Budget) -> None:
         self._fix(node)
-        whole = self._whole
-        record = Record(whole.problem.system, node.bound, Goal(1e-5), budget.silent())
-        record.meet(self._record.rows)
-        improver = Improver(whole, Guide(whole, search, budget), record)
-        improver.begin(budget.within(_ROUNDING_SECONDS))
-        self._record.offer(record.plan)
+        model = self._model
+        incumbent = Incumbent(model.problem.system, node.bound, GapTarget(1e-5), budget.silent())
+        incumbent.meet(self._incumbent.rows)
+        local_search = LocalSearch(model, ChoiceRegrets(model, search, budget), incumbent)
+        local_search.begin(budget.within(_ROUNDING_SECONDS))
+        self._incumbent.offer(incumbent.plan)

@@ -8,56 +8,58 @@ free. When none would, the prices are duals of the whole program.
 import numpy as np
 
 from hullprice.arrays import Bools, Floats
-from hullprice.dispatch.model import Plan, Whole
-from hullprice.dispatch.search.unit_columns import Cells, widened
-from hullprice.formulation.coupling import Prices, Rows
+from hullprice.dispatch.model import FeasibleDispatch, UnitCommitmentModel
+from hullprice.dispatch.search.unit_columns import UnitColumns, widened
+from hullprice.formulation.coupling import CouplingConstraints, Prices
 from hullprice.response.fleet import Fleet, kernel_refusal
-from hullprice.response.schedules import Schedules, port_table
+from hullprice.response.schedules import ScheduleArrays, port_table
 from hullprice.runtime import Budget
 
 
-class Outputs:
-    def __init__(self, whole: Whole, cells: Cells) -> None:
-        self._whole, self._cells = whole, cells
-        units = list(whole.problem.terms.values())
+class EconomicDispatch:
+    def __init__(self, model: UnitCommitmentModel, unit_columns: UnitColumns) -> None:
+        self._model, self._unit_columns = model, unit_columns
+        units = list(model.problem.units.values())
         self._served = np.array([kernel_refusal(unit) is None for unit in units], dtype=bool)
         served = [unit for unit, fast in zip(units, self._served, strict=True) if fast]
         self._ports = port_table([[product for product, _ in unit.ports] for unit in units])
         self._fleet = Fleet(
-            served, whole.on.shape[1], self._ports.shape[1], whole.problem.layout.money
+            served, model.on.shape[1], self._ports.shape[1], model.problem.layout.money
         )
 
-    def cheapest(self, x: Floats, live: Bools, rows: Rows, budget: Budget) -> Plan | None:
-        """`x` is a dispatch, and `live` the cells, by unit and period, to set free first."""
-        whole, cells, plan = self._whole, self._cells, None
-        committed = whole.committed(x)
+    def cheapest(
+        self, x: Floats, live: Bools, rows: CouplingConstraints, budget: Budget
+    ) -> FeasibleDispatch | None:
+        """`x` is a dispatch, and `live` the unit-periods to set free first."""
+        model, unit_columns, plan = self._model, self._unit_columns, None
+        committed = model.committed(x)
         live = live | ~self._served[:, None]
         while True:
-            held = cells.within(~live)
-            outcome = whole.solve(committed.fixing(held, x[held]), rows, budget)
+            held = unit_columns.within(~live)
+            outcome = model.solve(committed.fixing(held, x[held]), rows, budget)
             if outcome.prices is None:
-                # Limits that `x` breaks may need more room than the live cells give.
-                return plan or whole.polish(x, rows, budget)
+                # Limits that `x` breaks may need more room than the live ones give.
+                return plan or model.polish(x, rows, budget)
             x, rows = outcome.solution.x, outcome.rows
             restless, moves = self._wishes(x, outcome.prices)
             restless &= ~live.all(axis=1)
-            plan = whole.plan(x, rows, outcome.prices, exact=not restless.any())
+            plan = model.plan(x, rows, outcome.prices, exact=not restless.any())
             if plan.exact:
                 return plan
             more = widened(moves, 1) & restless[:, None] & ~live
             live = live | more | (restless & ~more.any(axis=1))[:, None]
 
     def _wishes(self, x: Floats, prices: Prices) -> tuple[Bools, Bools]:
-        """The units that could earn more on their commitment, and the cells they would change."""
-        whole, cells, served = self._whole, self._cells, self._served
-        on, shape = x[whole.on].round(), (self._ports.shape[1], whole.on.shape[1])
-        best, wanted = np.zeros(self._fleet.size), Schedules.empty(self._fleet.size, *shape)
+        """The units that could earn more on their commitment, and the periods they would change."""
+        model, unit_columns, served = self._model, self._unit_columns, self._served
+        on, shape = x[model.on].round(), (self._ports.shape[1], model.on.shape[1])
+        best, wanted = np.zeros(self._fleet.size), ScheduleArrays.empty(self._fleet.size, *shape)
         self._fleet.respond(prices.values, best, wanted, on[served].astype(np.int8))
         supply = np.zeros((len(on), *shape))
         supply[served] = wanted.supply
-        change = cells.values(on, supply, self._ports) - x[cells.columns]
-        margin = (whole.block.revenue(prices.values) - whole.program.cost)[cells.columns]
-        gain = np.bincount(cells.unit, margin * change, len(on))
+        change = unit_columns.values(on, supply, self._ports) - x[unit_columns.columns]
+        margin = (model.stacked.revenue(prices.values) - model.program.cost)[unit_columns.columns]
+        gain = np.bincount(unit_columns.unit, margin * change, len(on))
         moves, moved = np.zeros(on.shape, dtype=bool), np.abs(change * margin) > 1e-9
-        moves[cells.unit[moved], cells.period[moved]] = True
+        moves[unit_columns.unit[moved], unit_columns.period[moved]] = True
         return served & (gain > 1e-5), moves

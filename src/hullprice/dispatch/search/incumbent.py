@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hullprice.dispatch.model import Plan
-from hullprice.formulation.coupling import Rows
-from hullprice.network.constraints import System
+from hullprice.dispatch.model import FeasibleDispatch
+from hullprice.formulation.coupling import CouplingConstraints
+from hullprice.network.constraints import SystemConstraints
 from hullprice.runtime import Budget, Progress
 
 STAGE = "dispatch"
@@ -20,7 +20,7 @@ _NEARBY = 2
 
 
 @dataclass(frozen=True)
-class Goal:
+class GapTarget:
     """Work toward the exact optimum for `patience` seconds, and after that accept `gap`."""
 
     gap: float
@@ -29,15 +29,17 @@ class Goal:
     seconds: float = math.inf
 
     @classmethod
-    def of(cls, gap: float | None, time_limited: bool) -> "Goal":
+    def of(cls, gap: float | None, time_limited: bool) -> "GapTarget":
         if gap is not None:
             return cls(max(gap, EXACT))
         return cls(1e-5, 8.0) if time_limited else cls(1e-4, 8.0, 50.0)
 
 
-class Record:
-    def __init__(self, system: System, bound: float, goal: Goal, budget: Budget) -> None:
-        self.plan: Plan | None = None
+class Incumbent:
+    def __init__(
+        self, system: SystemConstraints, bound: float, goal: GapTarget, budget: Budget
+    ) -> None:
+        self.plan: FeasibleDispatch | None = None
         self._system, self.rows, self.bound, self.goal = system, system.rows, bound, goal
         self.improvements, self.out_of_time = 0, False
         self._budget, self._began = budget, time.monotonic()
@@ -58,7 +60,7 @@ class Record:
             return True
         return self.gap <= (goal.gap if self.seconds >= goal.patience else EXACT)
 
-    def offer(self, plan: Plan | None) -> bool:
+    def offer(self, plan: FeasibleDispatch | None) -> bool:
         """Keep a plan if it is the best. Says whether it saves anything worth having."""
         if plan is None:
             return False
@@ -72,7 +74,7 @@ class Record:
         self._report()
         return saving > noise
 
-    def meet(self, rows: Rows) -> None:
+    def meet(self, rows: CouplingConstraints) -> None:
         """Keep these limits in every later program, and the same ones in the periods nearby."""
         with self._lock:
             new = rows[~np.isin(rows.keys, self.rows.keys)]

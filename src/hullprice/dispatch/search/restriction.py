@@ -3,8 +3,8 @@
 import numpy as np
 
 from hullprice.arrays import Bools, Floats, Ints
-from hullprice.dispatch.model import Whole
-from hullprice.dispatch.search.unit_columns import Cells, widened
+from hullprice.dispatch.model import UnitCommitmentModel
+from hullprice.dispatch.search.unit_columns import UnitColumns, widened
 from hullprice.formulation.coupling import Prices
 from hullprice.solver import Program
 
@@ -13,20 +13,20 @@ _AT_BOUND = 1e-7
 _LARGE = 100_000
 
 
-class Folder:
-    def __init__(self, whole: Whole, cells: Cells, hull: Prices) -> None:
-        self._whole, self._cells, self._hull = whole, cells, hull
-        self.large = whole.on.size > _LARGE
-        layout, supply = whole.problem.layout, whole.block.supply
+class Restriction:
+    def __init__(self, model: UnitCommitmentModel, unit_columns: UnitColumns, hull: Prices) -> None:
+        self._model, self._unit_columns, self._hull = model, unit_columns, hull
+        self.large = model.on.size > _LARGE
+        layout, supply = model.problem.layout, model.stacked.supply
         energy = supply[: len(layout.buses) * layout.periods].tocsc()
         # The continuous variables that are energy at one bus in one period.
-        self._outputs = np.flatnonzero((np.diff(energy.indptr) == 1) & ~whole.program.integer)
+        self._outputs = np.flatnonzero((np.diff(energy.indptr) == 1) & ~model.program.integer)
         self._place = energy.indices[energy.indptr[self._outputs]]
         self._sign = energy.data[energy.indptr[self._outputs]]
-        self._unit, self._period = cells.row[self._outputs], self._place % layout.periods
+        self._unit, self._period = unit_columns.row[self._outputs], self._place % layout.periods
         self._thermal = self._unit >= 0
         # Storage values energy by its other periods, so its own cost says nothing.
-        tied = np.diff(whole.program.matrix.tocsc().indptr)[self._outputs] > 0
+        tied = np.diff(model.program.matrix.tocsc().indptr)[self._outputs] > 0
         self._judged = self._thermal | ~tied
 
     def around(
@@ -42,35 +42,35 @@ class Folder:
         The price is half way between the hull's and `prices`. Outside the `active` periods,
         thermal units are held altogether. Nothing is held where `x` is NaN.
         """
-        whole, cells = self._whole, self._cells
-        open_cells = free[: whole.on.size].reshape(whole.on.shape)
-        steady = (x[whole.on] > 0.5) & ~widened(open_cells)
+        model, unit_columns = self._model, self._unit_columns
+        open_statuses = free[: model.on.size].reshape(model.on.shape)
+        steady = (x[model.on] > 0.5) & ~widened(open_statuses)
         settled, marginal = self._offers(x, steady, depth, prices)
         still = steady & ~self._marked(marginal) if self.large else np.zeros_like(steady)
         if active is not None:
             still |= steady & ~widened(active)
-        unchanged = np.append(~open_cells.any(axis=1), False)[cells.row]
+        unchanged = np.append(~open_statuses.any(axis=1), False)[unit_columns.row]
         held = np.concatenate(
             [
                 self._outputs[settled],
-                cells.within(still),
-                np.flatnonzero(cells.consequences & unchanged),
+                unit_columns.within(still),
+                np.flatnonzero(unit_columns.consequences & unchanged),
             ]
         )
-        held, chosen = held[~np.isnan(x[held])], whole.choices[~free]
+        held, chosen = held[~np.isnan(x[held])], model.choices[~free]
         columns = np.append(chosen, held)
-        values = np.where(whole.program.integer[columns], x[columns].round(), x[columns])
-        return whole.program.fixing(columns, values)
+        values = np.where(model.program.integer[columns], x[columns].round(), x[columns])
+        return model.program.fixing(columns, values)
 
-    def marginal_cells(self, x: Floats, depth: int, prices: Prices | None) -> Bools:
-        """The cells, by unit and period, of the `depth` offers on each side of each price."""
-        return self._marked(self._offers(x, x[self._whole.on] > 0.5, depth, prices)[1])
+    def marginal_unit_periods(self, x: Floats, depth: int, prices: Prices | None) -> Bools:
+        """The unit-periods of the `depth` offers on each side of each price."""
+        return self._marked(self._offers(x, x[self._model.on] > 0.5, depth, prices)[1])
 
     def _offers(
         self, x: Floats, steady: Bools, depth: int, prices: Prices | None
     ) -> tuple[Bools, Ints]:
         """The outputs that are full or empty and far from the price; and those nearest to it."""
-        program, columns, thermal = self._whole.program, self._outputs, self._thermal
+        program, columns, thermal = self._model.program, self._outputs, self._thermal
         at, candidate = x[columns], self._judged.copy()
         candidate[thermal] = steady[self._unit[thermal], self._period[thermal]]
         full = at >= program.upper[columns] - _AT_BOUND
@@ -81,12 +81,12 @@ class Folder:
         side = (2 * self._period + (full == (self._sign > 0)))[movable]
         order = np.lexsort((np.abs(slope - price * self._sign)[movable], side))
         rank = np.arange(len(order)) - np.searchsorted(side[order], side[order])
-        marginal = movable[order[rank < depth * len(self._whole.problem.system.grid.islands)]]
+        marginal = movable[order[rank < depth * len(self._model.problem.system.grid.islands)]]
         settled = candidate & (full | empty)
         settled[marginal] = False
         return settled, marginal
 
     def _marked(self, offers: Ints) -> Bools:
-        marked, mine = np.zeros(self._whole.on.shape, dtype=bool), offers[self._thermal[offers]]
+        marked, mine = np.zeros(self._model.on.shape, dtype=bool), offers[self._thermal[offers]]
         marked[self._unit[mine], self._period[mine]] = True
         return marked

@@ -3,49 +3,49 @@
 import numpy as np
 
 from hullprice.arrays import Bools, Floats, Ints
-from hullprice.dispatch.model import Whole
+from hullprice.dispatch.model import UnitCommitmentModel
 
 # Outputs this many periods either side of a change may move to make room for it.
 _NEAR = 3
 
 
-class Cells:
+class UnitColumns:
     """`columns` are the units' cost segments and reserves, each with its unit, product and period."""
 
-    def __init__(self, whole: Whole) -> None:
-        self._whole, periods = whole, whole.problem.layout.periods
-        supply, owner = whole.block.supply.tocsc(), whole.block.owner
+    def __init__(self, model: UnitCommitmentModel) -> None:
+        self._model, periods = model, model.problem.layout.periods
+        supply, owner = model.stacked.supply.tocsc(), model.stacked.owner
         supply.sort_indices()
-        row = np.full(len(whole.problem.parties), -1)
-        row[whole.units] = np.arange(len(whole.units))
-        # The row in `whole.on` of each variable's unit, or −1.
+        row = np.full(len(model.problem.parties), -1)
+        row[model.units] = np.arange(len(model.units))
+        # The row in `model.on` of each variable's unit, or −1.
         self.row: Ints = row[owner]
         delivers = np.diff(supply.indptr) > 0
-        self.columns: Ints = np.flatnonzero((self.row >= 0) & delivers & ~whole.program.integer)
+        self.columns: Ints = np.flatnonzero((self.row >= 0) & delivers & ~model.program.integer)
         self.unit: Ints = self.row[self.columns]
         self.product, self.period = np.divmod(supply.indices[supply.indptr[self.columns]], periods)
         # Starts, stops and whatever else follows from a commitment.
         self.consequences: Bools = (self.row >= 0) & ~delivers
-        self.consequences[whole.on] = False
+        self.consequences[model.on] = False
 
     def within(self, marked: Bools) -> Ints:
-        """The columns of the cells that are marked, by unit and period."""
+        """The columns of the unit-periods that are marked."""
         columns: Ints = self.columns[marked[self.unit, self.period]]
         return columns
 
     def values(self, on: Floats, supply: Floats, ports: Ints) -> Floats:
         """The columns' values that deliver `supply`, which is by unit, port and period."""
-        whole, periods = self._whole, on.shape[1]
+        model, periods = self._model, on.shape[1]
         least = np.zeros(on.shape)
-        for row, terms in enumerate(whole.problem.terms.values()):
-            least[row] = [stage.mw[0] for stage in terms.stages]
+        for row, parameters in enumerate(model.problem.units.values()):
+            least[row] = [stage.mw[0] for stage in parameters.by_period]
         port = (ports[self.unit] == self.product[:, None]).argmax(axis=1)
         amount = supply[self.unit, port, self.period]
-        energy = self.product < len(whole.problem.layout.buses)
+        energy = self.product < len(model.problem.layout.buses)
         amount -= energy * (least * on)[self.unit, self.period]
-        # A cell's segments are in the order of its curve, and fill in that order.
+        # A unit-period's segments are in the order of its curve, and fill in that order.
         cell = (self.unit * ports.shape[1] + port) * periods + self.period
-        order, width = np.argsort(cell, kind="stable"), whole.program.upper[self.columns]
+        order, width = np.argsort(cell, kind="stable"), model.program.upper[self.columns]
         first = np.searchsorted(cell[order], cell[order])
         rank = np.arange(len(order)) - first
         before = np.zeros(len(order))

@@ -8,12 +8,12 @@ from hullprice.dual.methods.auto import auto
 from hullprice.dual.methods.boxstep import boxstep
 from hullprice.dual.methods.epsd import epsd
 from hullprice.dual.methods.proximal import proximal
-from hullprice.dual.search import Search
+from hullprice.dual.search import DualSearch
 from hullprice.formulation.coupling import Prices
 
 AUTO = "auto"
 
-METHODS: dict[str, Callable[[Search], Iterator[Prices]]] = {
+METHODS: dict[str, Callable[[DualSearch], Iterator[Prices]]] = {
     "boxstep": boxstep,
     "proximal": proximal,
     "level": level.level,
@@ -27,7 +27,7 @@ METHODS: dict[str, Callable[[Search], Iterator[Prices]]] = {
 }
 
 
-def trials(search: Search) -> Iterator[Prices]:
+def trials(search: DualSearch) -> Iterator[Prices]:
     """The prices that the search's own method would try."""
     method = search.settings.method
     return auto(search) if method == AUTO else METHODS[method](search)

@@ -6,8 +6,8 @@ from itertools import count
 import numpy as np
 
 from hullprice.arrays import Floats
-from hullprice.dual.bundle import Cuts, room
-from hullprice.dual.search import Search
+from hullprice.dual.bundle import Bundle, room
+from hullprice.dual.search import DualSearch
 from hullprice.formulation.coupling import Prices
 from hullprice.runtime import Budget
 
@@ -16,13 +16,13 @@ _CERTIFY_EVERY = 5
 _NEWTON_STEPS = 50
 
 
-def accpm(search: Search) -> Iterator[Prices]:
+def accpm(search: DualSearch) -> Iterator[Prices]:
     """Try the centre of the prices at which no cut rules out beating the best value."""
-    cuts, radius = Cuts(search), _BOX * search.scale
+    bundle, radius = Bundle(search), _BOX * search.scale
     origin = search.best.prices
     for iteration in count(1):
         best = search.best.prices
-        slopes, heights = cuts.at_best()
+        slopes, heights = bundle.at_best()
         fall, rise = room(search, best.multipliers)
         away = best.multipliers - origin.on(search.rows).multipliers
         if np.abs(away).max(initial=0.0) > 0.8 * radius:
@@ -38,9 +38,9 @@ def accpm(search: Search) -> Iterator[Prices]:
         start = _mid_point(faces, slack, uphill)
         step = _centre(faces, slack + 1e-9 * search.scale, start, search.budget)
         if iteration % _CERTIFY_EVERY == 0:
-            cuts.certify(radius)
+            bundle.certify(radius)
         yield best.moved(step)
-        cuts.add(search.last)
+        bundle.add(search.last)
 
 
 def _mid_point(faces: Floats, slack: Floats, direction: Floats) -> Floats:

@@ -10,8 +10,8 @@ from itertools import count
 import numpy as np
 
 from hullprice.dual.methods.boxstep import boxstep
-from hullprice.dual.methods.cutting_planes import Summit, climb
-from hullprice.dual.search import Search
+from hullprice.dual.methods.cutting_planes import UnstabilisedMaster, climb
+from hullprice.dual.search import DualSearch
 from hullprice.errors import NoResultError
 from hullprice.formulation.coupling import Prices
 from hullprice.runtime import Stopped
@@ -20,13 +20,13 @@ from hullprice.runtime import Stopped
 _FIRST_WINDOW = 25
 _MOST_FAILURES = 3
 
-_TURNS: list[tuple[str, Callable[[Search], Iterator[Prices]]]] = [
+_TURNS: list[tuple[str, Callable[[DualSearch], Iterator[Prices]]]] = [
     ("boxstep", boxstep),
-    ("dantzig-wolfe", lambda search: climb(Summit(search, search.pool))),
+    ("dantzig-wolfe", lambda search: climb(UnstabilisedMaster(search, search.pool))),
 ]
 
 
-def auto(search: Search) -> Iterator[Prices]:
+def auto(search: DualSearch) -> Iterator[Prices]:
     failures = 0
     for turn in count():
         name, method = _TURNS[turn % len(_TURNS)]
@@ -41,7 +41,7 @@ def auto(search: Search) -> Iterator[Prices]:
 
 
 def _while_gaining(
-    search: Search, trials: Iterator[Prices], window: int
+    search: DualSearch, trials: Iterator[Prices], window: int
 ) -> Generator[Prices, None, None]:
     """A method gains while each window halves the gap.
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from hullprice.arrays import Floats
-from hullprice.dual.master import Master, Mix, price_reach
-from hullprice.dual.search import Search
+from hullprice.dual.master import Master, MasterSolution, price_reach
+from hullprice.dual.search import DualSearch
 from hullprice.formulation.coupling import Prices
 
 # The first box, as a share of a typical price.
@@ -15,7 +15,7 @@ _FIRST = 0.1
 _PATIENCE = 6
 
 
-def boxstep(search: Search) -> Iterator[Prices]:
+def boxstep(search: DualSearch) -> Iterator[Prices]:
     responder, pool = search.responder, search.pool
     radius = np.full(len(search.rows), _FIRST * search.scale)
     pool.add(search.best)
@@ -38,7 +38,7 @@ def boxstep(search: Search) -> Iterator[Prices]:
         radius = np.append(radius, np.full(added, np.median(radius)))[search.shed(mix)]
 
 
-def _growth(search: Search, mix: Mix, radius: Floats) -> Floats | float:
+def _growth(search: DualSearch, mix: MasterSolution, radius: Floats) -> Floats | float:
     """Each side of the box grows if it held back a good step, and all shrink after a bad one."""
     predicted, gain = mix.value - mix.centre.value, search.last.value - mix.centre.value
     if predicted <= search.allowance:

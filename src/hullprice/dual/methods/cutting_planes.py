@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hullprice.dual.aggregate import Aggregate
-from hullprice.dual.master import Master, Mix
-from hullprice.dual.pool import Pool
-from hullprice.dual.search import Search
+from hullprice.dual.aggregate import AggregateCuts
+from hullprice.dual.master import Master, MasterSolution
+from hullprice.dual.pool import ColumnPool
+from hullprice.dual.search import DualSearch
 from hullprice.formulation.coupling import Prices
 
 # Typical prices either side of the best. The model needs some box until it has enough cuts.
@@ -16,14 +16,14 @@ _BOX = 10.0
 _PATIENCE = 40
 
 
-class Summit:
+class UnstabilisedMaster:
     """The model's highest point in a wide box, which is widened whenever it is what binds."""
 
-    def __init__(self, search: Search, pool: Pool | Aggregate) -> None:
+    def __init__(self, search: DualSearch, pool: ColumnPool | AggregateCuts) -> None:
         self._search, self.pool = search, pool
         self.radius = _BOX * search.scale
 
-    def find(self) -> Mix:
+    def find(self) -> MasterSolution:
         search, centre = self._search, self._search.best
         self.pool.add(search.last)
         master = Master(search.responder, centre, self.pool.columns(centre), None)
@@ -33,7 +33,7 @@ class Summit:
         self.pool.age(centre, mix.columns.source[mix.weights > 0], _PATIENCE)
         return mix
 
-    def review(self, mix: Mix, share: float = 1.0) -> None:
+    def review(self, mix: MasterSolution, share: float = 1.0) -> None:
         """Call once a trial that aimed at this `share` of the mix's promise has been evaluated."""
         search = self._search
         predicted, gain = mix.value - mix.centre.value, search.best.value - mix.centre.value
@@ -41,18 +41,18 @@ class Summit:
             self.radius *= 4
 
 
-def kelley(search: Search) -> Iterator[Prices]:
+def kelley(search: DualSearch) -> Iterator[Prices]:
     """One cut an iteration (Kelley, 1960)."""
-    return climb(Summit(search, Aggregate(search.responder)))
+    return climb(UnstabilisedMaster(search, AggregateCuts(search.responder)))
 
 
-def dantzig_wolfe(search: Search) -> Iterator[Prices]:
+def dantzig_wolfe(search: DualSearch) -> Iterator[Prices]:
     """One whole schedule for each participant and iteration (Andrianesis et al., 2022)."""
-    return climb(Summit(search, Pool(search.responder, split=False)))
+    return climb(UnstabilisedMaster(search, ColumnPool(search.responder, split=False)))
 
 
-def climb(summit: Summit) -> Iterator[Prices]:
+def climb(unstabilised: UnstabilisedMaster) -> Iterator[Prices]:
     while True:
-        mix = summit.find()
+        mix = unstabilised.find()
         yield mix.prices
-        summit.review(mix)
+        unstabilised.review(mix)

@@ -9,19 +9,19 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from hullprice.arrays import Floats
-from hullprice.dual.bundle import Cuts, room
-from hullprice.dual.search import Search
+from hullprice.dual.bundle import Bundle, room
+from hullprice.dual.search import DualSearch
 from hullprice.formulation.coupling import Prices
 
 _LINE_STEPS = 12
 
 
-def epsd(search: Search) -> Iterator[Prices]:
-    cuts, length = Cuts(search), 0.2 * search.scale
+def epsd(search: DualSearch) -> Iterator[Prices]:
+    bundle, length = Bundle(search), 0.2 * search.scale
     # Responses within this of the best count as ties, or the steps would jam at a kink.
     tie = 1e-3 * max(1.0, abs(search.best.value))
     while True:
-        slopes, heights = cuts.at_best()
+        slopes, heights = bundle.at_best()
         fall, rise = room(search, search.best.prices.multipliers)
         near = tie / max(np.abs(slopes).max(), 1.0)
         direction = _shortest(
@@ -31,13 +31,13 @@ def epsd(search: Search) -> Iterator[Prices]:
         )
         size = np.abs(direction).max(initial=0.0)
         if size <= 1e-7 * max(1.0, np.abs(slopes).max()):
-            cuts.certify(10 * search.scale + length)
+            bundle.certify(10 * search.scale + length)
             if tie < 1e-3 * search.allowance or search.closed():
                 return
             tie /= 10
             continue
         before = search.best
-        yield from _line_search(search, cuts, direction / size, length)
+        yield from _line_search(search, bundle, direction / size, length)
         moved = search.best.prices.multipliers - before.prices.on(search.rows).multipliers
         length = max(np.abs(moved).max(), length / 2)
 
@@ -56,16 +56,16 @@ def _shortest(points: Floats, *rays: Floats) -> Floats:
 
 
 def _line_search(
-    search: Search, cuts: Cuts, direction: Floats, length: float
+    search: DualSearch, bundle: Bundle, direction: Floats, length: float
 ) -> Generator[Prices, None, None]:
     """The top of a concave piecewise-linear function, where its tangents from each side meet."""
     origin = search.best.prices
-    slopes, heights = cuts.at_best()
+    slopes, heights = bundle.at_best()
     left = (search.best.value, float((slopes @ direction)[heights <= heights.min() + 1e-9].min()))
     right = None
     for _ in range(_LINE_STEPS):
         yield origin.moved(length * direction)
-        slope = float(cuts.add(search.last)[: len(direction)] @ direction)
+        slope = float(bundle.add(search.last)[: len(direction)] @ direction)
         value = search.last.value
         if right is not None and value >= left[0] + left[1] * length - 0.1 * search.allowance:
             return

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from hullprice.arrays import Floats
-from hullprice.dual.aggregate import Aggregate
-from hullprice.dual.cutting_plane_model import Surface
+from hullprice.dual.aggregate import AggregateCuts
+from hullprice.dual.cutting_plane_model import CuttingPlaneModel
 from hullprice.dual.master import Master, price_reach
-from hullprice.dual.methods.cutting_planes import Summit
-from hullprice.dual.pool import Pool
-from hullprice.dual.search import Search
+from hullprice.dual.methods.cutting_planes import UnstabilisedMaster
+from hullprice.dual.pool import ColumnPool
+from hullprice.dual.search import DualSearch
 from hullprice.formulation.coupling import Prices
 
 # The projection looks this many of the last step's lengths away, and leaves out the cuts that
@@ -19,33 +19,35 @@ from hullprice.formulation.coupling import Prices
 _SIGHT = (4.0, 40.0)
 
 
-def level(search: Search) -> Iterator[Prices]:
+def level(search: DualSearch) -> Iterator[Prices]:
     """A cut for each participant."""
-    return _level(search, Pool(search.responder, split=False))
+    return _level(search, ColumnPool(search.responder, split=False))
 
 
-def level_single(search: Search) -> Iterator[Prices]:
+def level_single(search: DualSearch) -> Iterator[Prices]:
     """One cut for all the non-convex participants."""
-    return _level(search, Aggregate(search.responder))
+    return _level(search, AggregateCuts(search.responder))
 
 
-def _level(search: Search, pool: Pool | Aggregate) -> Iterator[Prices]:
-    summit, alpha = Summit(search, pool), search.settings.alpha
+def _level(search: DualSearch, pool: ColumnPool | AggregateCuts) -> Iterator[Prices]:
+    unstabilised, alpha = UnstabilisedMaster(search, pool), search.settings.alpha
     stride = search.scale
     seen: deque[Floats] = deque(maxlen=20)
     while True:
         seen.append(search.last.convex)
-        mix = summit.find()
+        mix = unstabilised.find()
         centre = search.best
         held = centre.prices.multipliers
         last = search.last.prices.on(search.rows).multipliers - held
         gain = alpha * (mix.value - centre.value)
         step = None
         for sight in _SIGHT if gain > alpha * search.allowance else ():
-            radius = np.minimum(summit.radius, np.abs(last) + sight * stride)
+            radius = np.minimum(unstabilised.radius, np.abs(last) + sight * stride)
             reach = price_reach(centre.prices, radius)
             master = Master(search.responder, centre, pool.columns(centre, reach), reach)
-            step = Surface(master, radius, stride, seen).project(last, gain, search.budget)
+            step = CuttingPlaneModel(master, radius, stride, seen).project(
+                last, gain, search.budget
+            )
             if step is not None:
                 break
         if step is None:
@@ -53,5 +55,5 @@ def _level(search: Search, pool: Pool | Aggregate) -> Iterator[Prices]:
             step = alpha * (mix.prices.on(search.rows).multipliers - held)
         stride = max(np.abs(step - last).max(initial=0.0), stride / 4, 1e-7 * search.scale)
         yield centre.prices.moved(step)
-        summit.review(mix, alpha)
+        unstabilised.review(mix, alpha)
         search.shed(mix)

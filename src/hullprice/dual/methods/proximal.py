@@ -7,15 +7,15 @@ import numpy as np
 
 from hullprice.arrays import Floats
 from hullprice.dual.bundle import supergradient
-from hullprice.dual.cutting_plane_model import Surface
+from hullprice.dual.cutting_plane_model import CuttingPlaneModel
 from hullprice.dual.master import Master, price_reach
-from hullprice.dual.search import Search
+from hullprice.dual.search import DualSearch
 from hullprice.formulation.coupling import Prices
 
 _PATIENCE = 8
 
 
-def proximal(search: Search) -> Iterator[Prices]:
+def proximal(search: DualSearch) -> Iterator[Prices]:
     pool, length = search.pool, 0.2 * search.scale
     stride = length / max(np.abs(supergradient(search, search.best)).max(initial=0.0), 1e-9)
     seen: deque[Floats] = deque(maxlen=20)
@@ -32,7 +32,7 @@ def proximal(search: Search) -> Iterator[Prices]:
         pool.age(centre, master.columns.source, _PATIENCE)
         step = None
         if mix.value - centre.value > 10 * search.allowance:
-            step = Surface(master, radius, length, seen).climb(stride, search.budget)
+            step = CuttingPlaneModel(master, radius, length, seen).climb(stride, search.budget)
         if step is None:
             step = mix.prices.multipliers - centre.prices.multipliers
         yield centre.prices.moved(step)

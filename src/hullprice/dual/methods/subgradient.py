@@ -5,15 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from hullprice.arrays import Floats
-from hullprice.dual.bundle import Cuts, room, supergradient
-from hullprice.dual.search import Search
+from hullprice.dual.bundle import Bundle, room, supergradient
+from hullprice.dual.search import DualSearch
 from hullprice.formulation.coupling import Prices
 
 # Steps without a new best, after which the target is thought too high.
 _PATIENCE = 25
 
 
-def diminishing(search: Search) -> Iterator[Prices]:
+def diminishing(search: DualSearch) -> Iterator[Prices]:
     """Lengths that fall as 1/k, counting only the steps that turn back (Kesten, 1958)."""
     turns = 1
     before: Floats = np.zeros(0)
@@ -25,7 +25,7 @@ def diminishing(search: Search) -> Iterator[Prices]:
         yield search.last.prices.on(search.rows).moved(step)
 
 
-def polyak(search: Search) -> Iterator[Prices]:
+def polyak(search: DualSearch) -> Iterator[Prices]:
     """Polyak's step, toward a target above the best value that adapts to what is reached."""
     hope, waited = 0.0, 0
     direction: Floats = np.zeros(0)
@@ -58,12 +58,12 @@ def _bent(slope: Floats, before: Floats) -> Floats:
     return bent if bent @ bent > 1e-3 * (slope @ slope) else slope
 
 
-def _ascent(search: Search) -> Floats | None:
+def _ascent(search: DualSearch) -> Floats | None:
     """The supergradient, less what points out of bounds. None, with a proof, at the maximum."""
     slope = supergradient(search, search.last)
     fall, rise = room(search, search.last.prices.on(search.rows).multipliers)
     slope[np.where(slope < 0, fall, rise) <= 0] = 0.0
     if np.abs(slope).max(initial=0.0) > 1e-9:
         return slope
-    Cuts(search).certify(search.scale, search.last)
+    Bundle(search).certify(search.scale, search.last)
     return None

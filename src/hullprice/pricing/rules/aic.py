@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from hullprice.formulation.stacked import Block
-from hullprice.pricing.context import Context
+from hullprice.formulation.stacked import StackedModel
+from hullprice.pricing.context import PricingContext
 from hullprice.pricing.rule import Rule
-from hullprice.pricing.rule_prices import Priced
+from hullprice.pricing.rule_prices import RulePrices
 from hullprice.pricing.rules.ip import marginal_prices
 from hullprice.pricing.settlement import NEGLIGIBLE, takings
 from hullprice.runtime import Budget
@@ -22,26 +22,28 @@ from hullprice.solver import Program
 _SPARE = 1e-4
 
 
-def _price(context: Context, budget: Budget) -> Priced:
-    whole, problem, plan = context.whole(budget), context.problem, context.plan
+def _price(context: PricingContext, budget: Budget) -> RulePrices:
+    model, problem, plan = context.model(budget), context.problem, context.plan
     priced = marginal_prices(context, budget)
     parties = len(problem.parties)
-    free_to_leave = whole.committed_parties(plan.x) & np.isfinite(whole.staying_out(budget))
-    delivered = whole.block.deliveries(plan.x, parties)
-    others = replace(whole.block, program=whole.committed(plan.x))
+    free_to_leave = model.committed_parties(plan.x) & np.isfinite(model.staying_out(budget))
+    delivered = model.stacked.deliveries(plan.x, parties)
+    others = replace(model.stacked, program=model.committed(plan.x))
     recast, rounds = np.zeros(parties, dtype=bool), 1
     # Raising one period's price can lower another's, and so make new losers. Each round recasts
     # at least one more participant, so the rounds end.
     while True:
-        revenue, cost = takings(whole, plan.x, priced.prices)
+        revenue, cost = takings(model, plan.x, priced.prices)
         losers = free_to_leave & (cost - revenue > NEGLIGIBLE)
         if not (losers & ~recast).any():
             break
         recast, rounds = recast | losers, rounds + 1
         who = np.flatnonzero(recast)
         offers = Program.linear(cost[who], np.zeros(len(who)), np.full(len(who), 1 + _SPARE))
-        block = Block(offers, delivered[who].T.tocsr(), who).beside(others.without(who.tolist()))
-        priced, _ = context.linear_prices(block, priced.prices.rows, budget)
+        stacked = StackedModel(offers, delivered[who].T.tocsr(), who).beside(
+            others.without(who.tolist())
+        )
+        priced, _ = context.linear_prices(stacked, priced.prices.rows, budget)
     # A block loses only if the program rejects it altogether.
     replaced = [problem.parties[k].name for k in np.flatnonzero(losers)]
     return replace(priced, iterations=rounds, details={"replaced": replaced})

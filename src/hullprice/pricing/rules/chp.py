@@ -3,21 +3,21 @@
 from dataclasses import replace
 
 from hullprice.arrays import Floats
-from hullprice.dual.search import Settings
+from hullprice.dual.search import DualSettings
 from hullprice.errors import NoResultError
-from hullprice.formulation.coupling import Rows
+from hullprice.formulation.coupling import CouplingConstraints
 from hullprice.price_sets.hull import HullPrices
-from hullprice.price_sets.polyhedron import Cut
-from hullprice.pricing.context import Context
+from hullprice.price_sets.polyhedron import PriceCondition
+from hullprice.pricing.context import PricingContext
 from hullprice.pricing.rule import Rule
-from hullprice.pricing.rule_prices import Priced
+from hullprice.pricing.rule_prices import RulePrices
 from hullprice.pricing.tie_break import choose
 from hullprice.runtime import Budget
 
 
-def _price(context: Context, budget: Budget) -> Priced:
-    search = context.hull(budget)
-    found = Priced(
+def _price(context: PricingContext, budget: Budget) -> RulePrices:
+    search = context.requested_dual(budget)
+    found = RulePrices(
         search.best.prices,
         search.method,
         search.status,
@@ -30,21 +30,23 @@ def _price(context: Context, budget: Budget) -> Priced:
         notes=search.notes,
     )
     # Prices within a looser tolerance are not hull prices, so there is no tie among them to break.
-    if search.status != "optimal" or search.settings.tolerance > Settings().tolerance:
+    if search.status != "optimal" or search.settings.tolerance > DualSettings().tolerance:
         return found
     return _with_choice(
         context, replace(found, rent_is_best=True), context.hull_prices(budget), budget
     )
 
 
-def break_tie(context: Context, found: Priced, reference: Floats | None, budget: Budget) -> Priced:
+def break_tie(
+    context: PricingContext, found: RulePrices, reference: Floats | None, budget: Budget
+) -> RulePrices:
     """The hull prices nearest to `reference`; with none, those at which load and reserve cost least."""
     prices, load = exact_set(context, budget), context.problem.layout.load
     if reference is not None:
         choice = choose(prices, reference, "the nearest to the reference", found.prices, budget)
     else:
 
-        def payment(rows: Rows) -> Floats:
+        def payment(rows: CouplingConstraints) -> Floats:
             weights: Floats = rows.matrix @ load.ravel() + rows.lower * (~rows.equal & ~rows.limits)
             return weights
 
@@ -52,7 +54,7 @@ def break_tie(context: Context, found: Priced, reference: Floats | None, budget:
         if least is None:
             raise NoResultError("the hull prices can fall without limit")
         paid = float(payment(least.rows) @ least.multipliers)
-        no_more = Cut(lambda rows: -payment(rows), -paid - 1e-12 * abs(paid))
+        no_more = PriceCondition(lambda rows: -payment(rows), -paid - 1e-12 * abs(paid))
         choice = choose(prices, 0 * load, "those with the least payment", least, budget, [no_more])
     chosen = _with_choice(context, replace(found, notes=[]), choice, budget)
     if chosen.alternatives is None:
@@ -60,14 +62,16 @@ def break_tie(context: Context, found: Priced, reference: Floats | None, budget:
     return chosen
 
 
-def exact_set(context: Context, budget: Budget) -> HullPrices:
+def exact_set(context: PricingContext, budget: Budget) -> HullPrices:
     prices = context.hull_prices(budget).alternatives
     if not isinstance(prices, HullPrices):
         raise budget.failure("the set of hull prices was not found")
     return prices
 
 
-def _with_choice(context: Context, found: Priced, choice: Priced, budget: Budget) -> Priced:
+def _with_choice(
+    context: PricingContext, found: RulePrices, choice: RulePrices, budget: Budget
+) -> RulePrices:
     """The chosen prices, with the better of the two bounds; unless they would reopen the gap."""
     notes, seconds = [*found.notes, *choice.notes], found.seconds + choice.seconds
     if not isinstance(choice.alternatives, HullPrices):

@@ -5,33 +5,33 @@ from functools import partial
 
 import numpy as np
 
-from hullprice.pricing.context import Context
+from hullprice.pricing.context import PricingContext
 from hullprice.pricing.offers import Divisible, recast, start_costs
 from hullprice.pricing.rule import Rule
-from hullprice.pricing.rule_prices import Priced
+from hullprice.pricing.rule_prices import RulePrices
 from hullprice.runtime import Budget
 
 
-def _price(context: Context, budget: Budget, fixed_costs: bool) -> Priced:
+def _price(context: PricingContext, budget: Budget, fixed_costs: bool) -> RulePrices:
     problem = context.problem
-    rows = context.guide(budget).rows
+    rows = context.default_dual(budget).rows
     offers = {}
-    for party, terms in problem.terms.items():
-        state = np.frombuffer(terms.commitment, dtype=np.uint8)
-        start = fixed_costs * start_costs(terms, len(state))
+    for party, parameters in problem.units.items():
+        state = np.frombuffer(parameters.commitment, dtype=np.uint8)
+        start = fixed_costs * start_costs(parameters, len(state))
         offers[party] = Divisible(
             problem.parties[party].data,
-            terms,
+            parameters,
             1.0 * (state == 1),
             1.0 * (state > 0),
             fixed_costs,
             start,
         )
-    block = recast(problem, offers, problem.block(problem.others, budget))
+    stacked = recast(problem, offers, problem.stack(problem.others, budget))
     notes = []
-    if not all(terms.convex for terms in problem.terms.values()):
+    if not all(parameters.convex for parameters in problem.units.values()):
         notes.append("where a marginal cost falls, this rule takes the cheaper segments first")
-    priced, _ = context.linear_prices(block, rows, budget)
+    priced, _ = context.linear_prices(stacked, rows, budget)
     return replace(priced, notes=[*notes, *priced.notes])
 
 

@@ -10,12 +10,12 @@ import numpy as np
 from scipy import sparse
 
 from hullprice.arrays import Floats
-from hullprice.dispatch.model import Plan, Whole
+from hullprice.dispatch.model import FeasibleDispatch, UnitCommitmentModel
 from hullprice.formulation.coupling import Prices
 from hullprice.participants.block_orders import BlockFamily
-from hullprice.pricing.context import Context
+from hullprice.pricing.context import PricingContext
 from hullprice.pricing.rule import NotApplicable, Rule
-from hullprice.pricing.rule_prices import Priced
+from hullprice.pricing.rule_prices import RulePrices
 from hullprice.pricing.rules.eu_prices import Support, Supported, of_orders
 from hullprice.pricing.settlement import NEGLIGIBLE, takings
 from hullprice.runtime import Budget, Progress, Stopped
@@ -28,20 +28,20 @@ _MOST_OTHER_CHOICES = 16
 _FINISH_SECONDS = 10.0
 
 
-class _Auction:
-    def __init__(self, context: Context, budget: Budget) -> None:
-        self.whole = whole = context.whole(budget)
+class _WelfareSearch:
+    def __init__(self, context: PricingContext, budget: Budget) -> None:
+        self.model = model = context.model(budget)
         self.support = Support(context, budget)
-        self._all_orders = of_orders(whole, whole.choices).all()
+        self._all_orders = of_orders(model, model.choices).all()
         # Where a marginal cost falls, the segment that a unit is on is a choice too.
-        falling = [k for k, terms in whole.problem.terms.items() if not terms.convex]
+        falling = [k for k, parameters in model.problem.units.items() if not parameters.convex]
         self._binaries = np.union1d(
-            whole.choices,
-            np.flatnonzero(whole.program.integer & np.isin(whole.block.owner, falling)),
+            model.choices,
+            np.flatnonzero(model.program.integer & np.isin(model.stacked.owner, falling)),
         )
-        self._orders = of_orders(whole, self._binaries)
-        if (whole.program.lower[self._binaries] < 0).any() or (
-            whole.program.upper[self._binaries] > 1
+        self._orders = of_orders(model, self._binaries)
+        if (model.program.lower[self._binaries] < 0).any() or (
+            model.program.upper[self._binaries] > 1
         ).any():
             raise NotApplicable(
                 "it is defined for choices of yes or no, and a participant has other integers"
@@ -49,10 +49,10 @@ class _Auction:
 
     def dive(self, shrunk: Floats, x: Floats, budget: Budget) -> Supported | None:
         """Reject the orders that would shrink most until the rest are fair: a quick first answer."""
-        choices, found = x[self.whole.choices].round(), None
+        choices, found = x[self.model.choices].round(), None
         while found is None and self._all_orders and shrunk.max(initial=0.0) > 1e-9:
             choices[shrunk >= 0.9 * shrunk.max()] = 0.0
-            rest = self.whole.complete(choices, self.support.rows, budget)
+            rest = self.model.complete(choices, self.support.rows, budget)
             if rest is None:
                 return None
             found, shrunk = self.support.test(rest.x, budget)
@@ -60,28 +60,28 @@ class _Auction:
 
     def excluding(self, program: Program, x: Floats) -> Program:
         """Cut off the best choices left. Accepting more orders besides cannot mend them."""
-        whole, columns = self.whole, self._binaries
-        chosen, owner = x[columns].round(), whole.block.owner[columns]
-        idle = np.isin(whole.units, self.support.free_to_leave) & (x[whole.on] < 0.5).all(axis=1)
-        rejected = (self._orders & (chosen == 0)) | np.isin(owner, whole.units[idle])
+        model, columns = self.model, self._binaries
+        chosen, owner = x[columns].round(), model.stacked.owner[columns]
+        idle = np.isin(model.units, self.support.free_to_leave) & (x[model.on] < 0.5).all(axis=1)
+        rejected = (self._orders & (chosen == 0)) | np.isin(owner, model.units[idle])
         weights = (1 - 2 * chosen) * ~rejected
         row = sparse.csr_array((weights, (0 * columns, columns)), (1, program.size))
         return program.with_rows(row, np.array([1 - chosen[~rejected].sum()]), np.full(1, np.inf))
 
 
-def _price(context: Context, budget: Budget) -> Priced:
-    auction = _Auction(context, budget)
-    whole, support, best = auction.whole, auction.support, None
+def _price(context: PricingContext, budget: Budget) -> RulePrices:
+    auction = _WelfareSearch(context, budget)
+    model, support, best = auction.model, auction.support, None
     # A unit with no fixed cost or minimum is a divisible offer, and cannot be rejected in the money.
-    program = whole.program.fixing(whole.always_on, 1.0)
-    if (context.plan.x[whole.always_on] > 0.5).all():
+    program = model.program.fixing(model.always_on, 1.0)
+    if (context.plan.x[model.always_on] > 0.5).all():
         best, shrunk = support.test(context.plan.x, budget)
         best = best or auction.dive(shrunk, context.plan.x, budget)
-    bound, status = context.guide(budget).best.value, "optimal"
+    bound, status = context.default_dual(budget).best.value, "optimal"
     try:
         for rounds in count(1):
             budget.report(Progress("eu", rounds, bound, best.plan.cost if best else None))
-            outcome = whole.solve(
+            outcome = model.solve(
                 program, support.rows, budget, Options(1e-10, best.plan.x if best else None)
             )
             solution, support.rows = outcome.solution, outcome.rows
@@ -109,7 +109,7 @@ def _price(context: Context, budget: Budget) -> Priced:
     finish = budget.at_least(_FINISH_SECONDS)
     priced = support.publish(best, finish)
     details = {
-        "welfare_given_up": (best.plan.cost - context.plan.cost) * whole.problem.layout.money,
+        "welfare_given_up": (best.plan.cost - context.plan.cost) * model.problem.layout.money,
         "paradoxically_rejected": _paradoxically_rejected(
             context, best.plan, priced.prices, budget.afresh(_FINISH_SECONDS)
         ),
@@ -121,25 +121,25 @@ def _price(context: Context, budget: Budget) -> Priced:
 
 
 def _paradoxically_rejected(
-    context: Context, plan: Plan, prices: Prices, budget: Budget
+    context: PricingContext, plan: FeasibleDispatch, prices: Prices, budget: Budget
 ) -> list[str]:
     """Those that are not accepted, though they would accept themselves at these prices.
 
     A family of blocks counts if any block is left out; anyone else, only if it does not run at all.
     """
-    whole, parties = context.whole(budget), context.problem.parties
-    revenue, cost = takings(whole, plan.x, prices)
+    model, parties = context.model(budget), context.problem.parties
+    revenue, cost = takings(model, plan.x, prices)
     wish = context.respond(prices, budget).profit - (revenue - cost)
-    owner, refused = whole.block.owner[whole.choices], plan.x[whole.choices] < 0.5
+    owner, refused = model.stacked.owner[model.choices], plan.x[model.choices] < 0.5
     blocks = np.array([isinstance(parties[k].data, BlockFamily) for k in owner], dtype=bool)
     rejected = np.setdiff1d(owner[refused], owner[~refused & ~blocks])
     return [parties[k].name for k in rejected if wish[k] > NEGLIGIBLE]
 
 
-def _impractical(whole: Whole) -> str | None:
-    if (whole.open & ~of_orders(whole, whole.choices)).sum() > _MOST_OTHER_CHOICES:
+def _impractical(model: UnitCommitmentModel) -> str | None:
+    if (model.open & ~of_orders(model, model.choices)).sum() > _MOST_OTHER_CHOICES:
         return f"it is made for order books, and practical up to {_MOST_OTHER_CHOICES} on/off choices of other participants"
-    if whole.open.sum() > _MOST_CHOICES:
+    if model.open.sum() > _MOST_CHOICES:
         return f"each of its steps is a whole MILP, which is practical up to {_MOST_CHOICES:,} block choices"
     return None
 

@@ -12,18 +12,18 @@ import numpy as np
 from scipy import sparse
 
 from hullprice.arrays import Bools, Floats, Ints
-from hullprice.dispatch.model import Plan, Whole
+from hullprice.dispatch.model import FeasibleDispatch, UnitCommitmentModel
 from hullprice.errors import NoResultError
-from hullprice.formulation.coupling import Prices, Rows
-from hullprice.formulation.stacked import Block
+from hullprice.formulation.coupling import CouplingConstraints, Prices
+from hullprice.formulation.stacked import StackedModel
 from hullprice.market.orders import Order
 from hullprice.participants.block_orders import BlockFamily
 from hullprice.price_sets.duals import all_duals
-from hullprice.price_sets.polyhedron import Cut, NoPrices, Polyhedron
+from hullprice.price_sets.polyhedron import NoPrices, Polyhedron, PriceCondition
 from hullprice.price_sets.price_set import PriceSet
-from hullprice.pricing.context import Context, duals_of
+from hullprice.pricing.context import PricingContext, duals_of
 from hullprice.pricing.incentives import Incentive
-from hullprice.pricing.rule_prices import Priced
+from hullprice.pricing.rule_prices import RulePrices
 from hullprice.pricing.settlement import NEGLIGIBLE
 from hullprice.pricing.tie_break import choose, unbroken_tie
 from hullprice.problem.coupled import solve_coupled
@@ -33,9 +33,9 @@ from hullprice.solver import Program, reduce
 _HOW = "the nearest to the middle of what each zone's own offers allow"
 
 
-def of_orders(whole: Whole, columns: Ints) -> Bools:
+def of_orders(model: UnitCommitmentModel, columns: Ints) -> Bools:
     """Which of these variables are an order's."""
-    data = [whole.problem.parties[k].data for k in whole.block.owner[columns]]
+    data = [model.problem.parties[k].data for k in model.stacked.owner[columns]]
     return np.array([isinstance(d, Order | BlockFamily) for d in data], dtype=bool)
 
 
@@ -43,46 +43,46 @@ def of_orders(whole: Whole, columns: Ints) -> Bools:
 class Supported:
     """A dispatch with supporting prices; and the program in which it may shrink, with its optimum."""
 
-    plan: Plan
-    block: Block
+    plan: FeasibleDispatch
+    stacked: StackedModel
     x: Floats
     duals: Prices
 
 
 class Support:
-    def __init__(self, context: Context, budget: Budget) -> None:
-        self._context, self._whole = context, context.whole(budget)
-        whole = self._whole
-        self.rows: Rows = context.plan.rows
-        orders = of_orders(whole, whole.choices)
-        self._acceptances = whole.choices[orders]
+    def __init__(self, context: PricingContext, budget: Budget) -> None:
+        self._context, self._model = context, context.model(budget)
+        model = self._model
+        self.rows: CouplingConstraints = context.plan.rows
+        orders = of_orders(model, model.choices)
+        self._acceptances = model.choices[orders]
         # Any other participant is one order: all of its commitment, or nothing.
-        others = np.unique(whole.block.owner[whole.choices[~orders]])
-        free = np.abs(whole.staying_out(budget)[others]) <= 1e-9
+        others = np.unique(model.stacked.owner[model.choices[~orders]])
+        free = np.abs(model.staying_out(budget)[others]) <= 1e-9
         self.free_to_leave, self._held_in = others[free], others[~free]
 
     def test(self, x: Floats, budget: Budget) -> tuple[Supported | None, Floats]:
         """The dispatch for these choices if prices support it; and how far each choice would shrink."""
-        whole = self._whole
-        plan = whole.polish(x, self.rows, budget)
+        model = self._model
+        plan = model.polish(x, self.rows, budget)
         if plan is None:
             raise budget.failure("a choice of orders has no dispatch")
-        program = whole.committed(x)
+        program = model.committed(x)
         program.lower[self._acceptances] = 0.0
-        block = shrinkable(replace(whole.block, program=program), self.free_to_leave)
-        outcome = solve_coupled(block, whole.problem.system, plan.rows, budget)
+        stacked = shrinkable(replace(model.stacked, program=program), self.free_to_leave)
+        outcome = solve_coupled(stacked, model.problem.system, plan.rows, budget)
         prices, self.rows = duals_of(outcome, budget), outcome.rows
-        shrunk = (plan.x - outcome.solution.x[: len(x)])[whole.choices]
+        shrunk = (plan.x - outcome.solution.x[: len(x)])[model.choices]
         if outcome.solution.objective < plan.cost - 1e-10 * abs(plan.cost) - 1e-6:
             return None, shrunk
-        found = Supported(replace(plan, prices=prices), block, outcome.solution.x, prices)
+        found = Supported(replace(plan, prices=prices), stacked, outcome.solution.x, prices)
         if not len(self._held_in):
             return found, shrunk
         for _, fair in self._regions(found, prices.values, budget):
             return replace(found, plan=replace(plan, prices=fair)), shrunk
         return None, shrunk
 
-    def publish(self, found: Supported, budget: Budget) -> Priced:
+    def publish(self, found: Supported, budget: Budget) -> RulePrices:
         """Of the supporting prices, those nearest to the mid-points, as in Euphemia."""
         assert found.plan.prices is not None
         try:
@@ -107,15 +107,15 @@ class Support:
         self, found: Supported, reference: Floats, budget: Budget
     ) -> Iterator[tuple[PriceSet, Prices]]:
         """Convex sets that together hold all supporting prices, each with its nearest to `reference`."""
-        whole = self._whole
-        duals = all_duals(found.block, whole.problem.system, found.x, found.duals, budget)
-        held = [Incentive(whole, found.plan, k) for k in self._held_in.tolist()]
-        scale = self._context.guide(budget).scale
-        branches: list[tuple[list[Cut], list[Incentive]]] = [([], held)]
+        model = self._model
+        duals = all_duals(found.stacked, model.problem.system, found.x, found.duals, budget)
+        held = [Incentive(model, found.plan, k) for k in self._held_in.tolist()]
+        scale = self._context.default_dual(budget).scale
+        branches: list[tuple[list[PriceCondition], list[Incentive]]] = [([], held)]
         while branches:
             cuts, undecided = branches.pop()
             region = _Region(
-                whole, scale, duals, cuts, [one for one in held if one not in undecided]
+                model, scale, duals, cuts, [one for one in held if one not in undecided]
             )
             try:
                 prices = region.nearest(reference, budget)
@@ -130,15 +130,15 @@ class Support:
             rest = [one for one in undecided if one is not losing]
             branches += [(cuts, rest), ([*cuts, losing.no_loss()], rest)]
 
-    def _mid_points(self, plan: Plan, budget: Budget) -> Floats:
+    def _mid_points(self, plan: FeasibleDispatch, budget: Budget) -> Floats:
         """By product and period, the middle of the prices that its own divisible offers allow.
 
         Where they set only one end, it is that end; where neither, the hull price.
         """
-        whole, hull = self._whole, self._context.hull_prices(budget).prices.values
-        reduced = reduce(whole.committed(plan.x))
+        model, hull = self._model, self._context.hull_prices(budget).prices.values
+        reduced = reduce(model.committed(plan.x))
         assert reduced is not None
-        program, supply = reduced.program, whole.block.supply[:, reduced.columns].tocsc()
+        program, supply = reduced.program, model.stacked.supply[:, reduced.columns].tocsc()
         alone = (np.diff(supply.indptr) == 1) & (np.diff(program.matrix.tocsc().indptr) == 0)
         place, mw = (
             supply.indices[supply.indptr[:-1][alone]],
@@ -159,7 +159,7 @@ class Support:
         return np.where(np.isnan(middle), hull, middle)
 
 
-def _loses_avoidably(party: Incentive, prices: Prices, budget: Budget) -> Cut | None:
+def _loses_avoidably(party: Incentive, prices: Prices, budget: Budget) -> PriceCondition | None:
     """If it does, the condition that its better schedule should earn no more."""
     return party.temptation(prices, budget) if party.profit(prices) < -NEGLIGIBLE else None
 
@@ -169,13 +169,13 @@ class _Region(PriceSet):
 
     def __init__(
         self,
-        whole: Whole,
+        model: UnitCommitmentModel,
         scale: float,
         duals: Polyhedron,
-        cuts: list[Cut],
+        cuts: list[PriceCondition],
         watched: list[Incentive],
     ) -> None:
-        super().__init__(whole.problem.layout, scale, duals, cuts)
+        super().__init__(model.problem.layout, scale, duals, cuts)
         self.watched = watched
 
     def _confirm(self, prices: Prices, budget: Budget) -> bool:
@@ -184,12 +184,12 @@ class _Region(PriceSet):
         return not cuts
 
 
-def shrinkable(block: Block, parties: Ints) -> Block:
+def shrinkable(stacked: StackedModel, parties: Ints) -> StackedModel:
     """Each of these parties' feasible sets scaled by a variable of its own, from 0 to 1."""
     if not len(parties):
-        return block
-    program, count = block.program, len(parties)
-    mine = np.isin(block.owner, parties)
+        return stacked
+    program, count = stacked.program, len(parties)
+    mine = np.isin(stacked.owner, parties)
     matrix = sparse.vstack(
         [program.matrix, sparse.eye_array(program.size, format="csr")[mine]], format="csr"
     )
@@ -198,7 +198,7 @@ def shrinkable(block: Block, parties: Ints) -> Block:
         np.append(program.row_upper, program.upper[mine]),
     )
     filled = np.flatnonzero(np.diff(matrix.indptr))
-    owner = block.owner[matrix.indices[matrix.indptr[filled]]]
+    owner = stacked.owner[matrix.indices[matrix.indptr[filled]]]
     scaled, party = (
         filled[np.isin(owner, parties)],
         np.searchsorted(parties, owner[np.isin(owner, parties)]),
@@ -210,13 +210,13 @@ def shrinkable(block: Block, parties: Ints) -> Block:
         upper=np.where(mine, np.inf, program.upper),
     )
     free = replace(free, matrix=matrix[kept], row_lower=low[kept], row_upper=high[kept])
-    sizes = Block(
+    sizes = StackedModel(
         Program.linear(np.zeros(count), np.zeros(count), np.ones(count)),
-        sparse.csr_array((block.supply.shape[0], count)),
+        sparse.csr_array((stacked.supply.shape[0], count)),
         parties,
     )
-    block = replace(block, program=free).beside(sizes)
-    program = block.program
+    stacked = replace(stacked, program=free).beside(sizes)
+    program = stacked.program
     for sign, bound in ((1.0, low[scaled]), (-1.0, high[scaled])):
         at = np.flatnonzero(np.isfinite(bound))
         scale = sparse.csr_array((-bound[at], (np.arange(len(at)), party[at])), (len(at), count))
@@ -225,4 +225,4 @@ def shrinkable(block: Block, parties: Ints) -> Block:
             np.zeros(len(at)),
             np.full(len(at), np.inf),
         )
-    return replace(block, program=program)
+    return replace(stacked, program=program)

@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from hullprice.dispatch.model import Plan
+from hullprice.dispatch.model import FeasibleDispatch
 from hullprice.errors import NoResultError
 from hullprice.formulation.coupling import Prices
 from hullprice.price_sets.duals import all_duals
 from hullprice.price_sets.polyhedron import Polyhedron
 from hullprice.price_sets.price_set import PriceSet
-from hullprice.pricing.context import Context
+from hullprice.pricing.context import PricingContext
 from hullprice.pricing.incentives import Incentive
 from hullprice.pricing.rule import Rule
-from hullprice.pricing.rule_prices import Priced
+from hullprice.pricing.rule_prices import RulePrices
 from hullprice.pricing.settlement import NEGLIGIBLE, takings
 from hullprice.pricing.tie_break import unbroken_tie
 from hullprice.runtime import Budget
@@ -25,9 +25,9 @@ class _ContentPrices(PriceSet):
     """The duals at which no unit whose marginal cost falls wants another segment of its curve."""
 
     def __init__(
-        self, context: Context, duals: Polyhedron, units: list[Incentive], budget: Budget
+        self, context: PricingContext, duals: Polyhedron, units: list[Incentive], budget: Budget
     ) -> None:
-        super().__init__(context.problem.layout, context.guide(budget).scale, duals)
+        super().__init__(context.problem.layout, context.default_dual(budget).scale, duals)
         self._units = units
 
     def _confirm(self, prices: Prices, budget: Budget) -> bool:
@@ -36,19 +36,19 @@ class _ContentPrices(PriceSet):
         return not cuts
 
 
-def marginal_prices(context: Context, budget: Budget) -> Priced:
+def marginal_prices(context: PricingContext, budget: Budget) -> RulePrices:
     """The `ip` prices, without their side payments."""
     if context.marginal is None:
         context.marginal = _marginal(context, budget)
     return context.marginal
 
 
-def _marginal(context: Context, budget: Budget) -> Priced:
-    whole, plan = context.whole(budget), _cheapest_outputs(context, budget)
+def _marginal(context: PricingContext, budget: Budget) -> RulePrices:
+    model, plan = context.model(budget), _cheapest_outputs(context, budget)
     assert plan.prices is not None
-    block = replace(whole.block, program=whole.committed(plan.x))
+    stacked = replace(model.stacked, program=model.committed(plan.x))
     try:
-        duals = all_duals(block, context.problem.system, plan.x, plan.prices, budget)
+        duals = all_duals(stacked, context.problem.system, plan.x, plan.prices, budget)
     except NoResultError as error:
         return unbroken_tie(plan.prices, error)
     if falling := _falling_cost_units(context, budget):
@@ -60,23 +60,25 @@ def _marginal(context: Context, budget: Budget) -> Priced:
     return context.nearest_to_hull(context.price_set(duals, budget), plan.prices, budget)
 
 
-def _falling_cost_units(context: Context, budget: Budget) -> list[Incentive]:
-    whole, units = context.whole(budget), context.problem.terms
+def _falling_cost_units(context: PricingContext, budget: Budget) -> list[Incentive]:
+    model, units = context.model(budget), context.problem.units
     return [
-        Incentive(whole, context.plan, k, True) for k, terms in units.items() if not terms.convex
+        Incentive(model, context.plan, k, True)
+        for k, parameters in units.items()
+        if not parameters.convex
     ]
 
 
-def _restless(context: Context, prices: Prices, budget: Budget) -> dict[str, list[str]]:
+def _restless(context: PricingContext, prices: Prices, budget: Budget) -> dict[str, list[str]]:
     """Who would earn more at another output with the same commitment, by the reason."""
-    whole, plan, parties = context.whole(budget), context.plan, context.problem.parties
+    model, plan, parties = context.model(budget), context.plan, context.problem.parties
     falling = [
         unit.name
         for unit in _falling_cost_units(context, budget)
         if unit.temptation(prices, budget)
     ]
     cheapest = _cheapest_outputs(context, budget).x
-    cleared, best = (np.subtract(*takings(whole, x, prices)) for x in (plan.x, cheapest))
+    cleared, best = (np.subtract(*takings(model, x, prices)) for x in (plan.x, cheapest))
     misplaced = np.flatnonzero(best - cleared > NEGLIGIBLE + 1e-9 * np.abs(best))
     return {
         "a marginal cost falls": falling,
@@ -84,12 +86,12 @@ def _restless(context: Context, prices: Prices, budget: Budget) -> dict[str, lis
     }
 
 
-def _cheapest_outputs(context: Context, budget: Budget) -> Plan:
+def _cheapest_outputs(context: PricingContext, budget: Budget) -> FeasibleDispatch:
     """The dispatch itself, unless it was given or cut short."""
     if context.polished is None:
         plan = context.plan
         context.polished = (
-            plan if plan.exact else context.whole(budget).polish(plan.x, plan.rows, budget)
+            plan if plan.exact else context.model(budget).polish(plan.x, plan.rows, budget)
         )
     if context.polished is None:
         raise budget.failure("the dispatch's own linear program has no optimum")
@@ -102,12 +104,12 @@ def _listed(names: list[str]) -> str:
     )
 
 
-def _price(context: Context, budget: Budget) -> Priced:
-    priced, x, whole = marginal_prices(context, budget), context.plan.x, context.whole(budget)
-    revenue, cost = takings(whole, x, priced.prices)
+def _price(context: PricingContext, budget: Budget) -> RulePrices:
+    priced, x, model = marginal_prices(context, budget), context.plan.x, context.model(budget)
+    revenue, cost = takings(model, x, priced.prices)
     # The duals of a participant's fixed integers add up to its loss, however they are shared.
-    payments = (cost - revenue) * (committed := whole.committed_parties(x))
-    problem = whole.problem
+    payments = (cost - revenue) * (committed := model.committed_parties(x))
+    problem = model.problem
     named = {
         problem.parties[k].name: float(payments[k] * problem.layout.money)
         for k in np.flatnonzero(committed)
@@ -126,7 +128,7 @@ def _price(context: Context, budget: Budget) -> Priced:
     return replace(priced, side_payments=payments, details=details, notes=[*priced.notes, *notes])
 
 
-def _positive(context: Context, budget: Budget) -> Priced:
+def _positive(context: PricingContext, budget: Budget) -> RulePrices:
     priced = _price(context, budget)
     assert priced.side_payments is not None
     return replace(priced, side_payments=np.maximum(priced.side_payments, 0.0))

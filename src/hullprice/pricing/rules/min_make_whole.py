@@ -6,13 +6,13 @@ import numpy as np
 from scipy import sparse
 
 from hullprice.arrays import Floats, Sparse
-from hullprice.dispatch.model import Plan, Whole
-from hullprice.formulation.coupling import Prices, Rows
+from hullprice.dispatch.model import FeasibleDispatch, UnitCommitmentModel
+from hullprice.formulation.coupling import CouplingConstraints, Prices
 from hullprice.price_sets.polyhedron import Polyhedron
-from hullprice.pricing.context import Context
+from hullprice.pricing.context import PricingContext
 from hullprice.pricing.multipliers import multiplier_program
 from hullprice.pricing.rule import Rule
-from hullprice.pricing.rule_prices import Priced
+from hullprice.pricing.rule_prices import RulePrices
 from hullprice.pricing.rules.ip import marginal_prices
 from hullprice.pricing.settlement import takings
 from hullprice.pricing.tie_break import choose
@@ -21,11 +21,11 @@ from hullprice.runtime import Budget
 from hullprice.solver import Program, Solution, optimal_steps, side_by_side, solve
 
 
-def _price(context: Context, budget: Budget) -> Priced:
-    whole, plan, layout = context.whole(budget), context.plan, context.problem.layout
+def _price(context: PricingContext, budget: Budget) -> RulePrices:
+    model, plan, layout = context.model(budget), context.plan, context.problem.layout
     marginal = marginal_prices(context, budget).prices
-    rows, program = multiplier_program(whole, plan)
-    program = _respecting_links(program, whole, plan, rows)
+    rows, program = multiplier_program(model, plan)
+    program = _respecting_links(program, model, plan, rows)
 
     def optimum(program: Program) -> Solution:
         solution = solve(program, budget)
@@ -33,9 +33,9 @@ def _price(context: Context, budget: Budget) -> Priced:
             raise budget.failure(f"the pricing program is {solution.status.value}")
         return solution
 
-    cost = takings(whole, plan.x, marginal)[1]
+    cost = takings(model, plan.x, marginal)[1]
     paid = [party.role is Role.PARTICIPANT for party in context.problem.parties]
-    earns = (whole.block.deliveries(plan.x, len(cost)) @ rows.matrix.T).tocsr()
+    earns = (model.stacked.deliveries(plan.x, len(cost)) @ rows.matrix.T).tocsr()
     owed = np.flatnonzero(paid & (np.diff(earns.indptr) > 0))
     program = _with_shortfalls(program, earns[owed], cost[owed])
     least = optimum(program)
@@ -66,14 +66,19 @@ def _with_shortfalls(program: Program, matrix: Sparse, wanted: Floats) -> Progra
     return side_by_side(program, shortfalls).with_rows(rows, wanted, np.full(count, np.inf))
 
 
-def _respecting_links(multipliers: Program, whole: Whole, plan: Plan, rows: Rows) -> Program:
+def _respecting_links(
+    multipliers: Program,
+    model: UnitCommitmentModel,
+    plan: FeasibleDispatch,
+    rows: CouplingConstraints,
+) -> Program:
     """A link, like any limit, may have a shadow price only where it is full."""
-    program, block = whole.program, whole.block
-    links = np.array([party.role is Role.LINK for party in whole.problem.parties], dtype=bool)
-    flows = np.flatnonzero(links[block.owner])
+    program, stacked = model.program, model.stacked
+    links = np.array([party.role is Role.LINK for party in model.problem.parties], dtype=bool)
+    flows = np.flatnonzero(links[stacked.owner])
     flow, charge = plan.x[flows], program.cost[flows]
     return multipliers.with_rows(
-        (rows.matrix @ block.supply[:, flows]).T,
+        (rows.matrix @ stacked.supply[:, flows]).T,
         np.where(flow <= program.lower[flows] + 1e-6, -np.inf, charge),
         np.where(flow >= program.upper[flows] - 1e-6, np.inf, charge),
     )

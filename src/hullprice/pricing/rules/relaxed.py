@@ -11,12 +11,12 @@ from itertools import count
 import numpy as np
 
 from hullprice.arrays import Floats
-from hullprice.dispatch.model import Whole
+from hullprice.dispatch.model import UnitCommitmentModel
 from hullprice.dispatch.search.regrets import mixed_choices
-from hullprice.participants.unit_parameters import FREE, Terms
-from hullprice.pricing.context import Context, duals_of
+from hullprice.participants.unit_parameters import FREE, UnitParameters
+from hullprice.pricing.context import PricingContext, duals_of
 from hullprice.pricing.rule import Rule
-from hullprice.pricing.rule_prices import Priced
+from hullprice.pricing.rule_prices import RulePrices
 from hullprice.pricing.settlement import takings
 from hullprice.response.general import LpResponse
 from hullprice.runtime import Budget, Progress, parallel_map
@@ -25,29 +25,29 @@ from hullprice.runtime import Budget, Progress, parallel_map
 _DIRECT = 5000
 
 
-def _price(context: Context, budget: Budget) -> Priced:
-    whole = context.whole(budget)
-    search = context.guide(budget)
+def _price(context: PricingContext, budget: Budget) -> RulePrices:
+    model = context.model(budget)
+    search = context.default_dual(budget)
     relaxation, money = (
-        replace(whole.block, program=whole.program.relaxed()),
+        replace(model.stacked, program=model.program.relaxed()),
         context.problem.layout.money,
     )
-    if whole.on.size <= _DIRECT or search.mix is None:
+    if model.on.size <= _DIRECT or search.mix is None:
         priced, outcome = context.linear_prices(relaxation, search.rows, budget)
         return replace(priced, details={"relaxed_cost": outcome.solution.objective * money})
 
-    mixed = mixed_choices(whole, search)[: whole.on.size].reshape(whole.on.shape)
+    mixed = mixed_choices(model, search)[: model.on.size].reshape(model.on.shape)
     held = np.abs(mixed - mixed.round()).max(axis=1) < 1e-6
-    alone: dict[Terms, LpResponse] = {}
+    alone: dict[UnitParameters, LpResponse] = {}
     rows = search.rows
     for rounds in count(1):
         budget.report(Progress("relaxed", rounds))
-        program = whole.program.fixing(whole.on[held].ravel(), mixed[held].round().ravel())
-        outcome = whole.solve(program.relaxed(), rows, budget)
+        program = model.program.fixing(model.on[held].ravel(), mixed[held].round().ravel())
+        outcome = model.solve(program.relaxed(), rows, budget)
         prices, rows = duals_of(outcome, budget), outcome.rows
-        revenue, cost = takings(whole, outcome.solution.x, prices)
-        asked = whole.units[held]
-        best = _best_alone(whole, asked.tolist(), alone, prices.values, budget)
+        revenue, cost = takings(model, outcome.solution.x, prices)
+        asked = model.units[held]
+        best = _best_alone(model, asked.tolist(), alone, prices.values, budget)
         restless = best - (revenue - cost)[asked] > 1e-6 + 1e-9 * np.abs(cost[asked])
         if not restless.any():
             break
@@ -61,19 +61,23 @@ def _price(context: Context, budget: Budget) -> Priced:
 
 
 def _best_alone(
-    whole: Whole, parties: list[int], alone: dict[Terms, LpResponse], prices: Floats, budget: Budget
+    model: UnitCommitmentModel,
+    parties: list[int],
+    alone: dict[UnitParameters, LpResponse],
+    prices: Floats,
+    budget: Budget,
 ) -> Floats:
     """Each unit's best relaxed profit; −∞ for one whose status was never free."""
-    problem = whole.problem
-    kinds = {problem.terms[k]: k for k in parties if FREE in problem.terms[k].commitment}
+    problem = model.problem
+    kinds = {problem.units[k]: k for k in parties if FREE in problem.units[k].commitment}
 
-    def profit(unit: Terms) -> float:
+    def profit(unit: UnitParameters) -> float:
         if unit not in alone:
             alone[unit] = LpResponse(problem, kinds[unit])
         return alone[unit].profit(prices, budget)
 
     best = dict(zip(kinds, parallel_map(profit, kinds), strict=True))
-    return np.array([best.get(problem.terms[k], -np.inf) for k in parties])
+    return np.array([best.get(problem.units[k], -np.inf) for k in parties])
 
 
 RULES = [

@@ -6,22 +6,22 @@ from itertools import compress
 import numpy as np
 from scipy import sparse
 
-from hullprice.dispatch.model import Whole
+from hullprice.dispatch.model import UnitCommitmentModel
 from hullprice.dual.start import flat
-from hullprice.formulation.stacked import Block
+from hullprice.formulation.stacked import StackedModel
 from hullprice.market import Generator
-from hullprice.participants.unit_parameters import Terms
-from hullprice.pricing.context import Context
+from hullprice.participants.unit_parameters import UnitParameters
+from hullprice.pricing.context import PricingContext
 from hullprice.pricing.offers import start_costs
 from hullprice.pricing.rule import NotApplicable, Rule
-from hullprice.pricing.rule_prices import Priced
+from hullprice.pricing.rule_prices import RulePrices
 from hullprice.pricing.settlement import NEGLIGIBLE
 from hullprice.problem.coupled import solve_coupled
 from hullprice.runtime import Budget
 from hullprice.solver import Program, Solution
 
 
-def _price(context: Context, budget: Budget) -> Priced:
+def _price(context: PricingContext, budget: Budget) -> RulePrices:
     problem = context.problem
     layout, system = problem.layout, problem.system
     if layout.periods > 1 or len(layout.buses) > 1 or not system.rows.equal.all():
@@ -31,17 +31,17 @@ def _price(context: Context, budget: Budget) -> Priced:
     load = float(layout.load[0, 0])
     if load <= 0 or not all(isinstance(problem.parties[k].data, Generator) for k in problem.others):
         raise NotApplicable("it is defined for plants that serve a fixed, positive load in full")
-    whole = context.whole(budget)
+    model = context.model(budget)
 
-    def cheapest(block: Block) -> Solution:
-        solution = solve_coupled(block, system, system.rows, budget).solution
+    def cheapest(stacked: StackedModel) -> Solution:
+        solution = solve_coupled(stacked, system, system.rows, budget).solution
         budget.check()
         if not solution.found:
             raise NotApplicable("no second coalition can serve the load")
         return solution
 
-    best = cheapest(whole.block)
-    second = cheapest(_other_coalitions(whole, best))
+    best = cheapest(model.stacked)
+    second = cheapest(_other_coalitions(model, best))
     prices = flat(system.rows, np.array([second.objective / load]))
     details = {
         "best_cost": best.objective * layout.money,
@@ -52,32 +52,32 @@ def _price(context: Context, budget: Budget) -> Priced:
         notes.append(
             "the dispatch that is settled is not the winning coalition's, which costs less"
         )
-    return Priced(
+    return RulePrices(
         prices, "coalition auction", iterations=2, unique=True, details=details, notes=notes
     )
 
 
-def _commits(terms: Terms) -> bool:
-    stage = terms.stages[0]
-    start = stage.stop_cost if terms.initially_on else start_costs(terms, 1)[0]
+def _commits(parameters: UnitParameters) -> bool:
+    stage = parameters.by_period[0]
+    start = stage.stop_cost if parameters.initially_on else start_costs(parameters, 1)[0]
     return bool(stage.mw[0] or stage.cost[0] or start)
 
 
-def _other_coalitions(whole: Whole, best: Solution) -> Block:
+def _other_coalitions(model: UnitCommitmentModel, best: Solution) -> StackedModel:
     """The dispatches in which some kind of plant has more or fewer members on than in `best`."""
-    kinds: dict[Terms, int] = {}
+    kinds: dict[UnitParameters, int] = {}
     # A plant that is on for nothing belongs to every coalition, and tells none apart.
-    counted = [_commits(terms) for terms in whole.problem.terms.values()]
+    counted = [_commits(parameters) for parameters in model.problem.units.values()]
     kind = [
-        kinds.setdefault(terms, len(kinds))
-        for terms in compress(whole.problem.terms.values(), counted)
+        kinds.setdefault(parameters, len(kinds))
+        for parameters in compress(model.problem.units.values(), counted)
     ]
     if not (size := len(kinds)):
         raise NotApplicable(
             "no plant has a fixed cost or a minimum, so there is only one coalition"
         )
     members = sparse.csr_array(
-        (np.ones(len(kind)), (kind, whole.on[counted, 0])), (size, whole.program.size)
+        (np.ones(len(kind)), (kind, model.on[counted, 0])), (size, model.program.size)
     )
     now, most = (members @ best.x).round(), members.sum(axis=1)
     # For each kind, one binary says "more" and one says "fewer".
@@ -85,10 +85,10 @@ def _other_coalitions(whole: Whole, best: Solution) -> Block:
         Program.linear(np.zeros(2 * size), np.zeros(2 * size), np.ones(2 * size)),
         integer=np.ones(2 * size, dtype=bool),
     )
-    block = whole.block.beside(
-        Block(
+    stacked = model.stacked.beside(
+        StackedModel(
             flags,
-            sparse.csr_array((whole.problem.layout.size, 2 * size)),
+            sparse.csr_array((model.problem.layout.size, 2 * size)),
             np.zeros(2 * size, np.int64),
         )
     )
@@ -102,7 +102,7 @@ def _other_coalitions(whole: Whole, best: Solution) -> Block:
     )
     lower = np.concatenate([np.zeros(size), -most, [1.0]])
     return replace(
-        block, program=block.program.with_rows(matrix, lower, np.full(len(lower), np.inf))
+        stacked, program=stacked.program.with_rows(matrix, lower, np.full(len(lower), np.inf))
     )
 
 

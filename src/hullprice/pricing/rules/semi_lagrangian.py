@@ -12,18 +12,18 @@ import numpy as np
 from scipy import sparse
 
 from hullprice.arrays import Floats, Sparse
-from hullprice.dispatch.model import Whole
+from hullprice.dispatch.model import UnitCommitmentModel
 from hullprice.errors import NoResultError
-from hullprice.formulation.coupling import Prices, Rows
+from hullprice.formulation.coupling import CouplingConstraints, Prices
 from hullprice.price_sets.duals import all_duals
 from hullprice.price_sets.polyhedron import Polyhedron
 from hullprice.price_sets.price_set import PriceSet
-from hullprice.pricing.context import Context
+from hullprice.pricing.context import PricingContext
 from hullprice.pricing.multipliers import multiplier_program
 from hullprice.pricing.rule import NotApplicable, Rule
-from hullprice.pricing.rule_prices import Priced
+from hullprice.pricing.rule_prices import RulePrices
 from hullprice.pricing.rules.ip import marginal_prices
-from hullprice.pricing.rules.shortage import _Shortage
+from hullprice.pricing.rules.shortage import ShortageDispatch
 from hullprice.pricing.settlement import NEGLIGIBLE, consumption, takings
 from hullprice.problem.parties import Role
 from hullprice.runtime import Budget, Progress, Stopped
@@ -37,8 +37,8 @@ _NUDGE = 1e-6
 class _ClosingPrices(PriceSet):
     """The prices with the least load payment among those that close the gap."""
 
-    def __init__(self, context: Context, capacity: bool, budget: Budget) -> None:
-        self.shortage = _Shortage(context, capacity, budget)
+    def __init__(self, context: PricingContext, capacity: bool, budget: Budget) -> None:
+        self.shortage = ShortageDispatch(context, capacity, budget)
         # The dispatch in hand may not be the cheapest. The prices belong to the one that is.
         self.optimum, cheapest, _ = self.shortage.cheapest(None, budget)
         self._rows, self._master, self._to_prices = _master(
@@ -50,7 +50,9 @@ class _ClosingPrices(PriceSet):
         self._gainers: list[tuple[float, Floats]] = []
         self._periods = context.problem.layout.periods
         self._solve(budget)
-        super().__init__(context.problem.layout, context.guide(budget).scale, self._polyhedron)
+        super().__init__(
+            context.problem.layout, context.default_dual(budget).scale, self._polyhedron
+        )
 
     def close_gap(self, budget: Budget) -> None:
         while not self._closes(self.point, budget):
@@ -113,9 +115,9 @@ class _ClosingPrices(PriceSet):
         self._polyhedron = Polyhedron(self.prices_at(solution.x), optimal_steps(program, solution))
 
 
-def _price(context: Context, budget: Budget, capacity: bool) -> Priced:
-    whole, plan, layout = context.whole(budget), context.plan, context.problem.layout
-    if capacity and not len(whole.units):
+def _price(context: PricingContext, budget: Budget, capacity: bool) -> RulePrices:
+    model, plan, layout = context.model(budget), context.plan, context.problem.layout
+    if capacity and not len(model.units):
         raise NotApplicable("it prices the capacity of thermal units, and there are none")
     closing = _ClosingPrices(context, capacity, budget)
     try:
@@ -124,7 +126,7 @@ def _price(context: Context, budget: Budget, capacity: bool) -> Priced:
         if closing.rounds < 2:
             raise
         point, status = closing.point, budget.reason() if isinstance(error, Stopped) else "stalled"
-        priced = Priced(
+        priced = RulePrices(
             closing.prices_at(point),
             status=status,
             notes=["its gap is still open: the load payment is a lower bound"],
@@ -135,11 +137,11 @@ def _price(context: Context, budget: Budget, capacity: bool) -> Priced:
         if priced.alternatives is not None:
             point = closing.completed(priced.prices, budget.afresh(10.0))
 
-    revenue, spent = takings(whole, plan.x, priced.prices)
+    revenue, spent = takings(model, plan.x, priced.prices)
     payments, details = np.zeros(len(spent)), dict[str, object]()
     if capacity:
         capacity_prices = np.maximum(point[closing.capacity_prices], 0.0)
-        payments[whole.units] = closing.shortage.capacity @ capacity_prices
+        payments[model.units] = closing.shortage.capacity @ capacity_prices
         details["capacity_prices"] = (capacity_prices * layout.per_mwh).tolist()
     losers = sum(
         context.problem.parties[k].role is Role.PARTICIPANT
@@ -154,18 +156,18 @@ def _price(context: Context, budget: Budget, capacity: bool) -> Priced:
 
 
 def _master(
-    context: Context, shortage: _Shortage, cheapest: Floats, budget: Budget
-) -> tuple[Rows, Program, Sparse]:
+    context: PricingContext, shortage: ShortageDispatch, cheapest: Floats, budget: Budget
+) -> tuple[CouplingConstraints, Program, Sparse]:
     """The least load payment over multipliers and capacity prices; and their map to shortage prices."""
-    whole, plan, layout = context.whole(budget), context.plan, context.problem.layout
+    model, plan, layout = context.model(budget), context.plan, context.problem.layout
     marginal = marginal_prices(context, budget).prices
-    rows, multipliers = multiplier_program(whole, plan)
+    rows, multipliers = multiplier_program(model, plan)
     size = len(shortage.committed)
     capacity = Program.linear(np.zeros(size), np.zeros(size), np.full(size, np.inf))
     to_prices = sparse.block_diag(
         [rows.matrix.T.tocsr()[shortage.places], sparse.eye_array(size)], format="csr"
     )
-    bought = np.maximum(consumption(whole, plan), 0.0)
+    bought = np.maximum(consumption(model, plan), 0.0)
     for name, product in layout.reserves.items():
         bought[product] = layout.requirements[name]
     weights = np.append(bought.ravel()[shortage.places], shortage.committed * (1 + 10 * _NUDGE))
@@ -179,10 +181,10 @@ def _master(
 
     # A small shortage gains nothing exactly where the prices are at least some dual of the cheapest
     # dispatch. Cuts alone would only creep toward that where a cost is quadratic.
-    best = whole.polish(cheapest, plan.rows, budget)
+    best = model.polish(cheapest, plan.rows, budget)
     if best is None or best.prices is None:
         raise budget.failure("the cheapest dispatch has no duals")
-    committed = replace(whole.block, program=whole.committed(cheapest))
+    committed = replace(model.stacked, program=model.committed(cheapest))
     duals = all_duals(committed, context.problem.system, best.x, best.prices, budget)
     count = len(shortage.places)
     dual_prices = duals.origin.rows.matrix.T.tocsr()[shortage.places]
@@ -196,9 +198,9 @@ def _master(
     return rows, program, to_prices
 
 
-def _impractical(whole: Whole) -> str | None:
-    layout = whole.problem.layout
-    if len(whole.choices) <= _MOST_CHOICES and layout.size <= _MOST_PRICES:
+def _impractical(model: UnitCommitmentModel) -> str | None:
+    layout = model.problem.layout
+    if len(model.choices) <= _MOST_CHOICES and layout.size <= _MOST_PRICES:
         return None
     return f"each of its steps is a whole MILP, which is practical up to {_MOST_CHOICES} on-off choices and {_MOST_PRICES} prices"
 
