@@ -1,8 +1,10 @@
 """The first call of compiled code, which loads it from Numba's cache or compiles it."""
 
 import threading
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar
 
 from hullprice.errors import NoResultError
@@ -15,10 +17,24 @@ _loading = threading.Lock()
 
 
 def compiled(function: Function) -> Function:
-    """Where no folder can hold Numba's cache, the function is compiled anew in each process."""
+    """A step that only compiled code calls. It is inlined, and may not allocate."""
     from numba import njit
 
-    native = njit(nogil=True, error_model="numpy")(function)
+    # With no allocation there are no references to count, which would cost more than the steps do.
+    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return njit(error_model="numpy", forceinline=True, **options)(function)  # type: ignore[no-any-return]
+
+
+def fingerprint(folder: Path) -> int:
+    """A number that changes with the source in a folder."""
+    return zlib.crc32(b"".join(path.read_bytes() for path in sorted(folder.glob("*.py"))))
+
+
+def kept_compiled(function: Function) -> Function:
+    """An entry point, kept in Numba's cache. Where no folder can hold that, each process compiles it."""
+    from numba import njit
+
+    native = njit(nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)(function)
     try:
         native.enable_caching()
     except (RuntimeError, OSError):

@@ -2,13 +2,28 @@
 
 import math
 from collections.abc import Sequence
-from itertools import accumulate, chain
+from itertools import accumulate, chain, zip_longest
 
 import numpy as np
 
 from hullprice.arrays import Floats, Ints
-from hullprice.participants.unit_parameters import UnitParameters
+from hullprice.participants.unit_parameters import PeriodParameters, UnitParameters
 from hullprice.response.compilation import load_compiled
+from hullprice.response.kernel.tables import (
+    LIMITS,
+    NO_OUTPUT,
+    OFFER,
+    PORT,
+    TIER,
+    UNIT,
+    Answers,
+    F,
+    Records,
+    S,
+    Units,
+    Workspace,
+    X,
+)
 from hullprice.response.schedules import ScheduleArrays
 from hullprice.runtime import Budget, parallel_map, thread_count
 
@@ -36,49 +51,7 @@ class Fleet:
         Prices, costs and profits are in units of `money`.
         """
         self.size = len(units)
-        by_period = [stage for unit in units for stage in unit.by_period]
-        first_stage = accumulate((len(unit.by_period) for unit in units), initial=0)
-        first_tier = accumulate((len(unit.tiers) for unit in units), initial=0)
-        table = [
-            (s, len(u.by_period) > 1, u.min_up, u.min_down, k, k + len(u.tiers), u.initially_on)
-            for u, s, k in zip(units, first_stage, first_tier, strict=False)
-        ]
-        reals = [
-            (-1.0 if unit.initial_output is None else unit.initial_output, unit.periods_off)
-            for unit in units
-        ]
-        stage_table = [
-            (
-                *stage[2:11],
-                *(
-                    price if limit > 0 else math.inf
-                    for price, limit in zip(stage.offer_prices, stage.offer_limits, strict=True)
-                ),
-                *(0.0,) * (width - len(stage.offer_prices)),
-            )
-            for stage in by_period
-        ]
-        spans = np.cumsum([0, *(len(stage.mw) for stage in by_period)])
-        curve = np.zeros((spans[-1], 3))
-        curve[:, 0] = list(chain.from_iterable(stage.mw for stage in by_period))
-        curve[:, 1] = list(chain.from_iterable(stage.cost for stage in by_period))
-        inner = np.setdiff1d(np.arange(spans[-1]), spans[1:] - 1, assume_unique=True)
-        step = curve[inner + 1] - curve[inner]
-        curve[inner, 2] = step[:, 1] / step[:, 0]
-        ports = [unit.ports + ((-1, 0),) * (width - len(unit.ports)) for unit in units]
-        stage_array = np.array(stage_table).reshape(-1, 9 + width)
-        tiers = np.array([tier for unit in units for tier in unit.tiers]).reshape(-1, 2)
-        for costs in (stage_array[:, 5:7], stage_array[:, 9:], curve[:, 1:], tiers[:, 1]):
-            costs /= money
-        self._tables = (
-            np.array(table, dtype=np.int64).reshape(-1, 7),
-            np.array(reals).reshape(-1, 2),
-            stage_array,
-            spans,
-            curve,
-            tiers,
-            np.array(ports, dtype=np.int64).reshape(-1, width, 2),
-        )
+        self._units = _pack(units, width, money)
         states = bytearray(b"".join(unit.commitment for unit in units))
         self.commitment: Ints = np.frombuffer(states, dtype=np.int8).reshape(-1, periods)
         self._room = 64 * periods + 256
@@ -103,8 +76,66 @@ class Fleet:
     def _run(
         self, which: Ints, fixed: Ints, prices: Floats, profit: Floats, out: ScheduleArrays
     ) -> None:
-        from hullprice.response.kernel import respond
+        from hullprice.response.kernel.respond import respond
 
-        results = (profit, out.supply, out.cost, out.state)
-        while not respond(which, *self._tables, fixed, prices, self._room, *results):
+        answers = Answers(profit, out.supply, out.cost, out.state)
+        while not respond(
+            which, self._units, fixed, prices, Workspace.of(prices.shape[1], self._room), answers
+        ):
             self._room *= 4
+
+
+def _pack(units: Sequence[UnitParameters], width: int, money: float) -> Units:
+    """The units as the kernel's tables, with every cost in units of `money`."""
+    rows = [row for unit in units for row in unit.by_period]
+    first_row = accumulate((len(unit.by_period) for unit in units), initial=0)
+    first_tier = accumulate((len(unit.tiers) for unit in units), initial=0)
+    table = [
+        (
+            row, len(unit.by_period) > 1, unit.min_up, unit.min_down, tier, tier + len(unit.tiers) - 1,
+            unit.initially_on, NO_OUTPUT if unit.initial_output is None else unit.initial_output, unit.periods_off,
+        )
+        for unit, row, tier in zip(units, first_row, first_tier, strict=False)
+    ]  # fmt: skip
+    first_point = accumulate((len(row.mw) for row in rows), initial=0)
+    limits = [
+        (
+            point, point + len(row.mw) - 1, row.mw[0], row.mw[-1], row.ramp_up, row.ramp_down,
+            row.start_limit, row.stop_limit, row.stop_output, row.start_cost / money,
+            row.stop_cost / money, row.start_floor, row.stop_floor,
+        )
+        for row, point in zip(rows, first_point, strict=False)
+    ]  # fmt: skip
+    tiers = [(periods_off, cost / money) for unit in units for periods_off, cost in unit.tiers]
+    ports = [port for unit in units for port in unit.ports + ((-1, 0),) * (width - len(unit.ports))]
+    return Units(
+        np.array(table, UNIT),
+        np.array(limits, LIMITS),
+        _curves(rows, money),
+        np.array(tiers, TIER),
+        np.array(ports, PORT).reshape(-1, width),
+        _offers(rows, width, money),
+    )
+
+
+def _curves(rows: Sequence[PeriodParameters], money: float) -> Floats:
+    """Every cost curve, one after another, by [point, X, F or S]. A curve's last slope is zero."""
+    ends = np.cumsum([len(row.mw) for row in rows], dtype=np.int64)
+    curves = np.zeros((ends.max(initial=0), 3))
+    curves[:, X] = list(chain.from_iterable(row.mw for row in rows))
+    curves[:, F] = np.array(list(chain.from_iterable(row.cost for row in rows))) / money
+    inner = np.setdiff1d(np.arange(len(curves)), ends - 1, assume_unique=True)
+    step = curves[inner + 1] - curves[inner]
+    curves[inner, S] = step[:, F] / step[:, X]
+    return curves
+
+
+def _offers(rows: Sequence[PeriodParameters], width: int, money: float) -> Records:
+    offers = [
+        (price / money if limit > 0 else math.inf,)
+        for row in rows
+        for _, price, limit in zip_longest(
+            range(width), row.offer_prices, row.offer_limits, fillvalue=0.0
+        )
+    ]
+    return np.array(offers, OFFER).reshape(-1, width)

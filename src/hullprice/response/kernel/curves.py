@@ -1,15 +1,11 @@
-"""Convex piecewise-linear functions of a unit's output, for the kernel.
-
-A function is a run of rows in an array: each has a point X, the value F there, and the slope S
-from there on. Everything here is compiled into the kernel.
-"""
+"""Convex piecewise-linear functions of a unit's output. Each is `count` rows from `first` of an array."""
 
 import numpy as np
 
 from hullprice.arrays import Floats
 from hullprice.response.compilation import compiled
+from hullprice.response.kernel.tables import F, S, X
 
-X, F, S = 0, 1, 2
 # Outputs closer than this, in MW, are one point.
 CLOSE = 1e-9
 # The slack with which a limit counts as met. It matches the solver's.

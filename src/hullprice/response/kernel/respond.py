@@ -1,0 +1,37 @@
+"""The kernel's one entry point."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from hullprice.arrays import Floats, Ints
+from hullprice.response.compilation import fingerprint, kept_compiled
+from hullprice.response.kernel.schedule import describe
+from hullprice.response.kernel.search import least_cost
+from hullprice.response.kernel.tables import Answers, Units, Workspace
+from hullprice.response.kernel.valuation import look_ahead, value_periods
+
+
+def _entry_point(source: int) -> Callable[[Ints, Units, Ints, Floats, Workspace, Answers], bool]:
+    @kept_compiled
+    def respond(
+        which: Ints, units: Units, fixed: Ints, prices: Floats, work: Workspace, out: Answers
+    ) -> bool:
+        """Fill in the best response of each unit in `which`. False if `work` was too small.
+
+        `fixed` is by [unit, period], and `prices` by [product, period].
+        """
+        for u in which:
+            value_periods(units, u, prices, work.period)
+            look_ahead(units, units.unit[u], fixed[u], work.period)
+            cost = least_cost(units, units.unit[u], fixed[u], work)
+            if cost != cost:
+                return False
+            out.profit[u] = -cost
+            describe(units, u, work.period, out)
+        # Numba's cache watches only this file, and what a function closes over.
+        return source >= 0
+
+    return respond
+
+
+respond = _entry_point(fingerprint(Path(__file__).parent))

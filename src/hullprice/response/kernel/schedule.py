@@ -1,0 +1,96 @@
+"""The best schedule's outputs, written out as supplies, costs and states for the master."""
+
+import numpy as np
+
+from hullprice.response.compilation import compiled
+from hullprice.response.kernel.tables import Answers, F, Records, Row, S, Units, X
+from hullprice.response.kernel.valuation import limits_in, start_cost
+
+_OUTPUT_BITS = 40
+
+
+@compiled
+def describe(units: Units, u: int, period: Records, out: Answers) -> None:
+    """Fill in unit u's supply by port, its cost in each period (revenue apart), and its state after each."""
+    unit, periods = units.unit[u], len(period) - 1
+    was_on, before = unit.was_on == 1, unit.initial_output
+    # Periods in the present status. The first run and rest are old enough, or are fixed.
+    age, first_rest = periods, not was_on
+    for t in range(periods):
+        limits, x = limits_in(units, unit, t), period[t].output
+        for p in range(out.supply.shape[1]):
+            out.supply[u, p, t] = 0.0
+        if x < 0:
+            out.cost[u, t] = limits.stop_cost if was_on else 0.0
+            age, was_on = 1 if was_on else age + 1, False
+            out.state[u, t] = _off_state(units, unit, t, age, first_rest, periods)
+            continue
+        cost, floor, cap = _running_cost(units, limits, x), limits.low, limits.high
+        if not was_on:
+            rest = unit.periods_off + t if first_rest else float(age)
+            cost += limits.start_cost + start_cost(units.tiers, unit, rest)
+            cap, age, first_rest = min(cap, limits.start_limit), 0, False
+        elif before >= 0:
+            floor, cap = max(floor, before - limits.ramp_down), min(cap, before + limits.ramp_up)
+        stopping = t + 1 < periods and period[t + 1].output < 0
+        if stopping:
+            cap = min(cap, limits.stop_limit)
+        out.cost[u, t] = cost + _supply(
+            units, u, t, period[t], max(0.0, cap - x), max(0.0, x - floor), out
+        )
+        age, was_on, before = age + 1, True, x
+        out.state[u, t] = _on_state(units, unit, t, age, x, stopping, periods)
+
+
+@compiled
+def _running_cost(units: Units, limits: Row, x: float) -> float:
+    curves, k = units.curves, limits.first_point
+    while k < limits.last_point and curves[k + 1, X] < x:
+        k += 1
+    return curves[k, F] + curves[k, S] * (x - curves[k, X])
+
+
+@compiled
+def _supply(
+    units: Units, u: int, t: int, now: Row, above: float, below: float, out: Answers
+) -> float:
+    """The output, and all the room `above` and `below` it as the best reserve. Returns that reserve's cost."""
+    unit, cost = units.unit[u], 0.0
+    for p in range(units.ports.shape[1]):
+        port = units.ports[u, p]
+        if port.direction == 0:
+            out.supply[u, p, t] = now.output if port.product >= 0 else 0.0
+        elif p == now.up_port or p == now.down_port:
+            out.supply[u, p, t] = above if port.direction > 0 else below
+            cost += (
+                units.offers[unit.first_limits + unit.limits_step * t, p].price
+                * out.supply[u, p, t]
+            )
+    return cost
+
+
+@compiled
+def _off_state(units: Units, unit: Row, t: int, age: int, first_rest: bool, periods: int) -> int:
+    """Minus the time off, for as long as a start remembers it. The first rest began before period 1."""
+    longest = units.tiers[unit.last_tier].periods_off
+    memory = max(unit.min_down, int(min(float(periods), np.ceil(longest))))
+    if first_rest and (unit.periods_off + t + 1 < longest or memory == periods):
+        return -periods - 1
+    return -min(age, memory)
+
+
+@compiled
+def _on_state(
+    units: Units, unit: Row, t: int, age: int, x: float, stopping: bool, periods: int
+) -> int:
+    """The time on, up to the minimum, in the high bits. The low ones hold the output, if a ramp from it can bind."""
+    level = 0
+    if stopping:
+        level = 1
+    elif t + 1 < periods:
+        after = limits_in(units, unit, t + 1)
+        if x + after.ramp_up < after.high or x - after.ramp_down > after.low:
+            level = 2 + int(
+                x / max(limits_in(units, unit, t).high, 1.0) * (1 << (_OUTPUT_BITS - 1)) + 0.5
+            )
+    return (min(age, unit.min_up) << _OUTPUT_BITS) + level

@@ -1,0 +1,115 @@
+"""The kernel's data, as arrays of records. Importing this module does not import Numba."""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hullprice.arrays import Floats, Ints
+
+Records: TypeAlias = NDArray[Any]
+# One element of such an array, whose fields compiled code reads as attributes.
+Row: TypeAlias = Any
+
+# A convex piecewise-linear function is a run of rows: a point X, the value F there, and the slope
+# S from there on.
+X, F, S = 0, 1, 2
+# The output of a unit that is off, and an initial output that is not known.
+NO_OUTPUT = -1.0
+
+
+def _records(integers: str, reals: str) -> np.dtype[np.void]:
+    return np.dtype(
+        [(name, np.int64) for name in integers.split()]
+        + [(name, np.float64) for name in reals.split()]
+    )
+
+
+# A unit's limits in period t are `limits[first_limits + limits_step * t]`. Times are in periods.
+UNIT = _records(
+    "first_limits limits_step min_up min_down first_tier last_tier was_on",
+    "initial_output periods_off",
+)
+# `PeriodParameters`, with the cost curve as rows `first_point` to `last_point` of the curves.
+LIMITS = _records(
+    "first_point last_point",
+    "low high ramp_up ramp_down start_limit stop_limit stop_output start_cost stop_cost start_floor stop_floor",
+)
+# The cost of a start after at least so many periods off.
+TIER = _records("", "periods_off cost")
+# A product that a unit supplies, or −1; and whether it is energy (0), or reserve up (1) or down (−1).
+PORT = _records("product direction", "")
+# The price at which a port is offered in a period; infinite if it is not.
+OFFER = _records("", "price")
+
+
+class Units(NamedTuple):
+    unit: Records
+    limits: Records
+    # By [point, X, F or S]: the cost of a period on, without a start.
+    curves: Floats
+    tiers: Records
+    # By [unit, port].
+    ports: Records
+    # By [row of `limits`, port].
+    offers: Records
+
+
+class Answers(NamedTuple):
+    """By unit; by [unit, port, period]; and the last two by [unit, period]."""
+
+    profit: Floats
+    supply: Floats
+    cost: Floats
+    state: Ints
+
+
+# What one unit sees in a period:
+# - the price of its `energy`, and the best margin on reserve `up` and `down`, with those ports;
+# - lower bounds on the cost: of being on in all periods before this one (`running`), and from this
+#   one on if it was on (`if_on`) or off (`if_off`);
+# - the best way to be first off in this period: its cost, its last node and its last output;
+# - its `output` in the best schedule.
+PERIOD = _records(
+    "up_port down_port stop_node",
+    "energy up down running if_on if_off stop_cost stop_output output",
+)
+# A run of periods on that may still be best: its cost function's rows, the first period in which it
+# may be off, its last node, and its function's least value.
+RUN = _records("first count release node", "least")
+# One period of a run: the node before it, and the best output there if no ramp were in the way.
+NODE = _records("parent", "link")
+# The search's own variables; `search.py` says what each is for.
+STATE = _records(
+    "live nodes never_on off_since last_forced_on cold_stop next_cold best_node best_end",
+    "ceiling cold best best_output",
+)
+
+
+class Workspace(NamedTuple):
+    """One thread's scratch arrays, used again for each unit."""
+
+    period: Records
+    runs: Records
+    nodes: Records
+    state: Records
+    # Two halves, for the runs' functions in odd and in even periods; and a last row for a new run.
+    points: Floats
+    # One function, carried a period forward.
+    reach: Floats
+
+    @classmethod
+    def of(cls, periods: int, room: int) -> "Workspace":
+        """`room` is the most nodes, and the most points in one period."""
+        records = [
+            np.zeros(size, kind)
+            for size, kind in ((periods + 1, PERIOD), (periods + 2, RUN), (room, NODE), (1, STATE))
+        ]
+        return cls(
+            records[0],
+            records[1],
+            records[2],
+            records[3],
+            np.empty((2 * room + 2, 3)),
+            np.empty((room + 6, 3)),
+        )
