@@ -38,7 +38,7 @@ def could_stay_out(market, name):
     k = [party.name for party in problem.parties].index(name)
     if k in problem.units:
         return 1 not in problem.units[k].commitment
-    return not isinstance(problem.parties[k].data, hp.Generator | hp.Storage)
+    return not isinstance(problem.parties[k].data, (*DIVISIBLE, hp.Storage))
 
 
 def _ip(market, result, part, close):

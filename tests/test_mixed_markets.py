@@ -4,7 +4,7 @@ import pytest
 from soak import check
 
 # Each of these once showed a fault.
-FOUND = [58, 113, 137, 150, 174, 175, 205]
+FOUND = [58, 113, 137, 150, 174, 175, 205, 1340]
 
 
 @pytest.mark.parametrize("first", range(0, 40, 10))

@@ -149,10 +149,13 @@ def lossy_links(problem: Problem, pricing: Pricing, near: set[str], period: int)
     full = {
         limit.name for limit in pricing.limits if limit.kind == "link" and limit.period == period
     }
-    return [
-        f"The link {link.name} is at the margin: {figure(link.efficiency)} times the price at {link.to_bus} is the price at {link.from_bus} plus its charge of {figure(values.at(link.charge, period - 1))}."
-        for link in problem.market.links
-        if link.from_bus in near
-        and link.name not in full
-        and (link.efficiency != 1 or values.at(link.charge, period - 1))
-    ][:_MOST_NAMED]
+    losses = {bus.name: values.at(bus.loss_factor, period - 1) for bus in problem.market.buses}
+    sentences = []
+    for link in problem.market.links:
+        charge = values.at(link.charge, period - 1)
+        lossy = link.efficiency != 1 or charge or losses[link.from_bus] != losses[link.to_bus]
+        if lossy and link.from_bus in near and link.name not in full:
+            sentences.append(
+                f"The link {link.name} is at the margin: {figure(link.efficiency)} times the price at {link.to_bus} is the price at {link.from_bus} plus its charge of {figure(charge)}."
+            )
+    return sentences[:_MOST_NAMED]
