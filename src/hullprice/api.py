@@ -57,9 +57,18 @@ def price(
 ) -> Result:
     """Prices alone, by rules that need no dispatch. The arguments are the command's options."""
     request = Request(
-        False, _listed(rules), method, tolerance, alpha, None, time_limit, initial_prices,
-        _listed(ranges), tie_break, reference, _by_period(observed),
-    )  # fmt: skip
+        clears=False,
+        rules=_listed(rules),
+        method=method,
+        tolerance=tolerance,
+        alpha=alpha,
+        time_limit=time_limit,
+        initial_prices=initial_prices,
+        ranges=_listed(ranges),
+        tie_break=tie_break,
+        reference=reference,
+        observed=_by_period(observed),
+    )
     return _run(market, request)
 
 
@@ -87,9 +96,21 @@ def clear(
             given_by(dispatch) if isinstance(dispatch, Result) else read_dispatch(Path(dispatch))
         )
     request = Request(
-        True, _listed(rules), method, tolerance, alpha, gap, time_limit, initial_prices,
-        _listed(ranges), tie_break, reference, _by_period(observed), given, forecast,
-    )  # fmt: skip
+        clears=True,
+        rules=_listed(rules),
+        method=method,
+        tolerance=tolerance,
+        alpha=alpha,
+        gap=gap,
+        time_limit=time_limit,
+        initial_prices=initial_prices,
+        ranges=_listed(ranges),
+        tie_break=tie_break,
+        reference=reference,
+        observed=_by_period(observed),
+        dispatch=given,
+        forecast=forecast,
+    )
     return _run(market, request)
 
 

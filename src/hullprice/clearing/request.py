@@ -18,7 +18,7 @@ ALL = "all"
 TIE_BREAKS = ("nearest", "least-payment")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Request:
     clears: bool
     rules: Sequence[str]

@@ -53,7 +53,7 @@ def explain(
         raise InputError("--rule and --result go with --participant")
     if participant is not None and (period or bus):
         raise InputError("ask about a price (--period, --bus) or a participant, not both")
-    request = Request(True, [rule], time_limit=time_limit)
+    request = Request(clears=True, rules=[rule], time_limit=time_limit)
     known = read_result(result) if result else None
     options = o.simplifications(periods, no_reserves, fixed_renewables)
     market = o.open_case(case, ignore_unsupported, options | (known.case.options if known else {}))

@@ -92,8 +92,8 @@ def _solve(*, case: str, clears: bool, time_limit: float | None, **given: Any) -
     )
     options = o.simplifications(given["periods"], given["no_reserves"], given["fixed_renewables"])
     request = Request(
-        clears,
-        o.listed(given["rule"], ["chp", "ip"] if clears else ["chp"]),
+        clears=clears,
+        rules=o.listed(given["rule"], ["chp", "ip"] if clears else ["chp"]),
         **{name: given.get(name) for name in ("method", "tolerance", "alpha", "gap", "tie_break")},  # type: ignore[arg-type]
         time_limit=time_limit,
         initial_prices=opened("initial_prices", side_files.read_prices),

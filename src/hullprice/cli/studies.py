@@ -42,7 +42,15 @@ def race(
     o.check_outputs([case], csv)
     start = None if initial_prices is None else read_prices(initial_prices)
     requests = [
-        Request(False, ["chp"], name, tolerance, alpha, None, time_limit, start)
+        Request(
+            clears=False,
+            rules=["chp"],
+            method=name,
+            tolerance=tolerance,
+            alpha=alpha,
+            time_limit=time_limit,
+            initial_prices=start,
+        )
         for name in o.listed(method, list(METHODS))
     ]
     market = o.open_case(
@@ -94,7 +102,7 @@ def sweep(
     o.check_outputs([case], csv, plot)
     peaks, request = (
         study.loads(load),
-        Request(True, o.listed(rule, ["chp", "ip"]), gap=gap, time_limit=time_limit),
+        Request(clears=True, rules=o.listed(rule, ["chp", "ip"]), gap=gap, time_limit=time_limit),
     )
     market = o.open_case(
         case, ignore_unsupported, o.simplifications(periods, no_reserves, fixed_renewables)
@@ -194,10 +202,10 @@ def batch(
     options = o.simplifications(periods, no_reserves, fixed_renewables)
     requests = [
         Request(
-            clears,
-            rules,
-            method,
-            tolerance,
+            clears=clears,
+            rules=rules,
+            method=method,
+            tolerance=tolerance,
             gap=gap,
             time_limit=time_limit,
             observed=read_series(observed, "price", name) if observed else {},
