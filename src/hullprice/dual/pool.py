@@ -1,9 +1,4 @@
-"""The schedules met so far, and the master's columns that are cut from them.
-
-A column is a change from a group's best response at the centre. Where a schedule and that
-response pass through the same state, the change splits into pieces that can be taken
-independently, so a few schedules span a great many.
-"""
+"""The schedules met so far, and the master's columns that are cut from them."""
 
 from dataclasses import dataclass
 
@@ -11,10 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from hullprice.arrays import Floats, Ints, Sparse
+from hullprice.dual.pieces.tables import PIECE, Comparison
+from hullprice.response.kernel.tables import Records
 from hullprice.response.responder import Responder, Responses
 from hullprice.response.schedules import ScheduleArrays
-
-_SAME = 1e-9
 
 
 @dataclass(frozen=True)
@@ -60,8 +55,8 @@ class ColumnPool:
 
     def add(self, responses: Responses) -> None:
         new = responses.schedules
-        prints = self._group_salt + np.einsum("gpt,pt->g", new.supply, self._salt[2:])
-        prints += new.cost @ self._salt[0] + (new.state > 0) @ self._salt[1]
+        prints = self._group_salt + np.einsum("gpt,pt->g", new.supply, self._salt[:-2])
+        prints += new.cost @ self._salt[-2] + (new.state > 0) @ self._salt[-1]
         order = np.argsort(self._prints, kind="stable")
         fresh = np.ones(len(prints), dtype=bool)
         if len(order):
@@ -86,67 +81,59 @@ class ColumnPool:
         self.add(centre)
 
     def columns(self, centre: Responses, reach: Floats | None = None) -> Pieces:
-        """With `reach`, only those that could pay if each price moved by that much."""
-        ports, periods = self._responder.ports, self._salt.shape[1]
+        """Pieces of the schedules, as changes from the best responses at the centre.
+
+        With `reach`, a flat price array, only those that could pay if each price moved by that much.
+        """
         base, mine = centre.schedules, self.schedules
-        change = mine.supply - base.supply[self.group]
-        dearer = mine.cost - base.cost[self.group]
-        joins = (mine.state == base.state[self.group]) & self._split
-        joins[:, -1] = True
-        ends = np.flatnonzero(joins)
-
-        moved = np.abs(change) > _SAME
-        cell = np.flatnonzero(moved.any(axis=1) | (np.abs(dearer) > _SAME))
-        row, period = np.divmod(cell, periods)
-        stretch = np.searchsorted(ends, cell)
-        opens = np.diff(stretch, prepend=-1) > 0
-        piece, stretch, source = np.cumsum(opens) - 1, stretch[opens], row[opens]
-        first, last = np.append(0, ends + 1)[stretch] % periods, ends[stretch] % periods
-        group = self.group[source]
-
-        amount = change[row, :, period] * moved[row, :, period]
-        place = ports[self.group[row]].clip(min=0) * periods + period[:, None]
-        extra = dearer[row, period]
-
-        def total(values: Floats) -> Floats:
-            return np.bincount(piece, values, len(source)).astype(float)
-
-        regret = total(extra - (amount * centre.prices.values.ravel()[place]).sum(axis=1))
-        prints = total((amount * self._salt[2:, period].T).sum(axis=1) + extra)
-        prints += self._group_salt[group] + self._salt[0, first] + self._salt[1, last]
-        chosen = np.arange(len(source))
-        if reach is not None:
-            chosen = chosen[regret <= total((np.abs(amount) * reach[place]).sum(axis=1)) + _SAME]
-        # Of twins keep the newest, so that older schedules fall idle.
-        chosen = chosen[::-1]
-        chosen = np.sort(chosen[np.unique(prints[chosen].round(8), return_index=True)[1]])
-
-        column = np.full(len(source), -1)
-        column[chosen] = np.arange(len(chosen))
-        entry, port = np.nonzero((amount != 0) & (column[piece] >= 0)[:, None])
-        supply = sparse.csc_array(
-            (amount[entry, port], (place[entry, port], column[piece[entry]])),
-            shape=(centre.prices.values.size, len(chosen)),
+        pair = Comparison(
+            mine.supply,
+            mine.cost,
+            mine.state,
+            self.group,
+            base.supply,
+            base.cost,
+            base.state,
+            self._responder.ports,
         )
-        group, first, last = group[chosen], first[chosen], last[chosen]
+        pieces, supply = self._cut(pair, centre.prices.values, reach)
+        periods, group = base.cost.shape[1], self.group[pieces["source"]]
+        first, last = pieces["first"], pieces["last"]
         packing, crowded = _overlaps(group * periods + first, group * periods + last)
         counts = self._responder.counts
         return Pieces(
-            supply,
-            regret[chosen],
-            counts[group],
-            packing,
-            counts[crowded // periods],
-            source[chosen],
-            mine,
-            group,
-            first,
-            last,
-        )
+            supply, pieces["regret"], counts[group], packing, counts[crowded // periods], pieces["source"],
+            mine, group, first, last,
+        )  # fmt: skip
+
+    def _cut(
+        self, pair: Comparison, prices: Floats, reach: Floats | None
+    ) -> tuple[Records, Sparse]:
+        """The distinct pieces, and their changes of supply by [place, piece]."""
+        found = np.empty(pair.cost.size, PIECE)
+        if not len(found):
+            # A market of convex offers never needs Numba.
+            return found, sparse.csc_array((prices.size, 0))
+        from hullprice.dual.pieces.cutting import find_pieces, write_supplies
+
+        reach = np.full(prices.shape, np.inf) if reach is None else reach.reshape(prices.shape)
+        found = found[: find_pieces(pair, self._split, prices, reach, self._salt, found)]
+        # Of twins keep the newest, so that older schedules fall idle.
+        prints = (found["fingerprint"] + self._group_salt[self.group[found["source"]]]).round(8)
+        pieces = found[np.sort(len(found) - 1 - np.unique(prints[::-1], return_index=True)[1])]
+        starts = np.append(0, np.cumsum(pieces["entries"]))
+        places, amounts = np.empty(starts[-1], np.int64), np.empty(starts[-1])
+        write_supplies(pair, pieces, places, amounts)
+        return pieces, sparse.csc_array((amounts, places, starts), (prices.size, len(pieces)))
 
 
 def _overlaps(first: Ints, last: Ints) -> tuple[Sparse, Ints]:
-    """A row for each largest set of two or more intervals that share a point, and that point."""
+    """A row for each largest set of two or more intervals that share a point, and that point.
+
+    Interval k runs from `first[k]` to `last[k]`, and is column k. A largest set always shares the
+    end of one of its intervals, so only ends are tried, and only those since which a new interval
+    has begun.
+    """
     starts, ends = np.sort(first), np.sort(last)
     points = np.unique(last)
     begun = np.searchsorted(starts, points, side="right")

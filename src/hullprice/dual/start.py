@@ -1,54 +1,87 @@
 """A first guess at the prices: the merit order, with fixed costs spread over full output."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from hullprice.arrays import Floats
+from hullprice.arrays import Floats, Ints
 from hullprice.formulation.coupling import CouplingConstraints, Prices
 from hullprice.problem.parties import Problem
 
-_HALVINGS = 30
+
+class _Offers(NamedTuple):
+    """Divisible offers: each one's price, its MW and its period; and the MW by period that come at any price."""
+
+    price: Floats
+    mw: Floats
+    period: Ints
+    fixed: Floats
 
 
 def merit_order(problem: Problem, rows: CouplingConstraints) -> tuple[Prices, float]:
-    """One price a period for all islands, and the size of a typical price."""
-    layout, convex = problem.layout, problem.convex
-    periods, buses = layout.periods, len(layout.buses)
-    units = list(problem.units.values())
-    by_period = [unit.by_period[0] for unit in units]
-    ends = np.array([(s.mw[0], s.mw[-1], s.cost[0], s.cost[-1]) for s in by_period]).reshape(-1, 4)
-    low, high, low_cost, high_cost = (ends / [1, 1, layout.money, layout.money]).T
-    fixed = np.frombuffer(b"".join(u.commitment for u in units), np.uint8).reshape(-1, periods)
-    average = high_cost / np.maximum(high, 1e-9)
-    marginal = (high_cost - low_cost) / np.maximum(high - low, 1e-9)
-    free, held = high[:, None] * (fixed > 1), (high - low)[:, None] * (fixed == 1)
-    need = layout.load[:buses].sum(axis=0) - low @ (fixed == 1)
-
-    # Each convex variable as an offer in each period that it serves, its own rows ignored.
-    program, entries = convex.program, convex.supply[: buses * periods].tocoo()
-    total = np.bincount(entries.col, entries.data, program.size)[entries.col]
-    bounds = np.stack([program.lower, program.upper])[:, entries.col] * entries.data
-    usable = (np.abs(total) > 1e-9) & np.isfinite(bounds).all(axis=0)
-    least, most = np.sort(bounds[:, usable], axis=0)
-    when, asked = entries.row[usable] % periods, program.cost[entries.col[usable]] / total[usable]
-    need = need - np.bincount(when, least, periods)
-
-    offers = np.sort(np.concatenate([[0.0], average[high > 0], marginal, asked[most > least]]))
-    below, above = np.zeros(periods, dtype=np.int64), np.full(periods, len(offers) - 1)
-    for _ in range(min(_HALVINGS, len(offers).bit_length())):
+    """One price a period for all islands, at which the offers first cover the load; and the size of a typical price."""
+    layout = problem.layout
+    units, others = _unit_offers(problem), _convex_offers(problem)
+    price, mw, period = (np.concatenate(pair) for pair in zip(units[:3], others[:3], strict=True))
+    need = layout.load[: len(layout.buses)].sum(axis=0) - units.fixed - others.fixed
+    ladder = np.unique(np.append(0.0, price))
+    # A bisection on the ladder of offer prices, for all periods at once.
+    below, above = (
+        np.zeros(layout.periods, dtype=np.int64),
+        np.full(layout.periods, len(ladder) - 1),
+    )
+    while (below < above).any():
         middle = (below + above) // 2
-        price: Floats = offers[middle]
-        supply = (free * (average[:, None] <= price) + held * (marginal[:, None] <= price)).sum(0)
-        supply += np.bincount(when, (most - least) * (asked <= price[when]), periods)
-        enough = supply >= need
+        enough = np.bincount(period, mw * (price <= ladder[middle][period]), layout.periods) >= need
         below, above = (
             np.where(enough, below, np.minimum(middle + 1, above)),
             np.where(enough, middle, above),
         )
-    price = offers[above]
-    # Each bus repeats a penalty price, so equal offers count once.
-    sizes = np.unique(np.abs(offers[offers != 0]))
-    scale = max(np.median(np.abs(price)), np.median(sizes) / 4 if len(sizes) else layout.hours)
-    return flat(rows, price), float(scale)
+    sizes = np.unique(np.abs(ladder[ladder != 0]))
+    scale = max(
+        np.median(np.abs(ladder[above])), np.median(sizes) / 4 if len(sizes) else layout.hours
+    )
+    return flat(rows, ladder[above]), float(scale)
+
+
+def _unit_offers(problem: Problem) -> _Offers:
+    """A free unit offers its capacity at its average cost when full. One that must run offers the rest at its mean slope."""
+    units, layout = list(problem.units.values()), problem.layout
+    ends = [
+        (p.mw[0], p.mw[-1], p.cost[0], p.cost[-1]) for p in (unit.by_period[0] for unit in units)
+    ]
+    low, high, low_cost, high_cost = (
+        np.reshape(ends, (-1, 4)) / [1, 1, layout.money, layout.money]
+    ).T
+    status = np.frombuffer(b"".join(u.commitment for u in units), np.uint8).reshape(
+        -1, layout.periods
+    )
+    unit, period = np.nonzero((status > 0) & (high > 0)[:, None])
+    held = status[unit, period] == 1
+    mw = high[unit] - held * low[unit]
+    price = (high_cost[unit] - held * low_cost[unit]) / np.maximum(mw, 1e-9)
+    return _Offers(price, mw, period, low @ (status == 1))
+
+
+def _convex_offers(problem: Problem) -> _Offers:
+    """Each convex variable offers in each period that it serves, at its cost over all its energy. Its own rows are ignored."""
+    layout, program = problem.layout, problem.convex.program
+    entries = problem.convex.supply[: len(layout.buses) * layout.periods].tocoo()
+    total = np.bincount(entries.col, entries.data, program.size)[entries.col]
+    bounds = np.stack([program.lower, program.upper])[:, entries.col] * entries.data
+    usable = (np.abs(total) > 1e-9) & np.isfinite(bounds).all(axis=0)
+    least, most = np.sort(bounds[:, usable], axis=0)
+    period, price = (
+        entries.row[usable] % layout.periods,
+        program.cost[entries.col[usable]] / total[usable],
+    )
+    real = most > least
+    return _Offers(
+        price[real],
+        (most - least)[real],
+        period[real],
+        np.bincount(period, least, layout.periods).astype(float),
+    )
 
 
 def flat(rows: CouplingConstraints, price: Floats) -> Prices:

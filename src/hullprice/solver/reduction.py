@@ -56,7 +56,11 @@ def reduce(program: Program) -> Reduction | None:
 
 
 def _tighten(program: Program) -> Program | None:
-    """Turn rows that leave no choice, or have one variable, into bounds; drop idle rows."""
+    """Turn rows that leave no choice, or have one variable, into bounds, and drop those that cannot bind.
+
+    A row's sum lies between `least` and `most`, which have each variable at its worst and its best
+    bound. If `least` is at the row's upper limit, or `most` at its lower, every variable is forced.
+    """
     matrix, low, high = program.matrix, program.row_lower, program.row_upper
     counts = np.diff(matrix.indptr)
     row, column, a = np.repeat(np.arange(len(low)), counts), matrix.indices, matrix.data

@@ -17,9 +17,9 @@ SPAN = 48
 
 
 class NeighbourhoodKind(Enum):
-    WINDOW = "the cheapest choices in the periods that hold most of the gap"
-    CHEAPEST = "the cheapest choices anywhere"
-    PARTIES = "every choice of a few parties"
+    WINDOW = "the choices with the least regret, within the periods that hold most of the gap"
+    CHEAPEST = "the choices with the least regret, in any period"
+    PARTIES = "every choice of the few parties that have a choice with little regret"
 
 
 _TURNS = (

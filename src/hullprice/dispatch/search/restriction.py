@@ -69,7 +69,14 @@ class Restriction:
     def _offers(
         self, x: Floats, steady: Bools, depth: int, prices: Prices | None
     ) -> tuple[Bools, Ints]:
-        """The outputs that are full or empty and far from the price; and those nearest to it."""
+        """Which offers may be held where they are, and which are near enough to the price to move.
+
+        An offer is a variable that is energy at one bus in one period. Those that are full and those
+        that are empty are ranked apart, in each period, by |marginal cost − price|. The first `depth`
+        of each are marginal, for each island. The rest that are full or empty are settled. Only units
+        that are `steady` (by [unit, period]: on, and with no free status nearby) take part. Returns a
+        mask over the offers, and the places of the marginal ones among them.
+        """
         program, columns, thermal = self._model.program, self._outputs, self._thermal
         at, candidate = x[columns], self._judged.copy()
         candidate[thermal] = steady[self._unit[thermal], self._period[thermal]]

@@ -34,7 +34,11 @@ class UnitColumns:
         return columns
 
     def values(self, on: Floats, supply: Floats, ports: Ints) -> Floats:
-        """The columns' values that deliver `supply`, which is by unit, port and period."""
+        """The columns' values, in MW, that deliver `supply`.
+
+        `on` is by [unit, period], `supply` by [unit, port, period], and `ports` gives the product at
+        each [unit, port]. A segment's value is clip(supply − minimum × on − earlier segments, 0, width).
+        """
         model, periods = self._model, on.shape[1]
         least = np.zeros(on.shape)
         for row, parameters in enumerate(model.problem.units.values()):
