@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from hullprice.arrays import Floats, Ints, Sparse
+from hullprice.compilation import imported
 from hullprice.dual.pieces.tables import PIECE, Comparison
 from hullprice.response.kernel.tables import Records
 from hullprice.response.responder import Responder, Responses
@@ -114,16 +115,15 @@ class ColumnPool:
         if not len(found):
             # A market of convex offers never needs Numba.
             return found, sparse.csc_array((prices.size, 0))
-        from hullprice.dual.pieces.cutting import find_pieces, write_supplies
-
+        cutting = imported("hullprice.dual.pieces.cutting")
         reach = np.full(prices.shape, np.inf) if reach is None else reach.reshape(prices.shape)
-        found = found[: find_pieces(pair, self._split, prices, reach, self._salt, found)]
+        found = found[: cutting.find_pieces(pair, self._split, prices, reach, self._salt, found)]
         # Of twins keep the newest, so that older schedules fall idle.
         prints = (found["fingerprint"] + self._group_salt[self.group[found["source"]]]).round(8)
         pieces = found[np.sort(len(found) - 1 - np.unique(prints[::-1], return_index=True)[1])]
         starts = np.append(0, np.cumsum(pieces["entries"]))
         places, amounts = np.empty(starts[-1], np.int64), np.empty(starts[-1])
-        write_supplies(pair, pieces, places, amounts)
+        cutting.write_supplies(pair, pieces, places, amounts)
         return pieces, sparse.csc_array((amounts, places, starts), (prices.size, len(pieces)))
 
 

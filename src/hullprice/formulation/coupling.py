@@ -23,6 +23,12 @@ INTACT = -1
 KIND, ITEM, OUTAGE, SIGN, PERIOD = range(5)
 
 
+def make_labels(
+    kind: ConstraintKind, item: Ints, outage: int | Ints, sign: int | Ints, period: Ints
+) -> Ints:
+    return np.stack(np.broadcast_arrays(int(kind), item, outage, sign, period), axis=1)
+
+
 def label_keys(labels: Ints) -> Ints:
     """One number for each distinct label."""
     kind, item, outage, sign, period = labels.astype(np.int64).T

@@ -1,6 +1,6 @@
 """A market's balances, reserve requirements and network limits, as rows."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,10 +17,13 @@ from hullprice.formulation.coupling import (
     ConstraintKind,
     CouplingConstraints,
     label_keys,
+    make_labels,
 )
 from hullprice.formulation.layout import PriceLayout
 from hullprice.market.values import MW_TOLERANCE, PerPeriod, spread
+from hullprice.network.outages import outage_factors
 from hullprice.network.power_flow import PowerFlow
+from hullprice.network.screening import beyond, beyond_after_outages
 
 # Overloads come in families that one or two limits cure, so only the worst are added at once.
 _MOST_NEW_A_PERIOD = 15
@@ -82,10 +85,16 @@ class SystemConstraints:
                 ]
             ),
         }
-        self._outages = self.grid.outages
+        # A limit has the same shift factors in every period, so they are kept.
+        self._factors: dict[tuple[ConstraintKind, int, int], tuple[Ints, Floats, float]] = {}
+        monitored = np.flatnonzero(np.isfinite(self._emergency).any(axis=1))
+        self._outages = outage_factors(market, self.grid, monitored)
+        priced = np.isfinite(self._outage_penalty).any(axis=1)
+        # Outages whose overloads a line pays for once, on the worst; and those that pay for each.
+        self._shared, self._priced = np.flatnonzero(~priced), np.flatnonzero(priced)
         rows = CouplingConstraints.stack(self._balances(), self._requirements())
         self.rows = rows[rows.labels[:, PERIOD] < self._horizon]
-        self.has_limits = bool(lines or domain or interfaces)
+        self.has_limits = bool(len(monitored) or domain or interfaces)
 
     def flows(self, net: Floats) -> dict[ConstraintKind, Floats]:
         """What each line, flow limit and interface carries, by item and period."""
@@ -97,13 +106,18 @@ class SystemConstraints:
         direct[ConstraintKind.INTERFACE] += self._interface_lines @ lines
         return {ConstraintKind.LINE: lines, **direct}
 
-    def violated(self, net: Floats, known: CouplingConstraints) -> CouplingConstraints | None:
-        """The worst limits that a net supply breaks, other than the `known` ones."""
+    def violated(
+        self, net: Floats, known: CouplingConstraints, most: int = _MOST_NEW_A_PERIOD
+    ) -> CouplingConstraints | None:
+        """The worst limits, `most` a period, that a net supply breaks by more than `known` rows already do."""
         if not self.has_limits:
             return None
-        found = list(self._overloads(net, MW_TOLERANCE))
-        labels = np.concatenate([label for label, _ in found])
-        excess = np.concatenate([amount for _, amount in found])
+        flows, limits = (
+            self.flows(net),
+            known[known.limits & (known.slack == label_keys(_intact(known.labels)))],
+        )
+        paid = self._overloads_of(limits.labels, limits.lower - limits.matrix @ net.ravel())
+        labels, excess = self._past(flows, paid, MW_TOLERANCE, worst_only=True)
         new = ~np.isin(label_keys(labels), known.keys) & (labels[:, PERIOD] < self._horizon)
         if not new.any():
             return None
@@ -113,32 +127,54 @@ class SystemConstraints:
         labels = labels[np.sort(first)]
         labels = labels[np.argsort(labels[:, PERIOD], kind="stable")]
         rank = np.arange(len(labels)) - np.searchsorted(labels[:, PERIOD], labels[:, PERIOD])
-        return self.limits(labels[rank < _MOST_NEW_A_PERIOD])
+        return self.limits(labels[rank < most])
 
     def binding(self, net: Floats) -> CouplingConstraints:
         """The limits that can have a price: those met exactly, and those that set an overload."""
-        labels, excess = map(np.concatenate, zip(*self._overloads(net, -_TIGHT), strict=True))
-        item, outage, period = labels[:, [ITEM, OUTAGE, PERIOD]].T
-        after = np.flatnonzero(outage != INTACT)
-        own = after[np.isfinite(self._outage_penalty[outage[after], period[after]])]
-        shared = label_keys(_intact(labels))
-        shared[own] = label_keys(labels[own])
-        _, group = np.unique(shared, return_inverse=True)
-        worst = np.zeros(len(labels))
-        np.maximum.at(worst, group, excess)
-        kept = excess >= worst[group] - _TIGHT
-        # Outages that do not reach a line all give it the same row, so one of them will do.
-        unmoved = np.zeros(len(labels), dtype=bool)
-        unmoved[after] = [
-            np.abs(self._outages[o][1][k]).max() <= _NEGLIGIBLE
-            for k, o in zip(item[after], outage[after], strict=True)
+        if not self.has_limits:
+            return self.limits(np.zeros((0, 5), dtype=np.int64))
+        flows, nothing = (
+            self.flows(net),
+            self._overloads_of(np.zeros((0, 5), dtype=np.int64), np.zeros(0)),
+        )
+        labels, excess = self._past(flows, nothing, 0.0, worst_only=True)
+        shared = ~np.isin(labels[:, OUTAGE], self._priced)
+        paid = self._overloads_of(labels[shared], excess[shared])
+        return self.limits(self._past(flows, paid, -_TIGHT, worst_only=False)[0])
+
+    def _overloads_of(self, labels: Ints, excess: Floats) -> dict[ConstraintKind, Floats]:
+        """The worst of these excesses for each kind of limit, by [item, period]; zero where there is none."""
+        worst: dict[ConstraintKind, Floats] = {kind: np.zeros(high.shape) for kind, (_, high) in self._bounds.items()}
+        for kind, table in worst.items():
+            mine = labels[:, KIND] == kind
+            np.maximum.at(table, (labels[mine, ITEM], labels[mine, PERIOD]), excess[mine])
+        return worst
+
+    def _past(
+        self,
+        flows: dict[ConstraintKind, Floats],
+        paid: dict[ConstraintKind, Floats],
+        margin: float,
+        worst_only: bool,
+    ) -> tuple[Ints, Floats]:
+        """The limits that flows are past by more than `margin` and what is `paid` for; and by how much more."""
+        found = [
+            beyond(kind, flows[kind], low - paid[kind] - margin, high + paid[kind] + margin)
+            for kind, (low, high) in self._bounds.items()
         ]
-        twins = np.flatnonzero(kept & unmoved)
-        kept[twins] = False
-        kept[
-            twins[np.unique(2 * group[twins] + (labels[twins, SIGN] > 0), return_index=True)[1]]
-        ] = True
-        return self.limits(labels[kept])
+        lines, bar = flows[ConstraintKind.LINE], self._emergency + margin
+        found.append(
+            beyond_after_outages(
+                self._outages, self._shared, lines, bar + paid[ConstraintKind.LINE], worst_only
+            )
+        )
+        found.append(
+            beyond_after_outages(
+                self._outages, self._priced, lines, bar, worst_only=False, twins=True
+            )
+        )
+        labels, excess = map(np.concatenate, zip(*found, strict=True))
+        return labels, excess
 
     def nearby(self, rows: CouplingConstraints, reach: int) -> CouplingConstraints:
         """The limits among these rows, in their own periods and in those within `reach`."""
@@ -155,51 +191,72 @@ class SystemConstraints:
         made = (self._limits(kind, labels[labels[:, KIND] == kind]) for kind in kinds)
         return CouplingConstraints.stack(self.rows[np.zeros(0, dtype=np.int64)], *made)
 
-    def _overloads(self, net: Floats, margin: float) -> Iterator[tuple[Ints, Floats]]:
-        flows = self.flows(net)
-        for kind, (low, high) in self._bounds.items():
-            yield _beyond(kind, INTACT, flows[kind], low, high, margin)
-        for outage, (out, factors) in enumerate(self._outages):
-            after = flows[ConstraintKind.LINE] + factors @ flows[ConstraintKind.LINE][out]
-            if (np.abs(after) > self._emergency + margin).any():
-                yield _beyond(
-                    ConstraintKind.LINE, outage, after, -self._emergency, self._emergency, margin
-                )
-
     def _limits(self, kind: ConstraintKind, labels: Ints) -> CouplingConstraints:
         periods = self.layout.periods
         item, outage, sign, period = labels[:, [ITEM, OUTAGE, SIGN, PERIOD]].T
         low, high = self._bounds[kind]
         bound = np.where(sign > 0, high[item, period], low[item, period])
         penalty, slack = self._penalties[kind][item, period], label_keys(_intact(labels))
+        matrix = sparse.csr_array((len(labels), self.layout.size))
         if kind is ConstraintKind.LINE:
-            lines = self._after_outages(item, outage)
-            matrix = sparse.csr_array((len(labels), self.layout.size))
             after = np.flatnonzero(outage != INTACT)
             bound[after] = sign[after] * self._emergency[item[after], period[after]]
             own = after[np.isfinite(self._outage_penalty[outage[after], period[after]])]
             penalty[own] = self._outage_penalty[outage[own], period[own]]
             slack[own] = label_keys(labels[own])
         else:
-            matrix = self._direct[kind][item * periods + period]
-            lines = self._interface_lines[item] if kind is ConstraintKind.INTERFACE else None
-        if lines is not None and lines.nnz:
-            factors = self.grid.sensitivities(lines)
-            row, bus = np.nonzero(np.abs(factors) > _NEGLIGIBLE)
-            places = (row, bus * periods + period[row])
-            matrix = matrix + sparse.csr_array((factors[row, bus], places), matrix.shape)
-            bound = bound - lines @ self.grid.loop_flow[:, 0]
-        flip = sparse.diags_array(-1.0 * sign)
-        return CouplingConstraints((flip @ matrix).tocsr(), -sign * bound, penalty, slack, labels)
+            matrix = sparse.diags_array(-1.0 * sign) @ self._direct[kind][item * periods + period]
+        if kind is not ConstraintKind.FLOW_LIMIT and self.grid.lines:
+            buses, factors, loop_flow = zip(*self._shift_factors(kind, item, outage), strict=True)
+            sizes = np.array([len(some) for some in buses])
+            places = np.concatenate(buses) * periods + np.repeat(period, sizes)
+            entries = (
+                np.concatenate(factors) * np.repeat(-1.0 * sign, sizes),
+                places.astype(np.int32),
+                np.append(0, sizes.cumsum()),
+            )
+            through_lines = sparse.csr_array(entries, matrix.shape)
+            matrix, bound = (
+                matrix + through_lines if matrix.nnz else through_lines,
+                bound - loop_flow,
+            )
+        return CouplingConstraints(matrix.tocsr(), -sign * bound, penalty, slack, labels)
+
+    def _shift_factors(
+        self, kind: ConstraintKind, items: Ints, outages: Ints
+    ) -> list[tuple[Ints, Floats, float]]:
+        """For each limit, the buses that move its flow, their shift factors, and its flow with no injection."""
+        keys = [
+            (kind, item, outage)
+            for item, outage in zip(items.tolist(), outages.tolist(), strict=True)
+        ]
+        if new := list(dict.fromkeys(key for key in keys if key not in self._factors)):
+            _, item, outage = np.array(new).T
+            lines = (
+                self._after_outages(item, outage)
+                if kind is ConstraintKind.LINE
+                else self._interface_lines[item]
+            )
+            loop_flows = (lines @ self.grid.loop_flow[:, 0]).tolist()
+            for key, factors, loop_flow in zip(
+                new, self.grid.sensitivities(lines), loop_flows, strict=True
+            ):
+                buses = np.flatnonzero(np.abs(factors) > _NEGLIGIBLE)
+                self._factors[key] = (buses, factors[buses], loop_flow)
+        return [self._factors[key] for key in keys]
 
     def _after_outages(self, lines: Ints, outages: Ints) -> Sparse:
         """Each line's flow after its outage, as a weighted sum of the intact network's flows."""
+        factors, monitored, failed, first = self._outages
         weights = []
         for line, outage in zip(lines.tolist(), outages.tolist(), strict=True):
             weights.append({line: 1.0})
-            if outage != INTACT:
-                out, factors = self._outages[outage]
-                weights[-1].update(zip(out.tolist(), factors[line], strict=True))
+            row = np.searchsorted(monitored, line)
+            if outage != INTACT and row < len(monitored):
+                for column in range(first[outage], first[outage + 1]):
+                    weights[-1][failed[column]] = (
+                        weights[-1].get(failed[column], 0.0) + factors[row, column]
+                    )
         return _weights(weights, range(len(self.grid.lines)))
 
     def _balances(self) -> CouplingConstraints:
@@ -259,23 +316,11 @@ def _every_period(
     kind: ConstraintKind, matrix: Sparse, lower: Floats, penalty: Floats
 ) -> CouplingConstraints:
     item, period = np.indices(lower.shape).reshape(2, -1)
-    labels = _labels(kind, item, INTACT, -1, period)
+    labels = make_labels(kind, item, INTACT, -1, period)
     return CouplingConstraints(matrix, lower.ravel(), penalty.ravel(), label_keys(labels), labels)
-
-
-def _labels(kind: ConstraintKind, item: Ints, outage: int, sign: int | Ints, period: Ints) -> Ints:
-    return np.stack(np.broadcast_arrays(int(kind), item, outage, sign, period), axis=1)
 
 
 def _intact(labels: Ints) -> Ints:
     plain = labels.copy()
     plain[:, OUTAGE], plain[:, SIGN] = INTACT, 1
     return plain
-
-
-def _beyond(
-    kind: ConstraintKind, outage: int, flow: Floats, low: Floats, high: Floats, margin: float
-) -> tuple[Ints, Floats]:
-    excess = np.stack([low - flow, flow - high])
-    side, item, period = where = np.nonzero(excess > margin)
-    return _labels(kind, item, outage, 2 * side - 1, period), excess[where]

@@ -1,5 +1,6 @@
-"""DC power flow: line flows as linear functions of injections, intact and after outages."""
+"""DC power flow: line flows as linear functions of injections."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy import sparse
 from hullprice.arrays import Floats, Ints, Sparse
 from hullprice.errors import InputError
 from hullprice.formulation.layout import PriceLayout
-from hullprice.market.topology import components
+from hullprice.market.topology import bridges, components
 
 
 class PowerFlow:
@@ -37,7 +38,13 @@ class PowerFlow:
         susceptance = np.array([1 / line.reactance for line in market.lines])
         self._by_angle = sparse.diags_array(susceptance) @ self._incidence
         try:
-            self._factors = splu((self._incidence.T @ self._by_angle).tocsc())
+            self._factors = splu(
+                (self._incidence.T @ self._by_angle).tocsc(),
+                # The matrix is symmetric, and this ordering leaves far less fill than the default.
+                permc_spec="MMD_AT_PLUS_A",
+                diag_pivot_thresh=0.01,
+                options={"SymmetricMode": True},
+            )
         except RuntimeError:
             raise InputError("the lines' reactances cancel, so the flows are undefined") from None
         shift = np.array([[line.phase_shift] for line in market.lines])
@@ -59,29 +66,22 @@ class PowerFlow:
             factors[:, self._inner] = self._factors.solve((weights @ self._by_angle).T.toarray()).T
         return factors
 
-    @cached_property
-    def outages(self) -> list[tuple[Ints, Floats]]:
-        """For each contingency its lines, and how their flows fall on every line (LODF)."""
-        outages, splitting = [], []
-        for contingency in self._market.contingencies:
-            out = np.unique([self.lines[name] for name in contingency.lines])
-            transfer = self._by_angle @ self._factors.solve(self._incidence[out].T.toarray())
-            remaining = np.eye(len(out)) - transfer[out]
-            if np.linalg.svd(remaining, compute_uv=False).min() < 1e-6 and self._splits(out):
-                splitting.append(
-                    f"contingencies, {contingency.name}: the outage splits the network, "
-                    "so the flows after it are undefined"
-                )
-                continue
-            factors = transfer @ np.linalg.inv(remaining)
-            factors[out] = -np.eye(len(out))
-            outages.append((out, factors))
-        if splitting:
-            raise InputError(*splitting)
-        return outages
+    def transfers(self, lines: Ints, onto: Ints) -> Floats:
+        """By [line of `onto`, line of `lines`], the flow for one MW sent between the latter's ends."""
+        angles = self._factors.solve(self._incidence[lines].T.toarray(order="F"))
+        flows: Floats = self._by_angle[onto] @ angles
+        return flows
 
-    def _splits(self, out: Ints) -> bool:
+    def splits(self, out: Sequence[int]) -> bool:
+        """Whether the loss of these lines leaves more islands."""
+        if len(out) == 1:
+            return out[0] in self._bridges
+
         def islands(ends: Ints) -> int:
             return len(components(range(self._buses), map(tuple, ends.tolist())))
 
         return islands(np.delete(self._ends, out, axis=0)) > islands(self._ends)
+
+    @cached_property
+    def _bridges(self) -> set[int]:
+        return bridges(self._buses, self._ends.tolist())

@@ -7,8 +7,8 @@ from itertools import accumulate, chain, zip_longest
 import numpy as np
 
 from hullprice.arrays import Floats, Ints
+from hullprice.compilation import load_compiled
 from hullprice.participants.unit_parameters import PeriodParameters, UnitParameters
-from hullprice.response.compilation import load_compiled
 from hullprice.response.kernel.tables import (
     LIMITS,
     NO_OUTPUT,

@@ -1,8 +1,8 @@
 """The two compiled passes: find the pieces, and write the supplies of those that are chosen."""
 
 from hullprice.arrays import Floats, Ints
+from hullprice.compilation import kept_compiled
 from hullprice.dual.pieces.tables import Comparison
-from hullprice.response.compilation import kept_compiled
 from hullprice.response.kernel.tables import Records
 
 # Supplies and costs closer than this are the same.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hullprice.arrays import Floats
-from hullprice.response.compilation import compiled
+from hullprice.compilation import compiled
 from hullprice.response.kernel.tables import F, S, X
 
 # Outputs closer than this, in MW, are one point.

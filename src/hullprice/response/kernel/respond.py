@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from hullprice.arrays import Floats, Ints
-from hullprice.response.compilation import fingerprint, kept_compiled
+from hullprice.compilation import fingerprint, kept_compiled
 from hullprice.response.kernel.schedule import describe
 from hullprice.response.kernel.search import least_cost
 from hullprice.response.kernel.tables import Answers, Units, Workspace

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hullprice.response.compilation import compiled
+from hullprice.compilation import compiled
 from hullprice.response.kernel.tables import Answers, F, Records, Row, S, Units, X
 from hullprice.response.kernel.valuation import limits_in, start_cost
 

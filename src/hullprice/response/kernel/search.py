@@ -15,8 +15,8 @@ best, best_…      the cost, last node, last output and end of the best schedul
 import numpy as np
 
 from hullprice.arrays import Ints
+from hullprice.compilation import compiled
 from hullprice.participants.unit_parameters import TIME_TOLERANCE
-from hullprice.response.compilation import compiled
 from hullprice.response.kernel.curves import add_period, carry, dominates
 from hullprice.response.kernel.tables import NO_OUTPUT, F, Row, Units, Workspace, X
 from hullprice.response.kernel.valuation import limits_in, output_price, start_cost

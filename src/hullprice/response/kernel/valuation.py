@@ -3,8 +3,8 @@
 import numpy as np
 
 from hullprice.arrays import Floats, Ints
+from hullprice.compilation import compiled
 from hullprice.participants.unit_parameters import TIME_TOLERANCE
-from hullprice.response.compilation import compiled
 from hullprice.response.kernel.tables import F, Records, Row, S, Units, X
 
 

@@ -4,6 +4,7 @@ import threading
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -48,6 +49,12 @@ def kept_compiled(function: Function) -> Function:
 
     native._cache.save_overload = save_if_possible
     return native  # type: ignore[no-any-return]
+
+
+def imported(module: str) -> Any:
+    """A module of compiled code. It is imported when it is first needed, since Numba is slow to load."""
+    with _loading:
+        return import_module(module)
 
 
 def load_compiled(first_call: Callable[[], None], budget: Budget) -> None:
