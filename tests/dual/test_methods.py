@@ -151,5 +151,5 @@ def test_auto_changes_method_when_it_stops_gaining(monkeypatch):
     hull = hp.price(market, method="dantzig-wolfe").pricing["chp"].dual_value
     monkeypatch.setattr(sys.modules[METHODS["boxstep"].__module__], "_growth", lambda *_: 0.1)
     chp = hp.price(market).pricing["chp"]
-    assert (chp.status, chp.method) == ("optimal", "boxstep, dantzig-wolfe")
+    assert (chp.status, chp.method) == ("optimal", "boxstep, enriched")
     assert chp.dual_value == approx(hull, rel=1e-8)

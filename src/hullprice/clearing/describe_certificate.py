@@ -69,7 +69,7 @@ def _group_mixes(
             schedule = {"output": supply[row, 0].tolist(), "on": on[row], "reserve": reserve}
         else:
             schedule = _described(
-                problem, responder.groups[group][0], found.schedules.solution[row]
+                problem, responder.groups[group][0], found.schedules.solution[row].x
             )
         mine = mixes[group]
         if schedule in mine["schedules"]:

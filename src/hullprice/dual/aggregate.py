@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from hullprice.arrays import Floats, Ints
-from hullprice.dual.pool import Columns
+from hullprice.dual.columns import Columns
 from hullprice.formulation.coupling import Prices
 from hullprice.response.responder import Responder, Responses
 from hullprice.response.schedules import ScheduleArrays

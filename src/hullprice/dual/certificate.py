@@ -1,30 +1,20 @@
 """The master's solution as whole schedules with weights, which anyone can check."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from hullprice.arrays import Floats, Ints
+from hullprice.arrays import Floats
 from hullprice.dual.aggregate import WholeResponses
+from hullprice.dual.columns import NO_WEIGHT, Pieces, WeightedSchedules, assemble
 from hullprice.dual.master import MasterSolution
-from hullprice.dual.pool import Pieces
 from hullprice.response.responder import Responder
 from hullprice.response.schedules import ScheduleArrays
 from hullprice.runtime import Budget
 from hullprice.solver import Options, Program, solve
 
-_NO_WEIGHT = 1e-12
 # A variable this near to a whole number, or to a bound, is at it.
 _AT = 1e-8
-
-
-@dataclass(frozen=True)
-class WeightedSchedules:
-    """A row for each schedule. The weights of one group's rows add up to one."""
-
-    schedules: ScheduleArrays
-    group: Ints
-    weight: Floats
 
 
 def whole_schedules(responder: Responder, mix: MasterSolution, budget: Budget) -> WeightedSchedules:
@@ -32,7 +22,7 @@ def whole_schedules(responder: Responder, mix: MasterSolution, budget: Budget) -
     base, columns, used = (
         mix.centre.schedules,
         mix.columns,
-        np.flatnonzero(mix.weights > _NO_WEIGHT),
+        np.flatnonzero(mix.weights > NO_WEIGHT),
     )
     everyone = np.arange(len(responder.groups))
     if isinstance(columns, WholeResponses):
@@ -44,41 +34,7 @@ def whole_schedules(responder: Responder, mix: MasterSolution, budget: Budget) -
         )
 
     assert isinstance(columns, Pieces)
-    layers: list[list[tuple[float, list[int]]]] = [[(1.0, [])] for _ in everyone]
-    for piece in used[np.argsort(columns.first[used], kind="stable")].tolist():
-        owner = columns.group[piece]
-        _lay(layers[owner], columns, piece, mix.weights[piece] / responder.counts[owner])
-    group = np.repeat(everyone, [len(mine) for mine in layers])
-    flat = [layer for mine in layers for layer in mine]
-    schedules = base[group]
-    for row, (_, pieces) in enumerate(flat):
-        for piece in pieces:
-            span, source = (
-                slice(columns.first[piece], columns.last[piece] + 1),
-                columns.source[piece],
-            )
-            schedules.supply[row, :, span] = columns.schedules.supply[source, :, span]
-            schedules.cost[row, span] = columns.schedules.cost[source, span]
-            schedules.state[row, span] = columns.schedules.state[source, span]
-            schedules.solution[row] = columns.schedules.solution[source]
-    return WeightedSchedules(schedules, group, np.array([weight for weight, _ in flat]))
-
-
-def _lay(layers: list[tuple[float, list[int]]], columns: Pieces, piece: int, weight: float) -> None:
-    """Put a piece on the layers that are free in its periods, and split the last one if need be.
-
-    A layer is a schedule in the making: a weight, and pieces that do not overlap. Pieces come in
-    order of their first period and weigh at most one in any period, so there is always room.
-    """
-    for k, (share, pieces) in enumerate(layers[:]):
-        if weight <= _NO_WEIGHT:
-            return
-        if pieces and columns.last[pieces[-1]] >= columns.first[piece]:
-            continue
-        if share > weight + _NO_WEIGHT:
-            layers.append((share - weight, pieces))
-            share = weight
-        layers[k], weight = (share, [*pieces, piece]), weight - share
+    return assemble(columns, mix.weights, base, responder.counts, everyone)
 
 
 def split_relaxed(program: Program, x: Floats, budget: Budget) -> list[tuple[float, Floats]] | None:

@@ -10,13 +10,14 @@ from hullprice.runtime import Progress, Stopped
 STAGE = "hull prices"
 # Iterations without any change in a bound, after which only rounding is left to gain.
 _MOST_IDLE = 300
+_MOST_POLISHING = 20
 
 
 def iterate(
     search: DualSearch, trials: Iterator[Prices], enough: Callable[[], bool] = lambda: False
 ) -> None:
     """Try prices until the gap closes or a limit is met, and set the search's status."""
-    idle, bounds = 0, (search.best.value, search.upper)
+    idle, polished, bounds = 0, 0, (search.best.value, search.upper)
     search.status = "stalled"
     try:
         for count, trial in enumerate(trials, 1):
@@ -25,7 +26,12 @@ def iterate(
             search.budget.report(Progress(STAGE, step.iteration, step.lower, step.upper))
             idle = idle + 1 if bounds == (search.best.value, search.upper) else 0
             bounds = (search.best.value, search.upper)
-            if search.closed() or enough() or idle > _MOST_IDLE:
+            polished += search.closed()
+            if search.closed() and (
+                not search.settings.polish or search.exact() or polished > _MOST_POLISHING
+            ):
+                break
+            if enough() or idle > _MOST_IDLE:
                 break
             if count >= search.settings.iterations:
                 search.status = "iteration_limit"

@@ -12,12 +12,12 @@ import numpy as np
 from scipy import sparse
 
 from hullprice.arrays import Bools, Floats, Ints
-from hullprice.dual.pool import Columns, Pieces
+from hullprice.dual.columns import Columns, Pieces
 from hullprice.formulation.coupling import Prices
 from hullprice.response.responder import Responder, Responses
 from hullprice.response.schedules import ScheduleArrays
 from hullprice.runtime import Budget
-from hullprice.solver import Options, Program, Solution, optimal_dual_steps, solve
+from hullprice.solver import Options, Program, solve
 
 # A mix that misses a row by less than this, in MW, meets it. It is the solver's own tolerance.
 _MET = 1e-7
@@ -37,8 +37,6 @@ class MasterSolution:
     columns: Columns
     weights: Floats
     convex: Floats
-    # The master's own variables and duals.
-    solution: Solution
 
     @property
     def feasible(self) -> bool:
@@ -74,7 +72,12 @@ class Master:
     """Its rows are the market's, then the packing rows, then the convex parties' own."""
 
     def __init__(
-        self, responder: Responder, centre: Responses, columns: Columns, reach: Floats | None
+        self,
+        responder: Responder,
+        centre: Responses,
+        columns: Columns,
+        reach: Floats | None,
+        wanted: Bools | None = None,
     ) -> None:
         self.centre, self.columns = centre, columns
         self._responder = responder
@@ -87,6 +90,8 @@ class Master:
         if reach is not None:
             slope = cost + 2 * program.quadratic * centre.convex
             stays = responder.convex.loose & (np.abs(slope) > responder.convex.exposure @ reach)
+        if wanted is not None:
+            stays &= ~wanted
         self._moving: Ints = np.flatnonzero(~stays)
         convex = replace(program, cost=cost, offset=0.0).subset(self._moving, slice(None))
         self._convex_supply = stacked.supply[:, self._moving]
@@ -130,12 +135,11 @@ class Master:
         solution = solve(scaled, budget, Options(presolve=False))
         if not solution.found:
             raise budget.failure(f"the master program is {solution.status.value}")
-        solution = replace(solution, duals=solution.duals * unit)
         count = len(rise)
         short, spare = solution.x[program.size - 2 * count :].reshape(2, count)
         leaning = (short > _MET) | ((spare > _MET) & (fall < self._to_floor()))
         value = self.centre.value + program.objective(solution.x)
-        x, step = solution.x, solution.duals[:count]
+        x, step = solution.x, solution.duals[:count] * unit
         size = len(self.columns.regret)
         weights, moved = x[:size], x[size : size + len(self._moving)]
         convex = self.centre.convex.copy()
@@ -143,13 +147,8 @@ class Master:
         net = self._net + self.columns.supply @ weights + self._convex_supply @ moved
         prices = self.centre.prices.moved(step)
         net = net.reshape(prices.values.shape)
-        return MasterSolution(
-            prices, value, leaning, net, self.centre, self.columns, weights, convex, solution
-        )
-
-    def dual_steps(self, mix: MasterSolution, radius: Floats) -> Program:
-        """The changes to a mix's multipliers, and then to the other duals, that keep them optimal."""
-        return optimal_dual_steps(self.boxed(radius, radius), mix.solution.x, mix.solution.duals)
+        columns, weights = self.columns.plain(weights)
+        return MasterSolution(prices, value, leaning, net, self.centre, columns, weights, convex)
 
     def _to_floor(self) -> Floats:
         prices = self.centre.prices

@@ -1,40 +1,22 @@
 """The schedules met so far, and the master's columns that are cut from them."""
 
-from dataclasses import dataclass
+from collections import Counter
 
 import numpy as np
 from scipy import sparse
 
 from hullprice.arrays import Floats, Ints, Sparse
 from hullprice.compilation import imported
+from hullprice.dual.columns import Columns, Pieces, assemble
+from hullprice.dual.master import MasterSolution
+from hullprice.dual.open_commitments import OpenCommitment, PiecesAndCommitments
 from hullprice.dual.pieces.tables import PIECE, Comparison
 from hullprice.response.kernel.tables import Records
 from hullprice.response.responder import Responder, Responses
 from hullprice.response.schedules import ScheduleArrays
 
-
-@dataclass(frozen=True)
-class Columns:
-    """Weights w with 0 ≤ w ≤ `most` and `packing` w ≤ `room` leave every group in its hull."""
-
-    supply: Sparse
-    # What each loses at the centre's prices.
-    regret: Floats
-    most: Floats
-    packing: Sparse
-    room: Floats
-    # The row of the pool that each is cut from.
-    source: Ints
-
-
-@dataclass(frozen=True)
-class Pieces(Columns):
-    """Each is the stretch from `first` to `last` of a row of `schedules`, for one group."""
-
-    schedules: ScheduleArrays
-    group: Ints
-    first: Ints
-    last: Ints
+# A group with this many pieces in one period, and this many schedules of one commitment, gets it opened.
+_CROWDED, _ALIKE = 10, 8
 
 
 class ColumnPool:
@@ -46,6 +28,8 @@ class ColumnPool:
         self.group: Ints = np.zeros(0, dtype=np.int64)
         self._idle: Ints = np.zeros(0, dtype=np.int64)
         self._prints: Floats = np.zeros(0)
+        # By group and commitment, with the iterations for which each has had no weight.
+        self._open: dict[tuple[int, bytes], tuple[OpenCommitment, int]] = {}
         # A random projection tells schedules apart. Seeded, so that runs repeat.
         rng = np.random.default_rng(0)
         self._salt = rng.uniform(1, 2, (width + 2, layout.periods))
@@ -55,19 +39,24 @@ class ColumnPool:
         return len(self.group)
 
     def add(self, responses: Responses) -> None:
-        new = responses.schedules
-        prints = self._group_salt + np.einsum("gpt,pt->g", new.supply, self._salt[:-2])
+        self.add_schedules(responses.schedules, np.arange(len(self._group_salt)))
+
+    def add_schedules(self, new: ScheduleArrays, group: Ints) -> None:
+        """Each row is a schedule of its `group`. One that is known already only counts as used."""
+        prints = self._group_salt[group] + np.einsum("gpt,pt->g", new.supply, self._salt[:-2])
         prints += new.cost @ self._salt[-2] + (new.state > 0) @ self._salt[-1]
-        order = np.argsort(self._prints, kind="stable")
-        fresh = np.ones(len(prints), dtype=bool)
-        if len(order):
+        fresh = np.zeros(len(prints), dtype=bool)
+        fresh[np.unique(prints, return_index=True)[1]] = True
+        if len(self):
+            order = np.argsort(self._prints, kind="stable")
             at = order[np.searchsorted(self._prints[order], prints).clip(max=len(order) - 1)]
-            fresh = (self._prints[at] != prints) | (self.group[at] != np.arange(len(prints)))
-            self._idle[at[~fresh]] = 0
-        self.schedules = ScheduleArrays.stack(self.schedules, new[fresh])
-        self.group = np.append(self.group, np.flatnonzero(fresh))
-        self._prints = np.append(self._prints, prints[fresh])
-        self._idle = np.append(self._idle, np.zeros(fresh.sum(), dtype=np.int64))
+            known = (self._prints[at] == prints) & (self.group[at] == group)
+            self._idle[at[known]], fresh = 0, fresh & ~known
+        if fresh.any():
+            self.schedules = ScheduleArrays.stack(self.schedules, new[fresh])
+            self.group = np.append(self.group, group[fresh])
+            self._prints = np.append(self._prints, prints[fresh])
+            self._idle = np.append(self._idle, np.zeros(fresh.sum(), dtype=np.int64))
 
     def keep(self, chosen: Ints) -> None:
         self.schedules, self.group = self.schedules[chosen], self.group[chosen]
@@ -76,50 +65,112 @@ class ColumnPool:
     def age(self, centre: Responses, useful: Ints, patience: int) -> None:
         """Forget the schedules that have not been `useful` for so many calls."""
         self._idle += 1
-        self._idle[useful] = 0
+        self._idle[useful[useful < len(self)]] = 0
         if (self._idle > patience).any():
             self.keep(np.flatnonzero(self._idle <= patience))
         self.add(centre)
 
-    def columns(self, centre: Responses, reach: Floats | None = None) -> Pieces:
-        """Pieces of the schedules, as changes from the best responses at the centre.
+    def open_commitments(self, mix: MasterSolution, patience: int) -> None:
+        """Open each commitment that a group mixes many schedules of, and close those long unused."""
+        pieces, counts = mix.columns, self._responder.counts
+        assert isinstance(pieces, Pieces)
+        weights = mix.weights[len(mix.weights) - len(self._open) :]
+        self._open = {
+            key: (one, 0 if weight > 0 else idle + 1)
+            for (key, (one, idle)), weight in zip(self._open.items(), weights, strict=True)
+            if weight > 0 or idle < patience
+        }
+        used = mix.weights > 0
+        depth = np.zeros((len(counts), self._salt.shape[1] + 1), dtype=np.int64)
+        np.add.at(depth, (pieces.group[used], pieces.first[used]), 1)
+        np.add.at(depth, (pieces.group[used], pieces.last[used] + 1), -1)
+        crowded = np.flatnonzero(depth.cumsum(axis=1).max(axis=1) >= _CROWDED)
+        mixed = assemble(pieces, mix.weights, mix.centre.schedules, counts, crowded)
+        seen: Counter[tuple[int, bytes]] = Counter()
+        for row, group in enumerate(mixed.group.tolist()):
+            model, solution = self._responder.model(group), mixed.schedules.solution[row]
+            columns = (
+                model.on if solution is None else np.flatnonzero(model.stacked.program.integer)
+            )
+            assert columns is not None
+            values = (
+                1.0 * (mixed.schedules.state[row] > 0)
+                if solution is None
+                else solution.x[columns].round() + 0.0
+            )
+            key = (group, values.tobytes())
+            seen[key] += 1
+            if (
+                seen[key] == _ALIKE
+                and key not in self._open
+                and (one := OpenCommitment.of(group, model, columns, values))
+            ):
+                self._open[key] = (one, 0)
 
-        With `reach`, a flat price array, only those that could pay if each price moved by that much.
+    def open_groups(self) -> list[int]:
+        return [group for group, _ in self._open]
+
+    def columns(self, centre: Responses, reach: Floats | None = None) -> Columns:
+        """Pieces of the schedules, and the open commitments, as changes from the centre's responses.
+
+        With `reach`, a flat price array, only the pieces that could pay if each price moved by that much.
         """
-        base, mine = centre.schedules, self.schedules
+        base, mine, prices = centre.schedules, self.schedules, centre.prices.values
+        pieces, supply = self.cut(mine, self.group, base, prices, reach)
+        periods, group = base.cost.shape[1], self.group[pieces["source"]]
+        first, last, regret = pieces["first"], pieces["last"], pieces["regret"]
+        if commitments := [one for one, _ in self._open.values()]:
+            # To the packing rows, a commitment's weight is a piece that covers the whole horizon.
+            groups = np.array([one.group for one in commitments])
+            change = sparse.hstack(
+                [one.supply[:, :1] for one in commitments], format="csc"
+            ) - self._responder.supplies(base[groups], groups)
+            dearer = np.array([one.cost[0] for one in commitments]) - base.cost[groups].sum(axis=1)
+            supply, regret = (
+                sparse.hstack([supply, change], format="csc"),
+                np.append(regret, dearer - change.T @ prices.ravel()),
+            )
+            group, first, last = (
+                np.append(group, groups),
+                np.append(first, 0 * groups),
+                np.append(last, 0 * groups + periods - 1),
+            )
+        packing, crowded = _overlaps(group * periods + first, group * periods + last)
+        counts = self._responder.counts
+        columns = Pieces(
+            supply, regret, counts[group], packing, counts[crowded // periods], np.append(pieces["source"], np.full(len(commitments), -1)),
+            mine, group, first, last,
+        )  # fmt: skip
+        return PiecesAndCommitments.of(columns, commitments, prices) if commitments else columns
+
+    def cut(
+        self,
+        schedules: ScheduleArrays,
+        group: Ints,
+        base: ScheduleArrays,
+        prices: Floats,
+        reach: Floats | None = None,
+    ) -> tuple[Records, Sparse]:
+        """The distinct pieces in which schedules differ from their groups' bases; and their supplies, by [place, piece]."""
+        found = np.empty(schedules.cost.size, PIECE)
+        if not len(found):
+            # A market of convex offers never needs Numba.
+            return found, sparse.csc_array((prices.size, 0))
+        cutting = imported("hullprice.dual.pieces.cutting")
         pair = Comparison(
-            mine.supply,
-            mine.cost,
-            mine.state,
-            self.group,
+            schedules.supply,
+            schedules.cost,
+            schedules.state,
+            group,
             base.supply,
             base.cost,
             base.state,
             self._responder.ports,
         )
-        pieces, supply = self._cut(pair, centre.prices.values, reach)
-        periods, group = base.cost.shape[1], self.group[pieces["source"]]
-        first, last = pieces["first"], pieces["last"]
-        packing, crowded = _overlaps(group * periods + first, group * periods + last)
-        counts = self._responder.counts
-        return Pieces(
-            supply, pieces["regret"], counts[group], packing, counts[crowded // periods], pieces["source"],
-            mine, group, first, last,
-        )  # fmt: skip
-
-    def _cut(
-        self, pair: Comparison, prices: Floats, reach: Floats | None
-    ) -> tuple[Records, Sparse]:
-        """The distinct pieces, and their changes of supply by [place, piece]."""
-        found = np.empty(pair.cost.size, PIECE)
-        if not len(found):
-            # A market of convex offers never needs Numba.
-            return found, sparse.csc_array((prices.size, 0))
-        cutting = imported("hullprice.dual.pieces.cutting")
         reach = np.full(prices.shape, np.inf) if reach is None else reach.reshape(prices.shape)
         found = found[: cutting.find_pieces(pair, self._split, prices, reach, self._salt, found)]
         # Of twins keep the newest, so that older schedules fall idle.
-        prints = (found["fingerprint"] + self._group_salt[self.group[found["source"]]]).round(8)
+        prints = (found["fingerprint"] + self._group_salt[group[found["source"]]]).round(8)
         pieces = found[np.sort(len(found) - 1 - np.unique(prints[::-1], return_index=True)[1])]
         starts = np.append(0, np.cumsum(pieces["entries"]))
         places, amounts = np.empty(starts[-1], np.int64), np.empty(starts[-1])

@@ -1,6 +1,7 @@
 """What every method shares: the responses, the bounds so far, the rows in play and the trace."""
 
 import time
+from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -32,6 +33,8 @@ class DualSettings:
     # The level method's share of the way from the lower bound to the upper.
     alpha: float = 0.2
     iterations: int = 3000
+    # Go on for a few iterations past the tolerance, to the exact optimum, which a tie-break needs.
+    polish: bool = False
 
 
 class DualSearch:
@@ -57,6 +60,7 @@ class DualSearch:
         self.trace: list[Iteration] = []
         self.notes: list[str] = []
         self._slack_for: dict[int, int] = {}
+        self._drops: Counter[int] = Counter()
         self._began = time.perf_counter()
         self.best = self.last = responder.respond(start, budget)
 
@@ -72,6 +76,10 @@ class DualSearch:
 
     def closed(self) -> bool:
         return bool(self.upper - self.best.value <= self.allowance)
+
+    def exact(self) -> bool:
+        """Whether what is left of the gap is rounding."""
+        return bool(self.upper - self.best.value <= 1e-13 * np.abs(self.best.profit).sum() + 1e-8)
 
     def evaluate(self, prices: Prices) -> Responses:
         self.last = self.responder.respond(prices.on(self.rows), self.budget)
@@ -100,13 +108,21 @@ class DualSearch:
             self.use(CouplingConstraints.stack(self.rows, broken))
         return broken is not None
 
-    def shed(self, mix: MasterSolution) -> Bools:
-        """Drop the limits that have no price and that mixes have long left slack. Says which stay."""
+    def shed(self, mix: MasterSolution, patience: int = _LIMIT_PATIENCE) -> Bools:
+        """Drop the limits that have no price and that mixes have long left slack. Says which stay.
+
+        One that comes back is kept far longer the next time, so that rows cannot cycle.
+        """
         rows = mix.prices.rows
         loose = rows.limits & (rows.matrix @ mix.net.ravel() > rows.lower + 1e-6)
         self._slack_for = {k: self._slack_for.get(k, 0) + 1 for k in rows.keys[loose].tolist()}
-        stale = [key for key, count in self._slack_for.items() if count > _LIMIT_PATIENCE]
+        stale = [
+            key
+            for key, count in self._slack_for.items()
+            if count > patience << 2 * self._drops[key]
+        ]
         kept = ~np.isin(self.rows.keys, stale) | (self.best.prices.multipliers > 0)
+        self._drops.update(self.rows.keys[~kept].tolist())
         if not kept.all():
             self.use(self.rows[kept])
         return kept

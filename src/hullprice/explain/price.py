@@ -7,8 +7,8 @@ import numpy as np
 
 from hullprice.arrays import Bools, Floats
 from hullprice.clearing.describe_prices import describe_prices
+from hullprice.dual.columns import Pieces
 from hullprice.dual.master import MasterSolution
-from hullprice.dual.pool import Pieces
 from hullprice.dual.search import DualSettings
 from hullprice.errors import InputError
 from hullprice.explain.marginal_offers import at_the_edge, lossy_links, marginal_offers

@@ -121,6 +121,12 @@ class Model:
             lower=lower,
             upper=upper,
             integer=integer > 0,
+            period=np.concatenate(
+                [
+                    np.arange(n) * (n == self.periods)
+                    for n in (table.shape[1] for table in self._variables)
+                ]
+            ),
             constraints=entries(list(zip(starts, excess, strict=False)), constants=False),
             row_lower=np.where(equal, limit, -np.inf),
             row_upper=limit,

@@ -30,6 +30,8 @@ class Submodel:
     lower: Floats
     upper: Floats
     integer: Bools
+    # The period of each variable; 0 for one that has none. Only speed depends on it.
+    period: Ints
     constraints: Entries
     row_lower: Floats
     row_upper: Floats
@@ -86,10 +88,12 @@ class StackedModel:
         costs = replace(program, cost=program.cost / money, quadratic=program.quadratic / money)
         return replace(self, program=costs)
 
-    def beside(self, other: "StackedModel") -> "StackedModel":
-        supply = sparse.hstack([self.supply, other.supply], format="csr")
+    def beside(self, *others: "StackedModel") -> "StackedModel":
+        parts = (self, *others)
         return StackedModel(
-            side_by_side(self.program, other.program), supply, np.append(self.owner, other.owner)
+            side_by_side(*(part.program for part in parts)),
+            sparse.hstack([part.supply for part in parts], format="csr"),
+            np.concatenate([part.owner for part in parts]),
         )
 
     def without(self, parties: Sequence[int]) -> "StackedModel":

@@ -112,11 +112,13 @@ class SystemConstraints:
         """The worst limits, `most` a period, that a net supply breaks by more than `known` rows already do."""
         if not self.has_limits:
             return None
-        flows, limits = (
+        flows, shared = (
             self.flows(net),
-            known[known.limits & (known.slack == label_keys(_intact(known.labels)))],
+            known.limits & (known.slack == label_keys(_intact(known.labels))),
         )
-        paid = self._overloads_of(limits.labels, limits.lower - limits.matrix @ net.ravel())
+        paid = self._overloads_of(
+            known.labels[shared], (known.lower - known.matrix @ net.ravel())[shared]
+        )
         labels, excess = self._past(flows, paid, MW_TOLERANCE, worst_only=True)
         new = ~np.isin(label_keys(labels), known.keys) & (labels[:, PERIOD] < self._horizon)
         if not new.any():
@@ -144,7 +146,9 @@ class SystemConstraints:
 
     def _overloads_of(self, labels: Ints, excess: Floats) -> dict[ConstraintKind, Floats]:
         """The worst of these excesses for each kind of limit, by [item, period]; zero where there is none."""
-        worst: dict[ConstraintKind, Floats] = {kind: np.zeros(high.shape) for kind, (_, high) in self._bounds.items()}
+        worst: dict[ConstraintKind, Floats] = {
+            kind: np.zeros(high.shape) for kind, (_, high) in self._bounds.items()
+        }
         for kind, table in worst.items():
             mine = labels[:, KIND] == kind
             np.maximum.at(table, (labels[mine, ITEM], labels[mine, PERIOD]), excess[mine])

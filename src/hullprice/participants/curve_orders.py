@@ -33,6 +33,7 @@ def curve_orders(orders: Sequence[CurveOrder], layout: PriceLayout) -> tuple[Sub
         lower=np.zeros(len(table)),
         upper=quantity,
         integer=np.zeros(len(table), dtype=bool),
+        period=place.astype(np.int64) % layout.periods,
         constraints=Entries(none, none, np.zeros(0)),
         row_lower=np.zeros(0),
         row_upper=np.zeros(0),

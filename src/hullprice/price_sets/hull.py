@@ -1,85 +1,123 @@
 """All the prices that maximise L."""
 
-from copy import copy
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
-from hullprice.dual.master import Master, MasterSolution, price_reach
+from hullprice.arrays import Floats, Ints
+from hullprice.dual.certificate import whole_schedules
+from hullprice.dual.master import MasterSolution
+from hullprice.dual.sampling import sample_step
 from hullprice.dual.search import DualSearch
-from hullprice.errors import NoResultError
 from hullprice.formulation.coupling import Prices
-from hullprice.price_sets.polyhedron import Polyhedron
+from hullprice.formulation.stacked import StackedModel
+from hullprice.price_sets.duals import all_duals
 from hullprice.price_sets.price_set import PriceSet
+from hullprice.response.schedules import ScheduleArrays
 from hullprice.runtime import Budget
 from hullprice.solver import Program
 
-# The first box, as a share of a typical price. A small one leaves most columns out of the master.
-_FIRST = 0.01
-_MOST_WIDENINGS = 30
+# A schedule with less weight than this in the mix may be the solver's rounding.
+_USED = 1e-7
+# At first, only the pieces that would pay within this share of a typical price make conditions.
+_NEARBY = 0.01
 
 
 class HullPrices(PriceSet):
-    """The master's model lies above L, so at the optimum its duals hold all the hull prices.
+    """Prices maximise L exactly if every schedule of an optimal mix is a best response to them.
 
-    The exact responses either confirm a dual, or give the columns that rule it out.
+    So a group's schedules in the mix must earn the same, and no other may earn more. The others are
+    too many to list. The exact responses either confirm some prices, or give those that earn more.
     """
 
-    def __init__(self, found: DualSearch) -> None:
-        """`found` has closed its gap. It is left as it is, but for more schedules in its pool."""
-        self.search = search = copy(found)
-        nothing = np.zeros(len(search.rows))
-        at_best = Polyhedron(search.best.prices, Program.linear(nothing, nothing, nothing))
-        super().__init__(search.responder.problem.layout, search.scale, at_best)
-        self._first_radius = _FIRST * search.scale
-        self._responses = search.best
-        search.pool.add(search.best)
-        # The last master's cost, and its duals if they are known in this radius of these prices.
-        self._value = search.upper
-        self._known: tuple[Prices, float, Polyhedron] | None = None
+    def __init__(self, search: DualSearch, budget: Budget) -> None:
+        """`search` has closed its gap."""
+        assert search.mix is not None
+        self._search, responder = search, search.responder
+        self._mixed = mixed = whole_schedules(responder, search.mix, budget)
+        by_weight = np.lexsort((-mixed.weight, mixed.group))
+        self._heaviest: Ints = by_weight[np.diff(mixed.group[by_weight], prepend=-1) > 0]
+        self._base, self._rng = mixed.schedules[self._heaviest], np.random.default_rng(0)
+        stacked, x = self._as_a_program(search.mix)
+        super().__init__(
+            responder.problem.layout,
+            search.scale,
+            all_duals(stacked, search.system, x, search.best.prices, budget),
+        )
+        self._rule_out(
+            search.pool.schedules,
+            search.pool.group,
+            np.full(self.layout.size, _NEARBY * search.scale),
+        )
 
-    def _outer(self, radius: float, budget: Budget) -> Polyhedron:
-        if self._known and self._known[0] is self.centre and self._known[1] == radius:
-            return self._known[2]
-        search, centre, asked = self.search, self.centre, radius
-        if self._responses.prices is not centre:
-            self._responses = search.responder.respond(centre, budget)
-        widenings = 0
-        while widenings < _MOST_WIDENINGS:
-            responses = replace(self._responses, prices=centre.on(search.rows))
-            box = np.full(len(search.rows), radius)
-            reach = price_reach(responses.prices, box)
-            master = Master(
-                search.responder, responses, search.pool.columns(responses, reach), reach
+    def _as_a_program(self, mix: MasterSolution) -> tuple[StackedModel, Floats]:
+        """A convex market, and its optimum, whose duals are the prices at which the mix's own schedules tie."""
+        responder, mixed = self._search.responder, self._mixed
+        others = np.setdiff1d(np.flatnonzero(mixed.weight > _USED), self._heaviest)
+        group = mixed.group[others]
+        mine, base = mixed.schedules[others], self._base[group]
+        # A swap of one schedule for another, of which a little more or less could be made.
+        swaps = Program.linear(
+            (mine.cost - base.cost).sum(axis=1), np.full(len(group), -1.0), np.ones(len(group))
+        )
+        parts = [
+            StackedModel(
+                swaps, responder.supplies(mine, group) - responder.supplies(base, group), group
             )
-            mix = master.solve(box, box, budget)
-            if search.offer(mix) and not self._adds_limits(mix):
-                self._value, outer = mix.value, Polyhedron(mix.prices, master.dual_steps(mix, box))
-                self._known = (centre, asked, outer)
-                return outer
-            if len(search.rows) == len(box):
-                # The master leans on its box, so the centre is near the optimum but not at it.
-                radius, widenings = 4 * radius, widenings + 1
-        raise NoResultError("the set of hull prices could not be bounded")
+        ]
+        points: list[Floats] = [np.zeros(len(group))]
+        parts.append(replace(responder.convex.stacked, program=responder.convex.program))
+        points.append(mix.convex)
+        # An open commitment's outputs were free, so they must be the best for that commitment.
+        for row in np.flatnonzero(
+            (mixed.weight > _USED) & np.isin(mixed.group, self._search.pool.open_groups())
+        ).tolist():
+            if (solution := mixed.schedules.solution[row]) is not None:
+                own = responder.model(mixed.group[row]).stacked
+                integer = own.program.integer
+                parts.append(
+                    replace(
+                        own,
+                        program=own.program.fixing(integer, solution.x[integer].round()).relaxed(),
+                    )
+                )
+                points.append(solution.x)
+        supplied = sum(part.supply @ x for part, x in zip(parts, points, strict=True))
+        rest = mix.net.ravel() + responder.problem.layout.load.ravel() - supplied
+        fixed = StackedModel(
+            Program.linear(np.zeros(1), np.ones(1), np.ones(1)),
+            sparse.csr_array(rest[:, None]),
+            np.zeros(1, np.int64),
+        )
+        return fixed.beside(*parts), np.concatenate([np.ones(1), *points])
 
-    def _adds_limits(self, mix: MasterSolution) -> bool:
-        """A limit that the mix meets exactly can have a price, though it never had to be a row."""
-        search = self.search
-        rows = search.rows.union(search.system.binding(mix.net))
-        if len(rows) == len(search.rows):
-            return False
-        search.use(rows)
-        return True
+    def _rule_out(
+        self, schedules: ScheduleArrays, group: Ints, reach: Floats | None, at: Prices | None = None
+    ) -> bool:
+        """Require that no piece of these schedules pays. Says whether any would have, `at` these prices."""
+        origin = self._polyhedron.origin
+        pieces, supply = self._search.pool.cut(schedules, group, self._base, origin.values, reach)
+        # The origin is optimal, so a regret below zero there is rounding.
+        regret = np.maximum(pieces["regret"], 0.0)
+        if at is not None:
+            pays = supply.T @ (at.values - origin.values).ravel() > regret + 2e-7 * (
+                1 + abs(supply).sum(axis=0)
+            )
+            supply, regret = supply[:, pays], regret[pays]
+        if len(regret):
+            self._polyhedron = self._polyhedron.with_rows(-(origin.rows.matrix @ supply).T, -regret)
+        return bool(len(regret))
 
     def _confirm(self, prices: Prices, budget: Budget) -> bool:
-        search = self.search
-        responses = search.responder.respond(prices, budget)
-        rounding = 1e-13 * np.abs(responses.profit).sum() + 1e-8
-        known = len(search.pool)
-        if responses.value < self._value - rounding:
-            search.pool.add(responses)
-        if len(search.pool) > known:
-            self._known = None
-            return False
-        self._responses = responses
-        return True
+        responder, start = self._search.responder, self._polyhedron.origin.values
+        step = prices.values - start
+        if np.abs(step).max(initial=0.0) <= 1e-12 * self.scale:
+            return True
+        trial = responder.respond(prices, budget)
+        if not self._rule_out(trial.schedules, np.arange(len(responder.groups)), None, prices):
+            return True
+        sampled = sample_step(responder, self._mixed, trial, start, step, self._rng, budget)
+        self._rule_out(*sampled, None)
+        self._rule_out(self._search.pool.schedules, self._search.pool.group, np.abs(step), prices)
+        return False

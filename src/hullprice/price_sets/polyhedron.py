@@ -11,7 +11,7 @@ from hullprice.arrays import Floats, Ints, Sparse
 from hullprice.errors import NoResultError
 from hullprice.formulation.coupling import CouplingConstraints, Prices
 from hullprice.runtime import Budget
-from hullprice.solver import Program, Reduction, Status, reduce, side_by_side, solve
+from hullprice.solver import Program, Reduction, Status, reduce, side_by_side, solve, without_noise
 
 # A linear function of the prices, as a weight on the multiplier of each of any rows.
 Weights = Callable[[CouplingConstraints], Floats]
@@ -46,11 +46,19 @@ class Polyhedron:
             return self
         weights = np.array([cut.weights(self.origin.rows) for cut in cuts])
         least = np.array([cut.least for cut in cuts]) - weights @ self.origin.multipliers
-        size = np.maximum(np.abs(weights).max(axis=1, initial=0.0), 1e-6)
-        matrix = sparse.csr_array(weights / size[:, None])
-        matrix.resize((len(cuts), self.steps.size))
+        return self.with_rows(sparse.csr_array(weights), least)
+
+    def with_rows(self, weights: Sparse, least: Floats) -> "Polyhedron":
+        """Where `weights` × the multipliers' steps is at least `least`."""
+        size = (
+            np.maximum(abs(weights).max(axis=1).toarray().ravel(), 1.0)
+            if weights.nnz
+            else np.ones(len(least))
+        )
+        matrix = without_noise(sparse.diags_array(1 / size) @ weights)
+        matrix.resize((len(least), self.steps.size))
         return replace(
-            self, steps=self.steps.with_rows(matrix, least / size, np.full(len(cuts), np.inf))
+            self, steps=self.steps.with_rows(matrix, least / size, np.full(len(least), np.inf))
         )
 
     def within(self, radius: float, centre: Prices) -> "Polyhedron":
@@ -60,6 +68,9 @@ class Polyhedron:
         lower[:count] = np.clip(offset - radius, lower[:count], upper[:count])
         upper[:count] = np.clip(offset + radius, lower[:count], upper[:count])
         return replace(self, steps=replace(self.steps, lower=lower, upper=upper))
+
+    def holds_origin(self) -> bool:
+        return self.steps.violation(np.zeros(self.steps.size)) == 0
 
     def least(self, weights: Weights, budget: Budget) -> Prices | None:
         """The prices with the least weighted sum; None if it has no floor."""

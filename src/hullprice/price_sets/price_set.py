@@ -21,9 +21,9 @@ _FAINT = 1e-3
 
 
 class PriceSet:
-    """`_outer` holds the whole set. So its best point for any aim, once `_confirm`ed, is the true best.
+    """A polyhedron holds the whole set. So its best point for any aim, once `_confirm`ed, is the true best.
 
-    A plain set is its own outer polyhedron. A subclass finds its conditions as they are needed.
+    A plain set is all of that polyhedron. A subclass finds its conditions as they are needed.
     """
 
     def __init__(
@@ -36,8 +36,8 @@ class PriceSet:
         """`scale` is the size of a typical price."""
         self.layout, self.scale = layout, scale
         self._polyhedron, self._cuts = polyhedron, list(cuts)
-        # The last prices that were confirmed. A subclass may look only within a radius of them.
-        self.centre, self._first_radius = polyhedron.origin, np.inf
+        # The last prices that were confirmed.
+        self.centre = polyhedron.origin
         # A meter's price is no price of the market's own: it follows from the shadow prices.
         self._shown = np.ones(layout.load.shape)
         self._shown[list(layout.meters.values())] = 0.0
@@ -56,6 +56,9 @@ class PriceSet:
             low, high = (outer.least(on_prices(sign * self._probe), budget) for sign in (1, -1))
             point = low is not None and high is not None and not self._apart(low, high).any()
             self._is_point = point and not also
+            if point and outer.holds_origin():
+                # The origin carries no rounding from these programs.
+                return outer.origin, 0.0
             inside = low or high or outer.least(on_prices(0 * self._probe), budget)
             assert inside is not None
             prices = inside if point else outer.nearest(target, weight, inside, budget)
@@ -95,14 +98,13 @@ class PriceSet:
         self.centre, self._is_point = chosen, not marked.any()
         return marked
 
-    def _outer(self, radius: float, budget: Budget) -> Polyhedron:
-        """It holds all of the set that is within `radius` of the centre."""
+    def _within(self, radius: float) -> Polyhedron:
         return (
             self._polyhedron if radius == np.inf else self._polyhedron.within(radius, self.centre)
         )
 
     def _confirm(self, prices: Prices, budget: Budget) -> bool:
-        """Whether the prices are in the set. If not, the next outer polyhedron must exclude them."""
+        """Whether the prices are in the set. If not, it adds conditions that exclude them."""
         return True
 
     def _apart(self, one: Prices, other: Prices) -> Bools:
@@ -117,10 +119,10 @@ class PriceSet:
         radius: float | None = None,
     ) -> Prices | None:
         """`aim` gives a polyhedron's best prices and their score. A given `radius` is never widened."""
-        reach, reached, start = radius or self._first_radius, np.inf, self.centre
+        reach, reached, start = radius or np.inf, np.inf, self.centre
         for _ in range(_MOST_ROUNDS):
             budget.check()
-            outer = self._outer(reach, budget).cut_by([*self._cuts, *also])
+            outer = self._within(reach).cut_by([*self._cuts, *also])
             centre = self.centre.on(outer.origin.rows)
             prices, score = aim(outer)
             if prices is None:

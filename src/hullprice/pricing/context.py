@@ -28,6 +28,10 @@ class PricingContext:
     def __init__(self, problem: Problem, settings: DualSettings, budget: Budget) -> None:
         self.problem, self.settings = problem, settings
         self.responder = Responder(problem, budget)
+        standard = DualSettings()
+        self._asks_default = (
+            settings.method == standard.method and settings.tolerance <= standard.tolerance
+        )
         self.start: Prices | None = None
         # The cheapest outputs for the dispatch's commitments and their `ip` prices, once needed.
         self.polished: FeasibleDispatch | None = None
@@ -42,17 +46,16 @@ class PricingContext:
     def requested_dual(self, budget: Budget) -> DualSearch:
         """The dual, solved as the user asked."""
         if self._requested is None:
-            self._requested = maximise(self.responder, self.settings, budget, self.start)
+            settings = replace(self.settings, polish=self._asks_default)
+            self._requested = maximise(self.responder, settings, budget, self.start)
         return self._requested
 
     def default_dual(self, budget: Budget) -> DualSearch:
         """The dual, solved well enough to steer other work, whatever the user's method."""
+        if self._asks_default:
+            return self.requested_dual(budget)
         if self._default is None:
-            standard, mine = DualSettings(), self.settings
-            if mine.method == standard.method and mine.tolerance <= standard.tolerance:
-                self._default = self.requested_dual(budget)
-            else:
-                self._default = maximise(self.responder, standard, budget.silent())
+            self._default = maximise(self.responder, DualSettings(polish=True), budget.silent())
         return self._default
 
     def hull_prices(self, budget: Budget) -> RulePrices:
@@ -65,7 +68,12 @@ class PricingContext:
             ):
                 budget.report(Progress("tie-break"))
                 zero = np.zeros(best.values.shape)
-                priced = choose(HullPrices(search), zero, "the nearest to zero", best, budget)
+                try:
+                    priced = choose(
+                        HullPrices(search, budget), zero, "the nearest to zero", best, budget
+                    )
+                except NoResultError as error:
+                    priced = unbroken_tie(best, error)
             else:
                 priced = RulePrices(best, status=search.status)
             self._hull_prices = replace(priced, seconds=time.perf_counter() - began)
@@ -99,8 +107,15 @@ class PricingContext:
         ), outcome
 
     def respond(self, prices: Prices, budget: Budget) -> Responses:
-        if self._requested is not None and prices is self._requested.best.prices:
-            return self._requested.best
+        if self._requested is not None and np.array_equal(
+            prices.values, self._requested.best.prices.values
+        ):
+            best = self._requested.best
+            return replace(
+                best,
+                prices=prices,
+                value=prices.requirement_value(self.problem.layout.load) - float(best.profit.sum()),
+            )
         if self._last is None or self._last.prices is not prices:
             self._last = self.responder.respond(prices, budget)
         return self._last

@@ -73,6 +73,10 @@ class Fleet:
         parts = [np.arange(k, self.size, shares) for k in range(min(shares, self.size))]
         parallel_map(lambda which: self._run(which, fixed, prices, profit, out), parts)
 
+    def respond_some(self, which: Ints, prices: Floats, out: ScheduleArrays) -> None:
+        """Write only these units' best schedules into their rows."""
+        self._run(which, self.commitment, prices, np.zeros(self.size), out)
+
     def _run(
         self, which: Ints, fixed: Ints, prices: Floats, profit: Floats, out: ScheduleArrays
     ) -> None:

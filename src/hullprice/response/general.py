@@ -5,12 +5,12 @@ from typing import NoReturn
 
 import numpy as np
 
-from hullprice.arrays import Floats, Ints
+from hullprice.arrays import Floats
 from hullprice.errors import InfeasibleError, InputError
 from hullprice.formulation.stacked import StackedModel
 from hullprice.problem.parties import Problem
 from hullprice.runtime import Budget
-from hullprice.solver import Highs, Options, Program, Solution, Status, solve
+from hullprice.solver import Highs, Options, Program, SmallTree, Solution, Status, solve
 
 _EXACT = Options(heuristics=False)
 
@@ -31,8 +31,6 @@ class MilpResponse:
     def __init__(self, problem: Problem, party: int) -> None:
         self.name = problem.parties[party].name
         self.stacked = problem.stack([party])
-        self._periods = problem.layout.periods
-        self.products: Ints = np.unique(self.stacked.supply.tocoo().row // self._periods)
 
     def solve(self, prices: Floats, budget: Budget) -> Solution:
         """Its best schedule, whose objective is minus its profit."""
@@ -43,9 +41,19 @@ class MilpResponse:
             refuse(self.name, solution.status, budget)
         return solution
 
-    def supply(self, x: Floats) -> Floats:
-        supply: Floats = (self.stacked.supply @ x).reshape(-1, self._periods)[self.products]
-        return supply
+
+class WarmResponse(MilpResponse):
+    """The same answer, mostly without a MILP: one party's relaxation is seldom far from whole."""
+
+    def __init__(self, problem: Problem, party: int) -> None:
+        super().__init__(problem, party)
+        program = self.stacked.program
+        self._tree = None if program.quadratic.any() else SmallTree(program)
+
+    def solve(self, prices: Floats, budget: Budget) -> Solution:
+        cost = self.stacked.program.cost - self.stacked.revenue(prices)
+        found = self._tree.solve(cost, budget) if self._tree else None
+        return found or super().solve(prices, budget)
 
 
 class LpResponse:

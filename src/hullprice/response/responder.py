@@ -2,17 +2,19 @@
 
 import logging
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import count
 
 import numpy as np
+from scipy import sparse
 
-from hullprice.arrays import Floats, Ints
+from hullprice.arrays import Floats, Ints, Sparse
 from hullprice.formulation.coupling import Prices
 from hullprice.participants.unit_parameters import UnitParameters
 from hullprice.problem.parties import Problem
 from hullprice.response.fleet import Fleet, kernel_refusal
-from hullprice.response.general import ConvexResponse, MilpResponse, refuse
+from hullprice.response.general import ConvexResponse, WarmResponse, refuse
+from hullprice.response.party_model import PartyModel
 from hullprice.response.schedules import ScheduleArrays, port_table
 from hullprice.runtime import Budget, parallel_map
 from hullprice.solver import Status
@@ -50,15 +52,17 @@ class Responder:
         self._members = np.array(
             [party for group in self.groups for party in group], dtype=np.int64
         )
-        self.general = [MilpResponse(problem, group[0]) for group in slow]
+        self.general = [WarmResponse(problem, group[0]) for group in slow]
+        self._models: dict[int, PartyModel] = {}
         self.convex = ConvexResponse(problem)
 
         products = [[product for product, _ in unit.ports] for unit in fast]
-        products += [list(response.products) for response in self.general]
+        products += [
+            self.model(group).products.tolist() for group in range(len(quick), len(self.groups))
+        ]
         self.ports = port_table(products)
         self.fleet = Fleet(fast, problem.layout.periods, self.ports.shape[1], problem.layout.money)
         self.fleet.prepare(budget)
-        self._serial = count(1)
 
         reasons = Counter(why for unit, why in refusals.items() for _ in alike[unit])
         reasons.update("it is not a thermal unit" for _ in problem.nonconvex)
@@ -68,6 +72,11 @@ class Responder:
         ]
         for note in self.notes:
             log.info(note)
+
+    def model(self, group: int) -> PartyModel:
+        if group not in self._models:
+            self._models[group] = PartyModel(self.problem, self.groups[group][0])
+        return self._models[group]
 
     def respond(self, prices: Prices, budget: Budget) -> Responses:
         """Raises Stopped if the budget ends first."""
@@ -79,15 +88,9 @@ class Responder:
             refuse(f"unit {problem.parties[self.groups[group][0]].name}", Status.INFEASIBLE, budget)
 
         solutions = parallel_map(lambda response: response.solve(values, budget), self.general)
-        # These schedules cannot be spliced, so no two may share a state.
-        serial = next(self._serial)
-        for row, (response, found) in enumerate(
-            zip(self.general, solutions, strict=True), self.fleet.size
-        ):
+        for row, found in enumerate(solutions, self.fleet.size):
             best[row] = -found.objective
-            schedules.supply[row, : len(response.products)] = response.supply(found.x)
-            schedules.cost[row, 0] = response.stacked.program.objective(found.x)
-            schedules.state[row], schedules.solution[row] = serial, found.x
+            self.model(row).write(found.x, schedules, row)
 
         x, earned = self.convex.solve(values, budget)
         profit = self.convex.stacked.by_party(earned, len(problem.parties))
@@ -95,11 +98,36 @@ class Responder:
         value = prices.requirement_value(problem.layout.load) - float(profit.sum())
         return Responses(prices, value, profit, schedules, x)
 
+    def sample(self, groups: Ints, prices: Iterable[Floats], budget: Budget) -> ScheduleArrays:
+        """These groups' best schedules at each of several price arrays, which need not fit the network."""
+        out = ScheduleArrays.empty(
+            len(self.groups), self.ports.shape[1], self.problem.layout.periods
+        )
+        quick, found = groups[groups < self.fleet.size], []
+        for values in prices:
+            if len(quick):
+                self.fleet.respond_some(quick, values, out)
+            for group in groups[groups >= self.fleet.size].tolist():
+                self.model(group).write(
+                    self.general[group - self.fleet.size].solve(values, budget).x, out, group
+                )
+            found.append(out[groups])
+        return ScheduleArrays.stack(*found)
+
     def net(self, schedules: ScheduleArrays, convex: Floats) -> Floats:
         """Supply less load, flattened, if every group runs its row of `schedules`."""
         load = self.problem.layout.load.ravel()
         net: Floats = self.pooled_supply(schedules) + self.convex.stacked.supply @ convex - load
         return net
+
+    def supplies(self, schedules: ScheduleArrays, group: Ints) -> Sparse:
+        """What each row, which is a schedule of its `group`, supplies; by [place, row]."""
+        layout = self.problem.layout
+        row, port, period = np.nonzero(schedules.supply)
+        place = self.ports[group[row], port] * layout.periods + period
+        return sparse.csc_array(
+            (schedules.supply[row, port, period], (place, row)), (layout.size, len(group))
+        )
 
     def pooled_supply(self, schedules: ScheduleArrays) -> Floats:
         layout = self.problem.layout

@@ -9,12 +9,20 @@ from hullprice.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
+class PartySolution:
+    """The values of a party's own variables, and the period to which each belongs."""
+
+    x: Floats
+    period: Ints
+
+
+@dataclass(frozen=True)
 class ScheduleArrays:
-    """One schedule a row: `supply` by [row, port, period], `cost` and `state` by [row, period].
+    """One schedule a row: `supply` in MW by [row, port, period], `cost` and `state` by [row, period].
 
     Two schedules of a party that have the same state after some period can swap their tails
     there, and both stay feasible at the costs given. A thermal unit's state is positive when on.
-    `solution` has, for each row that a MILP made, the values of its variables; elsewhere None.
+    `solution` is a `PartySolution` for each row that the kernel did not make, and elsewhere None.
     """
 
     supply: Floats
@@ -45,6 +53,18 @@ class ScheduleArrays:
         return ScheduleArrays(
             self.supply[rows], self.cost[rows], self.state[rows], self.solution[rows]
         )
+
+    def splice(self, row: int, span: slice, other: "ScheduleArrays", source: int) -> None:
+        """Give a row what another schedule does in a span of periods."""
+        self.supply[row, :, span] = other.supply[source, :, span]
+        self.cost[row, span], self.state[row, span] = (
+            other.cost[source, span],
+            other.state[source, span],
+        )
+        mine, theirs = self.solution[row], other.solution[source]
+        if mine is not None:
+            inside = (span.start <= mine.period) & (mine.period < span.stop)
+            self.solution[row] = PartySolution(np.where(inside, theirs.x, mine.x), mine.period)
 
 
 def port_table(products: list[list[int]]) -> Ints:

@@ -2,19 +2,21 @@
 
 from hullprice.runtime import Budget
 from hullprice.solver.duality import dual
-from hullprice.solver.faces import optimal_dual_steps, optimal_steps
+from hullprice.solver.faces import optimal_dual_steps, optimal_steps, without_noise
 from hullprice.solver.highs import Highs, Options
 from hullprice.solver.interior import solve_interior
 from hullprice.solver.outer_approximation import solve_mixed
 from hullprice.solver.program import Program, Solution, Status, side_by_side
 from hullprice.solver.quadratic import solve_quadratic, with_chords
 from hullprice.solver.reduction import Reduction, reduce
+from hullprice.solver.small_tree import SmallTree
 
 __all__ = [
     "Highs",
     "Options",
     "Program",
     "Reduction",
+    "SmallTree",
     "Solution",
     "Status",
     "dual",
@@ -25,6 +27,7 @@ __all__ = [
     "solve",
     "solve_interior",
     "with_chords",
+    "without_noise",
 ]
 
 

@@ -30,7 +30,7 @@ def optimal_dual_steps(program: Program, x: Floats, duals: Floats) -> Program:
         fall = np.where(at_high, np.inf, at_low * np.maximum(price, 0.0))
         return fall, np.where(at_low, np.inf, at_high * np.maximum(-price, 0.0))
 
-    transposed = _without_noise(program.matrix.T)
+    transposed = without_noise(program.matrix.T)
     fall, rise = room(program.matrix @ x, program.row_lower, program.row_upper, duals)
     less, more = room(x, program.lower, program.upper, program.gradient(x) - transposed @ duals)
     return Program.linear(np.zeros(len(duals)), -fall, rise, transposed, -more, less)
@@ -45,13 +45,13 @@ def optimal_steps(program: Program, optimum: Solution) -> Program:
             held, 0.0, np.maximum(high - value, 0.0)
         )
 
-    x, duals, matrix = optimum.x, optimum.duals, _without_noise(program.matrix)
+    x, duals, matrix = optimum.x, optimum.duals, without_noise(program.matrix)
     lower, upper = room(x, program.lower, program.upper, program.cost - matrix.T @ duals)
     row_lower, row_upper = room(matrix @ x, program.row_lower, program.row_upper, duals)
     return Program.linear(np.zeros(program.size), lower, upper, matrix, row_lower, row_upper)
 
 
-def _without_noise(matrix: Sparse) -> Sparse:
+def without_noise(matrix: Sparse) -> Sparse:
     """The solver ignores such small coefficients, which are left where shift factors cancel."""
     matrix = matrix.tocsr(copy=True)
     matrix.data[np.abs(matrix.data) <= 1e-9] = 0.0

@@ -7,7 +7,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from hullprice.arrays import Bools, Floats
+from hullprice.arrays import Bools, Floats, Ints
 from hullprice.errors import NoResultError
 from hullprice.runtime import Budget, Stopped, run_abandonable
 from hullprice.solver.program import Program, Solution, Status
@@ -85,6 +85,9 @@ class Highs:
 
     def set_cost(self, cost: Floats) -> None:
         self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
+
+    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
 
     def solve(self, budget: Budget) -> Solution:
         if self._program.size == 0:

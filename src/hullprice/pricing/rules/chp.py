@@ -76,7 +76,7 @@ def _with_choice(
     notes, seconds = [*found.notes, *choice.notes], found.seconds + choice.seconds
     if not isinstance(choice.alternatives, HullPrices):
         return replace(found, notes=notes, seconds=seconds)
-    search = choice.alternatives.search
+    search = context.default_dual(budget)
     value = context.respond(choice.prices, budget.afresh(60.0)).value
     if (
         search.upper - value > context.settings.tolerance * max(1.0, abs(value))
