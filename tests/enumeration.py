@@ -78,9 +78,10 @@ class Oracle:
         self.outputs[who.name, t] += power
         self.cost += self.h * price * power
 
-    def reserve(self, who, t, w):
+    def reserve(self, who, t, w, on=True):
         room = {"up": np.zeros(SIZE), "down": np.zeros(SIZE)}
         zone = next(bus.zone or bus.name for bus in self.market.all_buses() if bus.name == who.bus)
+        amounts = {}
         for product in self.market.reserves:
             offers = (
                 [hp.ReserveOffer(product=product.name)]
@@ -89,10 +90,16 @@ class Oracle:
             )
             for offer in offers or ():
                 if offer.product == product.name:
-                    room[product.direction] += (held := self.var(0, at(offer.limit, t), w))
+                    room[product.direction] += (
+                        held := self.var(0, math.inf if on else at(offer.offline_limit, t, 0), w)
+                    )
+                    amounts[product.name] = held
                     self.cost += self.h * at(offer.price, t) * held
                     for name in (product.name, *product.counts_toward):
                         self.held[name, t] += held
+        for offer in who.reserves or ():
+            total = sum(amounts[name] for name in (offer.product, *offer.limit_includes))
+            self.between(-math.inf, total, at(offer.limit if on else offer.offline_limit, t), w)
         return room["up"], room["down"]
 
     def thermalunit(self, unit):
@@ -104,6 +111,10 @@ class Oracle:
                     at(unit.start_cost, t) * (on[t] > was) + at(unit.stop_cost, t) * (on[t] < was)
                 )
                 if not on[t]:
+                    if any(offer.offline_limit is not None for offer in unit.reserves or ()):
+                        self.between(
+                            0, self.reserve(unit, t, w, on=False)[0], at(unit.max_output, t), w
+                        )
                     continue
                 x, (up, down) = self.free(), self.reserve(unit, t, w)
                 high = min(at(unit.max_output, t), math.inf if was else at(unit.start_limit, t))
@@ -303,6 +314,9 @@ class Oracle:
                     self.slack(face.overload_price, t),
                 )
             for product in market.reserves:
+                for step in product.shortfall_steps:
+                    self.held[product.name, t] += (short := self.var(0, at(step.quantity, t), one))
+                    self.cost += self.h * at(step.price, t) * short
                 self.between(
                     at(product.requirement, t),
                     self.held[product.name, t] + self.slack(product.shortfall_price, t),

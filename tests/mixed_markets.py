@@ -2,7 +2,7 @@
 
 import numpy as np
 from money import in_currency
-from random_cases import number, pick, random_unit, series
+from random_cases import number, pick, random_offers, random_unit, series
 from random_markets import KINDS, NETWORKS, participants, random_market
 
 import hullprice as hp
@@ -42,6 +42,10 @@ def _market(rng, large):
             direction=way,
             counts_toward=toward,
             shortfall_price=pick(rng, 300, 300, 40, None),
+            shortfall_steps=[
+                hp.ShortfallStep(quantity=series(rng, periods, 0, 6, True), price=price)
+                for price in pick(rng, (), (), (2, 11, 40), (0, 25))
+            ],
         )
         for name, way, toward in [
             ("slow", "up", []),
@@ -51,11 +55,7 @@ def _market(rng, large):
     ]
 
     def offers():
-        return [
-            hp.ReserveOffer(product=p.name, price=pick(rng, 0, 3), limit=pick(rng, None, 8))
-            for p in products
-            if chance(0.6)
-        ]
+        return random_offers(rng, periods, [p.name for p in products], offline=False)
 
     everyone = []
     plain = chance(0.4)
@@ -74,7 +74,6 @@ def _market(rng, large):
                 if chance(0.8)
                 else {}
             )
-            capped = {"reserves": offers()} if chance(0.2) and periods < 12 else {}
             unit = random_unit(
                 rng,
                 periods,
@@ -84,7 +83,6 @@ def _market(rng, large):
                 chance(0.15) and periods < 12,
                 bus=bus(),
                 **easy,
-                **capped,
             )
         everyone.append(unit)
     curved = chance(0.5)

@@ -63,15 +63,35 @@ def random_unit(rng, periods, name="G", products=(), varying=False, falling=Fals
     }
     if varying and rng.random() < 0.3:
         data["commitment"] = [pick(rng, True, False, *[None] * 8) for _ in range(periods)]
-    if products and rng.random() < 0.5:
-        data["reserves"] = [
-            ReserveOffer(
-                product=p, price=series(rng, periods, 0, 8, varying), limit=pick(rng, None, None, 0)
-            )
-            for p in products
-            if rng.random() < 0.8
-        ]
+    if products and rng.random() < 0.7:
+        data["reserves"] = random_offers(rng, periods, products, varying)
     return ThermalUnit(name=name, **{**data, **fields})
+
+
+def random_offers(rng, periods, products, varying=False, offline=True):
+    """Priced and capped, with nested shared limits. A product whose name has "down" in it is downward."""
+    offers, earlier = [], {True: [], False: []}
+    for product in products:
+        if rng.random() < 0.2:
+            continue
+        down = "down" in product
+        limit = pick(
+            rng, None, 0, *[series(rng, periods, 1, most, varying) for most in (10, 25, 60)]
+        )
+        off = (
+            pick(rng, None, None, series(rng, periods, 0, 90, varying))
+            if offline and not down
+            else None
+        )
+        shared = (limit, off) != (None, None) and rng.random() < 0.5
+        offers.append(
+            ReserveOffer(
+                product=product, price=pick(rng, 0, series(rng, periods, 0, 8, varying)), limit=limit,
+                offline_limit=off, limit_includes=earlier[down] if shared else (),
+            )
+        )  # fmt: skip
+        earlier[down].append(product)
+    return offers
 
 
 def reserve_products(requirement=1.0):
@@ -79,4 +99,6 @@ def reserve_products(requirement=1.0):
         Reserve(name="spin", requirement=requirement),
         Reserve(name="slow", requirement=requirement),
         Reserve(name="down", requirement=requirement, direction="down"),
+        Reserve(name="slowest", requirement=requirement),
+        Reserve(name="slow down", requirement=requirement, direction="down"),
     ]

@@ -1,7 +1,7 @@
 """Seeded small markets with every kind of participant and network."""
 
 import numpy as np
-from random_cases import number, pick, series
+from random_cases import number, pick, random_offers, series
 
 import hullprice as hp
 
@@ -168,7 +168,14 @@ def random_market(seed, kinds=KINDS, grid="one bus"):
                 zones=None if grid == "one bus" else ["west"],
             ),
             hp.Reserve(
-                name="slow", requirement=series(rng, periods, 0, 25, True), shortfall_price=60
+                name="slow",
+                requirement=series(rng, periods, 0, 25, True),
+                shortfall_price=60,
+                shortfall_steps=pick(
+                    rng,
+                    [],
+                    [hp.ShortfallStep(quantity=5, price=3), hp.ShortfallStep(quantity=8, price=12)],
+                ),
             ),
             hp.Reserve(
                 name="down", requirement=number(rng, 0, 10), direction="down", shortfall_price=30
@@ -176,11 +183,7 @@ def random_market(seed, kinds=KINDS, grid="one bus"):
         ]
     everyone = [hp.Generator(name="wind", bus=bus(), max_output=series(rng, periods, 0, 30, True))]
     for k in range(3 if "thermal" in kinds else 1):
-        offers = (
-            [hp.ReserveOffer(product="slow", limit=pick(rng, None, 6), price=2)]
-            if "reserves" in kinds
-            else []
-        )
+        offers = random_offers(rng, periods, ["slow", "down"]) if "reserves" in kinds else []
         everyone.append(
             hp.ThermalUnit(
                 name=f"G{k}", bus=bus(), min_output=series(rng, periods, 5, 30, True), max_output=number(rng, 40, 90),

@@ -17,7 +17,7 @@ from hullprice.solver import Options, solve
 
 def random_problem(rng):
     periods = pick(rng, 1, 2, 3, 6, 10, 16)
-    products = reserve_products()[: pick(rng, 0, 1, 1, 3)]
+    products = reserve_products()[: pick(rng, 0, 1, 3, 5, 5)]
     while True:
         unit = random_unit(
             rng, periods, products=[p.name for p in products], varying=rng.random() < 0.4

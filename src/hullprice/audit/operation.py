@@ -78,8 +78,8 @@ class Operation(Inspection):
         """Pay for what is past a limit, or find fault if it has no price."""
         if price is None:
             self.forbid(amount > _MW, fault)
-        elif (mw := np.where(amount > 1e-9, amount, 0.0)).any():
-            rate = self.hours * self.series(price)
+        else:
+            mw, rate = np.where(amount > 1e-9, amount, 0.0), self.hours * self.series(price)
             used = self._excesses.setdefault((kind, name), np.zeros((3, self.periods)))
             used += [mw, mw * rate, np.maximum(rate - used[2], 0.0)]
             self.cost += float(rate @ mw)
@@ -225,10 +225,9 @@ class Operation(Inspection):
                 held[product] += amount
         for wanted in self.market.reserves:
             short = self.series(wanted.requirement) - held[wanted.name]
-            self._excess(
-                "reserve_shortfall",
-                wanted.name,
-                short,
-                wanted.shortfall_price,
-                f"reserve {wanted.name} is short",
-            )
+            key = ("reserve_shortfall", wanted.name)
+            for step in wanted.shortfall_steps:
+                within = np.minimum(short, self.series(step.quantity))
+                self._excess(*key, within, step.price, "")
+                short = short - within
+            self._excess(*key, short, wanted.shortfall_price, f"reserve {wanted.name} is short")

@@ -55,7 +55,9 @@ class Inspection:
             self.faults.append(f"its {name} is missing or has the wrong length")
         return np.array(values) if len(values) == size else np.zeros(size)
 
-    def reserve(self, who: ReserveProvider, schedule: Schedule) -> tuple[Floats, Floats]:
+    def reserve(
+        self, who: ReserveProvider, schedule: Schedule, on: Bools | bool = True
+    ) -> tuple[Floats, Floats]:
         held = {"up": np.zeros(self.periods), "down": np.zeros(self.periods)}
         products = {product.name: product for product in self.market.reserves}
         offers = {offer.product: offer for offer in who.reserves or ()}
@@ -70,11 +72,17 @@ class Inspection:
             ):
                 self.forbid(amount != 0, f"it holds {name} reserve, for which it is not eligible,")
                 continue
-            self.within(
-                amount, 0.0, self.series(offer.limit if offer else None), f"its {name} reserve"
-            )
+            may_be_off = offer is not None and offer.offline_limit is not None
+            self.within(amount, 0.0, np.where(on | may_be_off, np.inf, 0.0), f"its {name} reserve")
             self.cost += self.hours * float(self.series(offer.price if offer else 0.0) @ amount)
             held[products[name].direction] += amount
+        for offer in offers.values():
+            names = sorted(offer.limited & schedule.reserve.keys())
+            total = sum((np.array(schedule.reserve[name]) for name in names), self.series(0.0))
+            limit = np.where(on, self.series(offer.limit), self.series(offer.offline_limit))
+            self.forbid(
+                total > limit + MW, f"its {' and '.join(names)} reserve is above its maximum"
+            )
         return held["up"], held["down"]
 
     def fuel_price(self, plant: Plant) -> Floats:
@@ -136,11 +144,11 @@ class Inspection:
         before = np.append(unit.initially_on, on[:-1])
         start, stop = on & ~before, before & ~on
         last = np.append(stop[1:], False)
-        low, (up, down) = series(unit.min_output), self.reserve(unit, schedule)
+        low, (up, down) = series(unit.min_output), self.reserve(unit, schedule, on)
         self.forbid(output - down < low * on - MW, "its output is below its minimum")
-        self.forbid(
-            output + up > series(unit.max_output) * on + MW, "its output is above its maximum"
-        )
+        high = series(unit.max_output)
+        self.forbid(output + up * on > high * on + MW, "its output is above its maximum")
+        self.forbid(~on & (up > high + MW), "its offline reserve is above its capacity")
         self.ramps(unit, output, up, down, on & before)
         rise, fall = (
             low + series(ramp if unit.ramps_bind_start_stop else None) * self.hours

@@ -100,15 +100,18 @@ def breaches(
                     mw=used[bus, t],
                     cost=cost,
                 )
-    for row, mw in zip(rows.shortfalls[1], rows.shortfall(net), strict=True):
-        if mw > MW_TOLERANCE:
+    soft, short = rows.shortfalls[1], rows.shortfall(net)
+    # A demand curve's first row has the whole shortfall, and each later one a further cost.
+    costs = np.bincount(rows.first_step[soft], short * rows.penalty[soft], len(rows))
+    for row, mw in zip(soft, short, strict=True):
+        if mw > MW_TOLERANCE and rows.first_step[row] == row:
             kind = ConstraintKind(rows.labels[row, KIND])
             yield Breach(
                 kind="reserve_shortfall" if kind is ConstraintKind.RESERVE else "overload",
                 name=problem.system.names[kind][rows.labels[row, ITEM]],
                 period=int(rows.periods[row]) + 1,
                 mw=mw,
-                cost=mw * rows.penalty[row] * layout.money,
+                cost=costs[row] * layout.money,
             )
 
 

@@ -86,4 +86,4 @@ def multipliers(problem: Problem, known: KnownPrices) -> Prices:
     held = np.array([by_key[key] for key in limits.keys.tolist()]) / layout.per_mwh
     rest = lsqr(system.rows.matrix.T, values - limits.matrix.T @ held, atol=1e-14, btol=1e-14)[0]
     rows = system.rows.union(limits)
-    return Prices(rows, rows.admissible(np.append(rest, held)), layout.periods)
+    return Prices(rows, rows.admissible(rows.in_step_order(np.append(rest, held))), layout.periods)

@@ -40,6 +40,9 @@ def price_by(
         warnings += missing
     if not priced.rent_is_best:
         priced = _with_best_rent(context, priced, Timetable.polishing(budget))
+    ordered = priced.prices.rows.in_step_order(priced.prices.multipliers)
+    if (ordered != priced.prices.multipliers).any():
+        priced = replace(priced, prices=replace(priced.prices, multipliers=ordered))
 
     # The prices are in hand. What follows is quick, and goes on past a limit rather than lose them.
     budget = Timetable.settling(budget)

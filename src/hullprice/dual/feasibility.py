@@ -20,8 +20,9 @@ def plain_shortage(problem: Problem) -> tuple[int, str] | None:
     for unit in problem.units.values():
         least, most = np.array([(stage.mw[0], stage.mw[-1]) for stage in unit.by_period]).T
         state = np.frombuffer(unit.commitment, dtype=np.uint8)
-        for product, direction in unit.ports:
-            high[product] += (most - least * abs(direction)) * (state > 0)
+        for port, (product, direction) in enumerate(unit.ports):
+            running = (most - least * abs(direction)) * (state > 0)
+            high[product] += most if port in unit.offline else running
             if not direction:
                 low[product] += least * (state == 1)
     need = rows.lower + rows.matrix @ layout.load.ravel()

@@ -12,6 +12,7 @@ from hullprice.dual.master import MasterSolution
 from hullprice.dual.search import DualSettings
 from hullprice.errors import InputError
 from hullprice.explain.marginal_offers import at_the_edge, lossy_links, marginal_offers
+from hullprice.explain.reserve import demand_curves
 from hullprice.explain.wording import Explanation, figure, runs
 from hullprice.formulation.layout import PriceLayout
 from hullprice.market import Market
@@ -60,6 +61,7 @@ def explain_price(market: Market, period: int, bus: str | None, budget: Budget) 
         f"The hull price at {bus} in period {period} is {figure(pricing.energy[bus][t])} a MWh."
     ]
     paragraphs += _network(pricing, bus, period, layout.money)
+    paragraphs += demand_curves(layout, priced.mix.net, t)
 
     told = len(paragraphs)
     near = _coupled_buses(problem, pricing, bus, period)

@@ -20,6 +20,7 @@ class ConstraintKind(IntEnum):
 
 INTACT = -1
 # The columns of `CouplingConstraints.labels`. SIGN is 1 for an upper limit and −1 for a lower one.
+# For a reserve, OUTAGE counts the steps of its demand curve, from INTACT.
 KIND, ITEM, OUTAGE, SIGN, PERIOD = range(5)
 
 
@@ -108,6 +109,27 @@ class CouplingConstraints:
 
     def penalty_cost(self, net: Floats) -> float:
         return float(self.penalty[self.shortfalls[1]] @ self.shortfall(net))
+
+    @cached_property
+    def first_step(self) -> Ints:
+        """For each row of a reserve's demand curve, the row of its first step. Any other row is its own."""
+        first = self.labels.copy()
+        first[self.of_kind(ConstraintKind.RESERVE), OUTAGE] = INTACT
+        order = np.argsort(self.keys)
+        rows: Ints = order[np.searchsorted(self.keys, label_keys(first), sorter=order)]
+        return rows
+
+    def in_step_order(self, multipliers: Floats) -> Floats:
+        """The same prices, with each demand curve's rows filled first to last, which makes L highest."""
+        reserve, ordered = self.of_kind(ConstraintKind.RESERVE), multipliers.copy()
+        steps = np.unique(self.labels[reserve, OUTAGE])
+        if len(steps) > 1:
+            left = np.bincount(self.first_step, multipliers, len(self)).astype(float)
+            for step in steps:
+                rows = np.flatnonzero(reserve & (self.labels[:, OUTAGE] == step))
+                ordered[rows] = np.minimum(left[self.first_step[rows]], self.penalty[rows])
+                left[self.first_step[rows]] -= ordered[rows]
+        return ordered
 
     def admissible(self, multipliers: Floats) -> Floats:
         """The multipliers, less the solver's rounding that would make the dual unbounded."""

@@ -82,7 +82,13 @@ class PriceLayout:
         """A participant's offers of products that are required in some period."""
         if who.reserves is None:
             return [self._free[name] for name, buses in self._wanted.items() if who.bus in buses]
-        return [offer for offer in who.reserves if offer.product in self._wanted]
+        # An offer of a product that nobody wants may still hold a limit on one that is wanted.
+        return [
+            offer
+            for offer in who.reserves
+            if offer.product in self._wanted
+            or any(name in self._wanted for name in offer.limit_includes)
+        ]
 
     def energy_products(self, bus: str, name: str) -> list[int]:
         """What a participant's output is paid for: its bus's energy, and its meter's reading."""

@@ -10,7 +10,7 @@ from hullprice.errors import InputError
 from hullprice.formulation.layout import UP, PriceLayout
 from hullprice.formulation.linear import Constant, Constraint, Linear
 from hullprice.formulation.stacked import Entries, Submodel
-from hullprice.market import ReserveProvider
+from hullprice.market import ReserveOffer, ReserveProvider
 from hullprice.market.values import PerPeriod, spread
 from hullprice.result.parts import RESERVE_REPORT
 
@@ -72,19 +72,51 @@ class Model:
             self._supply(product, power)
         self._reports["output"] = self._reports.get("output", Linear.of(0.0)) + power
 
-    def hold_reserve(self, who: ReserveProvider, most: Constant) -> tuple[Linear, Linear]:
-        """Its upward and downward reserve, offered and paid. The caller must make room for it."""
+    def hold_reserve(
+        self, who: ReserveProvider, most: Constant, on: Linear | None = None
+    ) -> tuple[Linear, Linear]:
+        """Its upward and downward reserve, offered and paid. The caller must make room for it.
+
+        Giving its status, `on`, changes no schedule, but makes its relaxation tighter.
+        """
+        offers = self._layout.offers(who)
+        held = self._hold(offers, [self.series(offer.limit) for offer in offers], most, on)
         up = down = Linear.of(np.zeros(self.periods))
-        for offer in self._layout.offers(who):
-            held = self.variable(0.0, np.minimum(most, self.series(offer.limit)))
-            self.cost(self.series(offer.price) * self.hours * held)
-            self._supply(self._layout.reserves[offer.product], held)
-            self.report(RESERVE_REPORT + offer.product, held)
-            if self._layout.directions[offer.product] == UP:
-                up = up + held
+        for product, amount in held.items():
+            if self._layout.directions[product] == UP:
+                up = up + amount
             else:
-                down = down + held
+                down = down + amount
         return up, down
+
+    def _hold_offline_reserve(self, who: ReserveProvider, most: Floats, off: Linear) -> None:
+        """All that a unit holds while it is off is within its capacity, `most`."""
+        offers = [o for o in self._layout.offers(who) if o.offline_limit is not None]
+        held = self._hold(offers, [self.series(o.offline_limit) for o in offers], most, off)
+        if held:
+            self.require(sum(held.values(), -most * off) <= 0)
+
+    def _hold(
+        self,
+        offers: list[ReserveOffer],
+        limits: list[Floats],
+        most: Constant,
+        status: Linear | None,
+    ) -> dict[str, Linear]:
+        held = {}
+        for offer, limit in zip(offers, limits, strict=True):
+            amount = held[offer.product] = self.variable(0.0, np.minimum(most, limit))
+            self.cost(self.series(offer.price) * self.hours * amount)
+            self._supply(self._layout.reserves[offer.product], amount)
+            name = RESERVE_REPORT + offer.product
+            self.report(name, self._reports[name] + amount if name in self._reports else amount)
+        for offer, limit in zip(offers, limits, strict=True):
+            binds = limit < most
+            if binds.any() and (offer.limit_includes or status is not None):
+                room = np.minimum(most, limit) * (Linear.of(1.0) if status is None else status)
+                shared = (held[name] for name in held if name in offer.limited)
+                self.require(sum(shared, -room)[binds] <= 0)
+        return held
 
     def report(self, name: str, values: Linear) -> None:
         """Show these values with the participant's dispatch."""

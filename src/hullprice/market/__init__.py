@@ -13,7 +13,7 @@ from hullprice.market.orders import (
 )
 from hullprice.market.participant import Participant, ReserveOffer, ReserveProvider
 from hullprice.market.plants import Fuel, Generator, ThermalUnit
-from hullprice.market.reserve import Reserve
+from hullprice.market.reserve import Reserve, ShortfallStep
 from hullprice.market.storage import Storage
 
 __all__ = [
@@ -38,6 +38,7 @@ __all__ = [
     "Reserve",
     "ReserveOffer",
     "ReserveProvider",
+    "ShortfallStep",
     "Storage",
     "ThermalUnit",
 ]

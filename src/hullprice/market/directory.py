@@ -1,7 +1,7 @@
 """The names that a market defines, against which references are checked."""
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from hullprice.market.record import suggest
 
@@ -14,6 +14,7 @@ class Directory:
     periods: int
     names: dict[str, Collection[str]]
     reserve_buses: dict[str, Collection[str]]
+    reserve_directions: dict[str, str] = field(default_factory=dict)
     _misses: int = 0
 
     def missing(self, kind: str, *names: str) -> Iterator[str]:

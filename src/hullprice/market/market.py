@@ -137,6 +137,7 @@ class Market(Record):
                 "plant or store": {p.name for p in everyone if isinstance(p, ReserveProvider)},
             },
             {product.name: self.reserve_buses(product) for product in self.reserves},
+            {product.name: product.direction for product in self.reserves},
         )
         for part in ("participants", *_PARTS[1:]):
             for item in getattr(self, part):

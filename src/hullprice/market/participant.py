@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import ClassVar
 
+import numpy as np
+
 from hullprice.market.directory import Directory
 from hullprice.market.record import Named, Record, spec
 from hullprice.market.values import Ceilings, Name, Series
@@ -27,12 +29,30 @@ class ReserveOffer(Record):
     """A participant's offer of one reserve product."""
 
     product: Name = spec(doc="The reserve product.")
-    limit: Ceilings | None = spec(None, unit="MW", per_period=True, doc="The most it will hold.")
+    limit: Ceilings | None = spec(
+        None, unit="MW", per_period=True, doc="The most it holds while on."
+    )
     price: Series = spec(0.0, unit="money/MWh", per_period=True, doc="Its cost of holding it.")
+    offline_limit: Ceilings | None = spec(
+        None,
+        unit="MW",
+        per_period=True,
+        doc="The most a thermal unit holds while off. Left out: none.",
+    )
+    limit_includes: tuple[Name, ...] = spec(
+        (), doc="Other products that it offers, which count against this offer's limits too."
+    )
+
+    @property
+    def limited(self) -> set[str]:
+        """The products whose sum its limits hold."""
+        return {self.product, *self.limit_includes}
 
 
 class ReserveProvider(Participant):
     """A participant that can hold reserve."""
+
+    can_be_off: ClassVar[bool] = False
 
     reserves: tuple[ReserveOffer, ...] | None = spec((), doc="The products it is eligible for.")
 
@@ -45,3 +65,31 @@ class ReserveProvider(Participant):
                 yield f"offers reserve product {product!r} more than once"
             if directory.outside_zone(product, self.bus):
                 yield f"offers reserve product {product!r}, but bus {self.bus!r} is not in its zones"
+        for offer in self.reserves or ():
+            for fault in self._offer_faults(offer, directory.reserve_directions):
+                yield f"reserves, {offer.product}: {fault}"
+
+    def _offer_faults(self, offer: ReserveOffer, directions: dict[str, str]) -> Iterator[str]:
+        direction = directions.get(offer.product)
+        if offer.offline_limit is not None and np.any(offer.offline_limit):
+            if not self.can_be_off:
+                yield "offline_limit is for thermal units; this participant is never off"
+            elif direction == "down":
+                yield "has an offline_limit, but a unit that is off cannot lower its output"
+        if not offer.limit_includes:
+            return
+        others = {other.product: other for other in self.reserves or ()}
+        if offer.limit is None and offer.offline_limit is None:
+            yield "has limit_includes, but no limit"
+        for name in offer.limit_includes:
+            if name not in others:
+                yield f"limit_includes {name!r}, which it does not offer"
+            elif directions.get(name) != direction:
+                yield f"limit_includes {name!r}, which points the other way"
+        for other in others.values():
+            mine, theirs = offer.limited, other.limited
+            if mine & theirs and not (mine <= theirs or theirs <= mine):
+                yield (
+                    f"its limit overlaps that of {other.product!r}, but neither includes all "
+                    "the other's products: shared limits should be nested"
+                )

@@ -126,6 +126,7 @@ class ThermalUnit(Plant):
     """A plant that is on or off in each period."""
 
     section = "units"
+    can_be_off = True
 
     max_output: Amounts = spec(unit="MW", per_period=True, doc="The most it can produce.")
     min_output: Amounts = spec(0.0, unit="MW", per_period=True, doc="The least, while on.")

@@ -1,11 +1,19 @@
 """Reserve products."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Literal
 
 from hullprice.market.directory import Directory
-from hullprice.market.record import Named, spec
-from hullprice.market.values import Amounts, Name
+from hullprice.market.record import Named, Record, spec
+from hullprice.market.values import Amounts, Name, order_fault
+
+
+class ShortfallStep(Record):
+    """A step of a reserve's demand curve."""
+
+    quantity: Amounts = spec(unit="MW", per_period=True, doc="How much further it may fall short.")
+    price: Amounts = spec(unit="money/MWh", per_period=True, doc="The cost of each of those MW.")
 
 
 class Reserve(Named):
@@ -18,8 +26,25 @@ class Reserve(Named):
         (), doc="Other products whose requirement it also meets, such as a wider zone's."
     )
     shortfall_price: Amounts | None = spec(
-        None, unit="money/MWh", per_period=True, doc="Cost of falling short, if it may."
+        None,
+        unit="money/MWh",
+        per_period=True,
+        doc="Cost of falling short past any steps, if it may.",
     )
+    shortfall_steps: tuple[ShortfallStep, ...] = spec(
+        (),
+        doc="A demand curve: the first MW short of the requirement, then the next, at rising costs.",
+    )
+
+    def faults(self) -> Iterator[str]:
+        prices = [
+            (f"the price of shortfall step {k}", step.price)
+            for k, step in enumerate(self.shortfall_steps, 1)
+        ]
+        if self.shortfall_price is not None:
+            prices.append(("shortfall_price", self.shortfall_price))
+        for lower, higher in pairwise(prices):
+            yield from order_fault(*lower, *higher)
 
     def reference_faults(self, directory: Directory) -> Iterator[str]:
         yield from directory.missing("zone", *self.zones or ())

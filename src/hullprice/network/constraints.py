@@ -285,10 +285,29 @@ class SystemConstraints:
                 for product in products
             ]
         )
-        lower = self._table([product.requirement for product in products])
-        penalty = self._table([product.shortfall_price for product in products]) / layout.per_mwh
-        # With no row, a requirement of zero has a price of zero.
-        return _every_period(ConstraintKind.RESERVE, matrix, lower, penalty)[lower.ravel() > 0]
+        empty = np.zeros((0, layout.periods))
+        parts = [_every_period(ConstraintKind.RESERVE, matrix[:0], empty, empty)]
+        periods = np.arange(layout.periods)
+        for item, product in enumerate(products):
+            # Each step of a demand curve is a row, whose penalty is what it adds to the step before.
+            lower, before = layout.requirements[product.name], spread(0.0, layout.periods)
+            steps = [(step.quantity, step.price) for step in product.shortfall_steps]
+            for step, (quantity, price) in enumerate(
+                [*steps, (0.0, product.shortfall_price)], INTACT
+            ):
+                penalty = spread(price, layout.periods) / layout.per_mwh
+                labels = make_labels(ConstraintKind.RESERVE, np.array(item), step, -1, periods)
+                rows = CouplingConstraints(
+                    matrix[item * layout.periods + periods],
+                    lower,
+                    penalty - before,
+                    label_keys(labels),
+                    labels,
+                )
+                # With no row, a requirement of zero has a price of zero.
+                parts.append(rows[lower > 0])
+                lower, before = lower - spread(quantity, layout.periods), penalty
+        return CouplingConstraints.stack(*parts)
 
     def _table(self, series: Sequence[PerPeriod | None], default: float = np.inf) -> Floats:
         periods = self.layout.periods

@@ -63,7 +63,8 @@ def _thermal(unit: ThermalUnit, model: Model) -> None:
     model.inject(low * on + above)
     model.report("on", on)
 
-    up, down = model.hold_reserve(unit, high - low)
+    up, down = model.hold_reserve(unit, high - low, on)
+    model._hold_offline_reserve(unit, high, 1 - on)
     if up.index.size:
         _limit(model, status, above + up, low, high, rising, stop_limit[None])
     if down.index.size:

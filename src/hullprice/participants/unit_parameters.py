@@ -34,6 +34,8 @@ class PeriodParameters(NamedTuple):
     # For each port.
     offer_prices: tuple[float, ...]
     offer_limits: tuple[float, ...]
+    # Infinite where none is given.
+    offline_limits: tuple[float, ...]
 
 
 class UnitParameters(NamedTuple):
@@ -52,6 +54,10 @@ class UnitParameters(NamedTuple):
     initially_on: bool
     initial_output: float | None
     periods_off: float
+    # For each port, the ports that count against its limits.
+    limited: tuple[tuple[int, ...], ...]
+    # The ports that it can supply while it is off.
+    offline: tuple[int, ...]
 
     @property
     def convex(self) -> bool:
@@ -66,6 +72,7 @@ class UnitParameters(NamedTuple):
             and all(min(s.ramp_up, s.ramp_down) >= reach for s in self.by_period)
             and not any(cost for _, cost in self.tiers)
             and 0 not in self.commitment
+            and not self.offline
         )
 
 
@@ -77,13 +84,14 @@ def unit_parameters(unit: ThermalUnit, layout: PriceLayout) -> UnitParameters:
     varies = (
         bool(unit.fuels)
         or any(type(fields[name]) is tuple for name in series_fields(ThermalUnit))
-        or any(type(offer.limit) is tuple or type(offer.price) is tuple for offer in offers)
+        or any(tuple in map(type, (o.limit, o.offline_limit, o.price)) for o in offers)
     )
     highest = max(unit.max_output) if isinstance(unit.max_output, tuple) else unit.max_output
     reach = max(highest, unit.initial_output or 0.0)
     by_period = [
         _stage(unit, layout, t, reach, len(energy), offers) for t in range(periods if varies else 1)
     ]
+    ports = {offer.product: port for port, offer in enumerate(offers, len(energy))}
     return UnitParameters(
         tuple(by_period if len(set(by_period)) > 1 else by_period[:1]),
         tuple(
@@ -97,6 +105,9 @@ def unit_parameters(unit: ThermalUnit, layout: PriceLayout) -> UnitParameters:
         unit.initially_on,
         unit.initial_output if unit.initially_on else None,
         math.inf if unit.initial_hours is None else unit.initial_hours / hours,
+        ((),) * len(energy)
+        + tuple([tuple([ports[p] for p in ports if p in o.limited]) for o in offers]),
+        tuple([ports[offer.product] for offer in offers if offer.offline_limit is not None]),
     )
 
 
@@ -136,6 +147,7 @@ def _stage(
         at(unit.stop_floor, t),
         (0.0,) * energy + tuple([at(offer.price, t) * hours for offer in offers]),
         (math.inf,) * energy + tuple([at(offer.limit, t) for offer in offers]),
+        (math.inf,) * energy + tuple([at(offer.offline_limit, t) for offer in offers]),
     )
 
 

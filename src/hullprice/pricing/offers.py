@@ -65,6 +65,7 @@ def _divisible(offer: Divisible, model: Model) -> None:
         output = output + segment
     model.inject(output)
     up, down = model.hold_reserve(offer.unit, high - low)
+    model._hold_offline_reserve(offer.unit, high, 1 - on)
     model.require(output + up <= high * on)
     if down.index.size:
         model.require(output - down >= low * forced)

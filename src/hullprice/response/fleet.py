@@ -1,6 +1,5 @@
 """Thermal units packed into arrays for the kernel, and run on all cores."""
 
-import math
 from collections.abc import Sequence
 from itertools import accumulate, chain, zip_longest
 
@@ -33,13 +32,7 @@ _WORTH_A_THREAD = 4000
 
 def kernel_refusal(unit: UnitParameters) -> str | None:
     """Why the kernel cannot give this unit's exact response, if it cannot."""
-    if not unit.convex:
-        return "its marginal cost falls"
-    for stage in unit.by_period:
-        span = stage.mw[-1] - stage.mw[0]
-        if any(0 < limit < span for limit in stage.offer_limits):
-            return "its reserve is capped"
-    return None
+    return None if unit.convex else "its marginal cost falls"
 
 
 class Fleet:
@@ -54,7 +47,7 @@ class Fleet:
         self._units = _pack(units, width, money)
         states = bytearray(b"".join(unit.commitment for unit in units))
         self.commitment: Ints = np.frombuffer(states, dtype=np.int8).reshape(-1, periods)
-        self._room = 64 * periods + 256
+        self._room = 128 * periods + 256
 
     def prepare(self, budget: Budget) -> None:
         """Load the kernel, or compile it if this is its first use."""
@@ -84,7 +77,12 @@ class Fleet:
 
         answers = Answers(profit, out.supply, out.cost, out.state)
         while not respond(
-            which, self._units, fixed, prices, Workspace.of(prices.shape[1], self._room), answers
+            which,
+            self._units,
+            fixed,
+            prices,
+            Workspace.of(prices.shape[1], out.supply.shape[1], self._room),
+            answers,
         ):
             self._room *= 4
 
@@ -111,7 +109,18 @@ def _pack(units: Sequence[UnitParameters], width: int, money: float) -> Units:
         for row, point in zip(rows, first_point, strict=False)
     ]  # fmt: skip
     tiers = [(periods_off, cost / money) for unit in units for periods_off, cost in unit.tiers]
-    ports = [port for unit in units for port in unit.ports + ((-1, 0),) * (width - len(unit.ports))]
+    ports = [
+        (product, direction, p in unit.offline)
+        for unit in units
+        for p, (product, direction) in enumerate(
+            unit.ports + ((-1, 0),) * (width - len(unit.ports))
+        )
+    ]
+    against = np.zeros((len(units), width, width), dtype=bool)
+    for u, unit in enumerate(units):
+        for other, limited in enumerate(unit.limited):
+            for port in limited:
+                against[u, port, other] = True
     return Units(
         np.array(table, UNIT),
         np.array(limits, LIMITS),
@@ -119,6 +128,7 @@ def _pack(units: Sequence[UnitParameters], width: int, money: float) -> Units:
         np.array(tiers, TIER),
         np.array(ports, PORT).reshape(-1, width),
         _offers(rows, width, money),
+        against,
     )
 
 
@@ -136,10 +146,10 @@ def _curves(rows: Sequence[PeriodParameters], money: float) -> Floats:
 
 def _offers(rows: Sequence[PeriodParameters], width: int, money: float) -> Records:
     offers = [
-        (price / money if limit > 0 else math.inf,)
+        (price / money, limit, offline_limit)
         for row in rows
-        for _, price, limit in zip_longest(
-            range(width), row.offer_prices, row.offer_limits, fillvalue=0.0
+        for _, price, limit, offline_limit in zip_longest(
+            range(width), row.offer_prices, row.offer_limits, row.offline_limits, fillvalue=0.0
         )
     ]
     return np.array(offers, OFFER).reshape(-1, width)

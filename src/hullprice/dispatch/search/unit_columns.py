@@ -56,7 +56,13 @@ class UnitColumns:
         for k in range(1, rank.max(initial=0) + 1):
             now = np.flatnonzero(rank == k)
             before[order[now]] = (before + width)[order[now - 1]]
-        values: Floats = np.clip(amount - before, 0.0, width)
+        # A reserve has one column for when its unit is on, and may have a second for when it is off.
+        running = on[self.unit, self.period]
+        twice = ~energy & (np.bincount(cell)[cell] > 1)
+        second = np.zeros(len(order), dtype=bool)
+        second[order] = rank > 0
+        status = np.where(second, 1 - running, running)
+        values: Floats = np.clip(np.where(twice, amount * status, amount - before), 0.0, width)
         return values
 
 

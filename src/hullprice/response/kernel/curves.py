@@ -4,7 +4,8 @@ import numpy as np
 
 from hullprice.arrays import Floats
 from hullprice.compilation import compiled
-from hullprice.response.kernel.tables import F, S, X
+from hullprice.response.kernel.reserve import step_start, value_of_room
+from hullprice.response.kernel.tables import ABOVE, BELOW, F, Records, Row, S, Workspace, X
 
 # Outputs closer than this, in MW, are one point.
 CLOSE = 1e-9
@@ -14,50 +15,67 @@ REACH = 1e-7
 
 @compiled
 def carry(
-    source: Floats,
-    first: int,
-    count: int,
-    up: float,
-    down: float,
-    cap: float,
-    low: float,
-    up_value: float,
-    down_value: float,
-    reach: Floats,
-) -> tuple[int, float]:
-    """The least cost so far of reaching each output a period later, written to `reach`.
+    first: int, count: int, up: float, down: float, cap: float, low: float, t: int, work: Workspace
+) -> int:
+    """The least cost so far of reaching each output x in period t, less the value of its reserve.
 
-    The best upward reserve is min(cap, x + up) less the new output, and the best downward reserve
-    the new output less max(low, x − down). Their terms in the old output x are convex, and are
-    added here. Returns the number of points and the x at which the sum is least.
+    W(x) = min over y in [x − up, x + down] of V(y) − h↑(min(cap, y + up) − x) − h↓(x − max(low, y − down))
+
+    V is the function of the earlier output y, and h↑ and h↓ are the values of room. Each term is convex
+    in x, in y or in x − y, so as x rises the best y either stays or rises with it. The walk starts at
+    the lowest x and y, and takes whichever of those two ways is cheaper, as far as the next bend.
+    Writes W to `work.reach` and each stay to `work.links`, and returns the number of points.
     """
-    x = source[first, X]
-    value = source[first, F] - up_value * min(cap, x + up) + down_value * max(low, x - down)
-    up_hinge = cap - up if up_value > 0 else -np.inf
-    down_hinge = low + down if down_value > 0 else np.inf
-    shift, least, turned, size = -down, x, False, 0
-    for k in range(first, first + count - 1):
-        end = source[k + 1, X]
-        while x < end:
-            stop, slope = end, source[k, S]
-            if x < up_hinge:
-                stop, slope = min(stop, up_hinge), slope - up_value
-            if x < down_hinge:
-                stop = min(stop, down_hinge)
-            else:
-                slope += down_value
-            if slope >= 0 and not turned:
-                # Falling to the cheapest point is free for `down` to its left and `up` to its right.
-                reach[size, X], reach[size, F], reach[size, S] = x + shift, value, 0.0
-                shift, least, turned, size = up, x, True, size + 1
-            reach[size, X], reach[size, F], reach[size, S] = x + shift, value, slope
-            value += slope * (stop - x)
-            x, size = stop, size + 1
-    if not turned:
-        reach[size, X], reach[size, F], reach[size, S] = x + shift, value, 0.0
-        least, size = x, size + 1
-    reach[size, X], reach[size, F], reach[size, S] = x + up, value, 0.0
-    return size + 1, least
+    source, reach, steps, state = work.points, work.reach, work.steps, work.state[0]
+    k, last, size, stayed = first, first + count - 1, 0, True
+    y, change = source[first, X], -down
+    link = work.links[state.links]
+    link.earlier, link.first, link.last, state.links = y, y - down, y - down, state.links + 1
+    above, below = min(cap, y + up) - (y - down), min(y - down - low, 0.0)
+    (value_above, i), j = value_of_room(steps, t, ABOVE, above), 0
+    value = source[first, F] - value_above - steps[t, BELOW, 0].margin * below
+    while True:
+        reach[size, X], reach[size, F], reach[size, S] = y + change, value, 0.0
+        if k == last and change >= up:
+            return size + 1
+        # If y rises too, the room above shrinks only under the cap, and that below grows only over `low`.
+        shrinks, grows = y >= cap - up, y < low + down
+        loss, gain = steps[t, ABOVE, i].margin, steps[t, BELOW, j].margin
+        slope = source[k, S] + loss * shrinks - gain * grows
+        stays = k == last or (change < up and loss - gain <= slope)
+        if stays:
+            slope, length, shrinks, grows, stop = loss - gain, up - change, True, True, y
+        else:
+            stop = min(
+                source[k + 1, X], np.inf if shrinks else cap - up, low + down if grows else np.inf
+            )
+            length = stop - y
+        to_bend_above = above - step_start(steps, t, ABOVE, i) if shrinks else np.inf
+        to_bend_below = steps[t, BELOW, j].end - below if grows else np.inf
+        move = max(0.0, min(length, to_bend_above, to_bend_below))
+        if stays:
+            if not stayed:
+                link = work.links[state.links]
+                link.earlier, link.first = y, y + change
+                state.links += 1
+            change = up if move == length else change + move
+            work.links[state.links - 1].last = y + change
+        else:
+            y = stop if move == length else y + move
+            k += y >= source[k + 1, X]
+        above, below, stayed = above - move * shrinks, below + move * grows, stays
+        i, j = i - (move >= to_bend_above), j + (move >= to_bend_below)
+        reach[size, S], value, size = slope, value + slope * move, size + 1
+
+
+@compiled
+def earlier_output(links: Records, node: Row, x: float) -> float:
+    """The y from which `carry` reached x."""
+    k = node.first_link
+    while k < node.last_link and links[k + 1].first <= x:
+        k += 1
+    link = links[k]
+    return link.earlier + min(0.0, x - link.first) + max(0.0, x - link.last)
 
 
 @compiled
@@ -65,11 +83,10 @@ def add_period(
     reach: Floats,
     size: int,
     curve: Floats,
-    first: int,
-    last: int,
+    limits: Row,
     bottom: float,
     top: float,
-    price: float,
+    now: Row,
     target: Floats,
     at: int,
 ) -> tuple[int, float, float]:
@@ -81,13 +98,13 @@ def add_period(
     if x > end + REACH:
         return 0, np.inf, 0.0
     x = min(x, top)
-    i, j = 0, first
+    i, j, last, price = 0, limits.first_point, limits.last_point, now.energy
     while i < size - 1 and reach[i + 1, X] <= x:
         i += 1
     while j < last and curve[j + 1, X] <= x:
         j += 1
     value = reach[i, F] + reach[i, S] * (x - reach[i, X])
-    value += curve[j, F] + curve[j, S] * (x - curve[j, X]) - price * x
+    value += curve[j, F] + curve[j, S] * (x - curve[j, X]) - price * x + now.offline
     least, best, count = value, x, 0
     while x < end - CLOSE:
         stop = min(end, reach[i + 1, X], curve[j + 1, X])

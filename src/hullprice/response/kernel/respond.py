@@ -21,13 +21,13 @@ def _entry_point(source: int) -> Callable[[Ints, Units, Ints, Floats, Workspace,
         `fixed` is by [unit, period], and `prices` by [product, period].
         """
         for u in which:
-            value_periods(units, u, prices, work.period)
-            look_ahead(units, units.unit[u], fixed[u], work.period)
+            idle = value_periods(units, u, prices, work)
+            look_ahead(units, units.unit[u], fixed[u], work)
             cost = least_cost(units, units.unit[u], fixed[u], work)
             if cost != cost:
                 return False
-            out.profit[u] = -cost
-            describe(units, u, work.period, out)
+            out.profit[u] = idle - cost
+            describe(units, u, work, out)
         # Numba's cache watches only this file, and what a function closes over.
         return source >= 0
 

@@ -3,25 +3,40 @@
 import numpy as np
 
 from hullprice.compilation import compiled
-from hullprice.response.kernel.tables import Answers, F, Records, Row, S, Units, X
+from hullprice.response.kernel.tables import (
+    ABOVE,
+    BELOW,
+    OFFLINE,
+    Answers,
+    F,
+    Records,
+    Row,
+    S,
+    Units,
+    Workspace,
+    X,
+)
 from hullprice.response.kernel.valuation import limits_in, start_cost
 
 _OUTPUT_BITS = 40
 
 
 @compiled
-def describe(units: Units, u: int, period: Records, out: Answers) -> None:
+def describe(units: Units, u: int, work: Workspace, out: Answers) -> None:
     """Fill in unit u's supply by port, its cost in each period (revenue apart), and its state after each."""
-    unit, periods = units.unit[u], len(period) - 1
+    unit, period, periods = units.unit[u], work.period, len(work.steps)
     was_on, before = unit.was_on == 1, unit.initial_output
     # Periods in the present status. The first run and rest are old enough, or are fixed.
     age, first_rest = periods, not was_on
     for t in range(periods):
         limits, x = limits_in(units, unit, t), period[t].output
         for p in range(out.supply.shape[1]):
-            out.supply[u, p, t] = 0.0
+            port = units.ports[u, p]
+            out.supply[u, p, t] = x if x > 0 and port.product >= 0 and port.direction == 0 else 0.0
         if x < 0:
-            out.cost[u, t] = limits.stop_cost if was_on else 0.0
+            out.cost[u, t] = limits.stop_cost * was_on + _hold(
+                units, u, t, work.steps, OFFLINE, limits.high, out
+            )
             age, was_on = 1 if was_on else age + 1, False
             out.state[u, t] = _off_state(units, unit, t, age, first_rest, periods)
             continue
@@ -35,9 +50,8 @@ def describe(units: Units, u: int, period: Records, out: Answers) -> None:
         stopping = t + 1 < periods and period[t + 1].output < 0
         if stopping:
             cap = min(cap, limits.stop_limit)
-        out.cost[u, t] = cost + _supply(
-            units, u, t, period[t], max(0.0, cap - x), max(0.0, x - floor), out
-        )
+        cost += _hold(units, u, t, work.steps, ABOVE, cap - x, out)
+        out.cost[u, t] = cost + _hold(units, u, t, work.steps, BELOW, x - floor, out)
         age, was_on, before = age + 1, True, x
         out.state[u, t] = _on_state(units, unit, t, age, x, stopping, periods)
 
@@ -51,21 +65,16 @@ def _running_cost(units: Units, limits: Row, x: float) -> float:
 
 
 @compiled
-def _supply(
-    units: Units, u: int, t: int, now: Row, above: float, below: float, out: Answers
+def _hold(
+    units: Units, u: int, t: int, steps: Records, side: int, room: float, out: Answers
 ) -> float:
-    """The output, and all the room `above` and `below` it as the best reserve. Returns that reserve's cost."""
-    unit, cost = units.unit[u], 0.0
-    for p in range(units.ports.shape[1]):
-        port = units.ports[u, p]
-        if port.direction == 0:
-            out.supply[u, p, t] = now.output if port.product >= 0 else 0.0
-        elif p == now.up_port or p == now.down_port:
-            out.supply[u, p, t] = above if port.direction > 0 else below
-            cost += (
-                units.offers[unit.first_limits + unit.limits_step * t, p].price
-                * out.supply[u, p, t]
-            )
+    """Use so much room for the best reserve. Returns that reserve's cost."""
+    unit, cost, used, k = units.unit[u], 0.0, 0.0, 0
+    while used < room and steps[t, side, k].port >= 0:
+        step = steps[t, side, k]
+        amount = out.supply[u, step.port, t] = min(step.end, room) - used
+        cost += units.offers[unit.first_limits + unit.limits_step * t, step.port].price * amount
+        used, k = step.end, k + 1
     return cost
 
 

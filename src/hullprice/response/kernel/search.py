@@ -2,7 +2,7 @@
 
 `fixed` is a unit's status by period: 0, 1, or 2 where it is free. The fields of `state`:
 
-live, nodes       how many runs and nodes are in use
+live, nodes, links  how many runs, nodes and links are in use
 never_on          whether the unit can have been off in every period so far
 off_since         the earliest period from which it can have been off until now
 last_forced_on    the last period in which it must be on, or −1
@@ -17,9 +17,9 @@ import numpy as np
 from hullprice.arrays import Ints
 from hullprice.compilation import compiled
 from hullprice.participants.unit_parameters import TIME_TOLERANCE
-from hullprice.response.kernel.curves import add_period, carry, dominates
+from hullprice.response.kernel.curves import add_period, carry, dominates, earlier_output
 from hullprice.response.kernel.tables import NO_OUTPUT, F, Row, Units, Workspace, X
-from hullprice.response.kernel.valuation import limits_in, output_price, start_cost
+from hullprice.response.kernel.valuation import limits_in, start_cost
 
 _NO_STOP = -1
 
@@ -39,7 +39,7 @@ def least_cost(units: Units, unit: Row, fixed: Ints, work: Workspace) -> float:
             return np.nan
         _drop_dominated(work)
     _choose_ending(len(fixed), work)
-    _walk_back(units, unit, len(fixed), work)
+    _walk_back(len(fixed), work)
     return state.best
 
 
@@ -49,7 +49,7 @@ def _begin(units: Units, unit: Row, fixed: Ints, work: Workspace) -> None:
     state, first = work.state[0], work.period[0]
     for t in range(len(fixed) + 1):
         work.period[t].stop_cost = np.inf
-    state.live = state.nodes = state.off_since = state.next_cold = state.best_end = 0
+    state.live = state.nodes = state.links = state.off_since = state.next_cold = state.best_end = 0
     state.cold_stop = state.best_node = _NO_STOP
     state.cold = state.best = state.ceiling = np.inf
     state.never_on = 1 - unit.was_on
@@ -120,9 +120,10 @@ def _extend_runs(
     for r in range(state.live):
         run = work.runs[r]
         source, count, parent, release = run.first, run.count, run.node, max(run.release, t + 1)
-        if at + 2 * (
-            count + limits.last_point - limits.first_point + 6
-        ) > end or state.nodes + 2 > len(work.nodes):
+        # A step bends at most once for each port, and twice for the ramps. Each bend may end a stay.
+        bends = 2 * (len(work.left) + 4)
+        most = count + bends + limits.last_point - limits.first_point
+        if at + 2 * most > end or state.links + 2 * bends > len(work.links):
             return False
         up, down, bottom, cap = limits.ramp_up, limits.ramp_down, limits.low, limits.high
         if r == started:
@@ -182,23 +183,12 @@ def _step(
     for x from `bottom` to `top`, where output plus upward reserve is at most `cap`. Returns the
     number of points (none if no output can be reached), the least value, and its output.
     """
-    now, node = work.period[t], work.nodes[work.state[0].nodes]
-    size, link = carry(
-        work.points, source, count, up, down, cap, limits.low, now.up, now.down, work.reach
-    )
-    node.parent, node.link = parent, link
-    return add_period(
-        work.reach,
-        size,
-        units.curves,
-        limits.first_point,
-        limits.last_point,
-        bottom,
-        top,
-        output_price(now),
-        work.points,
-        at,
-    )
+    now, state = work.period[t], work.state[0]
+    node = work.nodes[state.nodes]
+    node.parent, node.first_link = parent, state.links
+    size = carry(source, count, up, down, cap, limits.low, t, work)
+    node.last_link = state.links - 1
+    return add_period(work.reach, size, units.curves, limits, bottom, top, now, work.points, at)
 
 
 @compiled
@@ -239,16 +229,16 @@ def _choose_ending(periods: int, work: Workspace) -> None:
 
 
 @compiled
-def _walk_back(units: Units, unit: Row, periods: int, work: Workspace) -> None:
-    """Each earlier output is its node's best, or as near to it as the ramps allow."""
+def _walk_back(periods: int, work: Workspace) -> None:
+    """From the best ending, each node gives the output before it."""
     state = work.state[0]
     for t in range(periods):
         work.period[t].output = NO_OUTPUT
     t, k, x = state.best_end - 1, state.best_node, state.best_output
     while t >= 0 and state.best < np.inf:
-        node, limits = work.nodes[k], limits_in(units, unit, t)
+        node = work.nodes[k]
         work.period[t].output = x
-        x = min(max(node.link, x - limits.ramp_up), x + limits.ramp_down)
+        x = earlier_output(work.links, node, x)
         k, t = node.parent, t - 1
         if k < 0:
             stop = -2 - k

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from hullprice.arrays import Floats, Ints
+from hullprice.arrays import Bools, Floats, Ints
 
 Records: TypeAlias = NDArray[Any]
 # One element of such an array, whose fields compiled code reads as attributes.
@@ -37,10 +37,11 @@ LIMITS = _records(
 )
 # The cost of a start after at least so many periods off.
 TIER = _records("", "periods_off cost")
-# A product that a unit supplies, or −1; and whether it is energy (0), or reserve up (1) or down (−1).
-PORT = _records("product direction", "")
-# The price at which a port is offered in a period; infinite if it is not.
-OFFER = _records("", "price")
+# A product that a unit supplies, or −1; whether it is energy (0), or reserve up (1) or down (−1);
+# and whether it can be held while the unit is off.
+PORT = _records("product direction offline", "")
+# A port's offer in a period. A limit that is not given is infinite.
+OFFER = _records("", "price limit offline_limit")
 
 
 class Units(NamedTuple):
@@ -53,6 +54,8 @@ class Units(NamedTuple):
     ports: Records
     # By [row of `limits`, port].
     offers: Records
+    # By [unit, port, other port]: whether the port counts against the other's limits.
+    counts_against: Bools
 
 
 class Answers(NamedTuple):
@@ -65,23 +68,31 @@ class Answers(NamedTuple):
 
 
 # What one unit sees in a period:
-# - the price of its `energy`, and the best margin on reserve `up` and `down`, with those ports;
+# - the price of its `energy`, and what its reserve earns if it is `offline`;
 # - lower bounds on the cost: of being on in all periods before this one (`running`), and from this
 #   one on if it was on (`if_on`) or off (`if_off`);
 # - the best way to be first off in this period: its cost, its last node and its last output;
 # - its `output` in the best schedule.
 PERIOD = _records(
-    "up_port down_port stop_node",
-    "energy up down running if_on if_off stop_cost stop_output output",
+    "stop_node",
+    "energy offline running if_on if_off stop_cost stop_output output",
 )
 # A run of periods on that may still be best: its cost function's rows, the first period in which it
 # may be off, its last node, and its function's least value.
 RUN = _records("first count release node", "least")
-# One period of a run: the node before it, and the best output there if no ramp were in the way.
-NODE = _records("parent", "link")
+# The reserve that a unit would hold, best first: each step is a port, its price less its offer, and
+# the room that is used when it is full. The last step has no port, no margin and no end.
+STEP = _records("port", "margin end")
+# The three lists of steps: for the room above and below the output, and for a unit that is off.
+ABOVE, BELOW, OFFLINE = 0, 1, 2
+# One period of a run: the node before it, and its rows of the links.
+NODE = _records("parent first_link last_link", "")
+# The best earlier output is `earlier` for all outputs from `first` to `last`. Between such links,
+# and beyond them, it moves one for one with the output.
+LINK = _records("", "earlier first last")
 # The search's own variables; `search.py` says what each is for.
 STATE = _records(
-    "live nodes never_on off_since last_forced_on cold_stop next_cold best_node best_end",
+    "live nodes links never_on off_since last_forced_on cold_stop next_cold best_node best_end",
     "ceiling cold best best_output",
 )
 
@@ -90,8 +101,13 @@ class Workspace(NamedTuple):
     """One thread's scratch arrays, used again for each unit."""
 
     period: Records
+    # By [period, ABOVE, BELOW or OFFLINE, step].
+    steps: Records
+    # By port: what is left of its limit.
+    left: Floats
     runs: Records
     nodes: Records
+    links: Records
     state: Records
     # Two halves, for the runs' functions in odd and in even periods; and a last row for a new run.
     points: Floats
@@ -99,17 +115,16 @@ class Workspace(NamedTuple):
     reach: Floats
 
     @classmethod
-    def of(cls, periods: int, room: int) -> "Workspace":
+    def of(cls, periods: int, ports: int, room: int) -> "Workspace":
         """`room` is the most nodes, and the most points in one period."""
-        records = [
-            np.zeros(size, kind)
-            for size, kind in ((periods + 1, PERIOD), (periods + 2, RUN), (room, NODE), (1, STATE))
-        ]
         return cls(
-            records[0],
-            records[1],
-            records[2],
-            records[3],
+            np.zeros(periods + 1, PERIOD),
+            np.zeros((periods, 3, ports + 1), STEP),
+            np.zeros(ports),
+            np.zeros(periods + 2, RUN),
+            np.empty(room, NODE),
+            np.empty(room, LINK),
+            np.zeros(1, STATE),
             np.empty((2 * room + 2, 3)),
-            np.empty((room + 6, 3)),
+            np.empty((room, 3)),
         )

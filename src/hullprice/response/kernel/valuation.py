@@ -5,7 +5,19 @@ import numpy as np
 from hullprice.arrays import Floats, Ints
 from hullprice.compilation import compiled
 from hullprice.participants.unit_parameters import TIME_TOLERANCE
-from hullprice.response.kernel.tables import F, Records, Row, S, Units, X
+from hullprice.response.kernel.reserve import rank_offers, step_start, value_of_room
+from hullprice.response.kernel.tables import (
+    ABOVE,
+    BELOW,
+    OFFLINE,
+    F,
+    Records,
+    Row,
+    S,
+    Units,
+    Workspace,
+    X,
+)
 
 
 @compiled
@@ -14,53 +26,57 @@ def limits_in(units: Units, unit: Row, t: int) -> Row:
 
 
 @compiled
-def output_price(now: Row) -> float:
-    """What one more MW of output earns, with the reserve that it takes up and makes room for."""
-    return now.energy - now.up + now.down
+def value_periods(units: Units, u: int, prices: Floats, work: Workspace) -> float:
+    """Fill in each period's price of energy and steps of reserve. `prices` is by [product, period].
 
-
-@compiled
-def value_periods(units: Units, u: int, prices: Floats, period: Records) -> None:
-    """Fill in each period's price of energy and best margins on reserve. `prices` is by [product, period]."""
-    unit = units.unit[u]
+    Returns what the unit would earn if it were off throughout. The search counts from there: a period
+    on costs the offline reserve that it gives up.
+    """
+    unit, idle = units.unit[u], 0.0
+    for side in (ABOVE, BELOW, OFFLINE):
+        rank_offers(units, u, prices, side, work)
     for t in range(prices.shape[1]):
-        now, row = period[t], unit.first_limits + unit.limits_step * t
-        now.energy = now.up = now.down = 0.0
-        now.up_port = now.down_port = -1
+        now = work.period[t]
+        now.energy = 0.0
         for p in range(units.ports.shape[1]):
             port = units.ports[u, p]
-            if port.product < 0:
-                break
-            margin = prices[port.product, t] - units.offers[row, p].price
-            if port.direction == 0:
-                now.energy += margin
-            elif port.direction > 0 and margin >= now.up:
-                now.up, now.up_port = margin, p
-            elif port.direction < 0 and margin >= now.down:
-                now.down, now.down_port = margin, p
+            if port.product >= 0 and port.direction == 0:
+                now.energy += prices[port.product, t]
+        now.offline = value_of_room(work.steps, t, OFFLINE, limits_in(units, unit, t).high)[0]
+        idle += now.offline
+    return idle
 
 
 @compiled
-def _best_period(curves: Floats, limits: Row, now: Row) -> float:
-    """The least cost of a period on, if nothing tied it to the others."""
-    price, k = output_price(now), limits.first_point
-    while k < limits.last_point and curves[k, S] < price:
-        k += 1
-    return curves[k, F] - price * curves[k, X] - now.up * limits.high + now.down * limits.low
+def _best_period(curves: Floats, limits: Row, t: int, work: Workspace) -> float:
+    """The least cost of a period on, if nothing tied it to the others. Output rises while that pays."""
+    now, steps, k, x = work.period[t], work.steps, limits.first_point, limits.low
+    (value, i), j = value_of_room(steps, t, ABOVE, limits.high - x), 0
+    cost = curves[k, F] - now.energy * x - value + now.offline
+    while k < limits.last_point:
+        slope = curves[k, S] - now.energy + steps[t, ABOVE, i].margin - steps[t, BELOW, j].margin
+        if slope >= 0:
+            break
+        bend_above = limits.high - step_start(steps, t, ABOVE, i)
+        bend_below = limits.low + steps[t, BELOW, j].end
+        stop = min(curves[k + 1, X], bend_above, bend_below)
+        cost, x = cost + slope * (stop - x), stop
+        k, i, j = k + (x >= curves[k + 1, X]), i - (x >= bend_above), j + (x >= bend_below)
+    return cost
 
 
 @compiled
-def look_ahead(units: Units, unit: Row, fixed: Ints, period: Records) -> None:
+def look_ahead(units: Units, unit: Row, fixed: Ints, work: Workspace) -> None:
     """Bound the cost from each period on, with ramps, start limits and the minimum down time ignored.
 
     if_on[t] = min(best[t] + if_on[t + 1], stop cost + if_off[t + 1])
     if_off[t] = min(if_off[t + 1], cheapest start + Σ best over the minimum run + if_on after it)
     """
-    periods = len(fixed)
+    period, periods = work.period, len(fixed)
     period[0].running = 0.0
     for t in range(periods):
         period[t + 1].running = period[t].running + _best_period(
-            units.curves, limits_in(units, unit, t), period[t]
+            units.curves, limits_in(units, unit, t), t, work
         )
     cheapest = np.inf
     for k in range(unit.first_tier, unit.last_tier + 1):

@@ -1,0 +1,27 @@
+"""Where the mix of schedules stands on each reserve's demand curve."""
+
+from collections.abc import Iterator
+
+from hullprice.arrays import Floats
+from hullprice.explain.wording import figure
+from hullprice.formulation.layout import PriceLayout
+from hullprice.market.values import MW_TOLERANCE, at
+
+
+def demand_curves(layout: PriceLayout, net: Floats, t: int) -> Iterator[str]:
+    """`net` is the mix's net supply, by product and period."""
+    for product in layout.market.reserves:
+        held = sum(
+            net[k, t] for name, k in layout.reserves.items() if product.name in layout.meets[name]
+        )
+        short = left = layout.requirements[product.name][t] - held
+        if short <= MW_TOLERANCE or not product.shortfall_steps:
+            continue
+        where = "past the last step of its demand curve"
+        for number, step in enumerate(product.shortfall_steps, 1):
+            left -= at(step.quantity, t)
+            if left <= MW_TOLERANCE:
+                place = "at the end of" if left > -MW_TOLERANCE else "on"
+                where = f"{place} step {number} of its demand curve, which values it at {figure(at(step.price, t))}"
+                break
+        yield f"The {product.name} reserve is {figure(short)} MW short of its requirement, {where}."
