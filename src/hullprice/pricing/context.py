@@ -16,12 +16,17 @@ from hullprice.price_sets.duals import all_duals
 from hullprice.price_sets.hull import HullPrices
 from hullprice.price_sets.polyhedron import Polyhedron
 from hullprice.price_sets.price_set import PriceSet
+from hullprice.price_sets.sifted import SiftedDuals
 from hullprice.pricing.rule_prices import RulePrices
 from hullprice.pricing.tie_break import choose, unbroken_tie
 from hullprice.problem.coupled import CoupledSolution, solve_coupled
 from hullprice.problem.parties import Problem
 from hullprice.response.responder import Responder, Responses
+from hullprice.response.sifting import Sifting
 from hullprice.runtime import Budget, Progress
+
+# Up to this many variables, one linear program is quicker.
+_WORTH_SIFTING = 30_000
 
 
 class PricingContext:
@@ -105,6 +110,24 @@ class PricingContext:
         return self.defined_duals(
             stacked, outcome.solution.x, duals_of(outcome, budget), budget
         ), outcome
+
+    def sifted_prices(
+        self, stacked: StackedModel, guess: Prices, spread: float, budget: Budget
+    ) -> tuple[RulePrices, CoupledSolution]:
+        """As `linear_prices`, but faster for a large market whose prices are within about `spread` of a guess."""
+        if stacked.program.size <= _WORTH_SIFTING:
+            return self.linear_prices(stacked, guess.rows, budget)
+        system = self.problem.system
+        sifting = Sifting(stacked, system)
+        outcome = sifting.solve(guess, spread, budget)
+        prices, scale = duals_of(outcome, budget), self.default_dual(budget).scale
+        try:
+            duals = SiftedDuals(sifting, system, outcome.solution.x, prices, scale, budget)
+        except NoResultError as error:
+            priced = unbroken_tie(prices, error)
+        else:
+            priced = self.nearest_to_hull(duals, prices, budget)
+        return replace(priced, method="decomposition"), outcome
 
     def respond(self, prices: Prices, budget: Budget) -> Responses:
         if self._requested is not None and np.array_equal(

@@ -56,21 +56,6 @@ class WarmResponse(MilpResponse):
         return found or super().solve(prices, budget)
 
 
-class LpResponse:
-    """One party's relaxation, which starts warm when it is asked again."""
-
-    def __init__(self, problem: Problem, party: int) -> None:
-        self._name, self._stacked = problem.parties[party].name, problem.stack([party])
-        self._warm = Highs(self._stacked.program.relaxed(), Options(presolve=False))
-
-    def profit(self, prices: Floats, budget: Budget) -> float:
-        self._warm.set_cost(self._stacked.program.cost - self._stacked.revenue(prices))
-        solution = self._warm.solve(budget)
-        if solution.status is not Status.OPTIMAL:
-            refuse(self._name, solution.status, budget)
-        return -solution.objective
-
-
 class ConvexResponse:
     """All convex parties at once. A variable in no constraint has a closed form."""
 

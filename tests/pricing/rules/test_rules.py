@@ -2,10 +2,11 @@ import itertools
 
 import numpy as np
 import pytest
+from mixed_markets import mixed_market
 from pytest import approx
 
 import hullprice as hp
-from hullprice.pricing.rules import relaxed
+from hullprice.pricing import context
 
 
 def price_of(result, rule):
@@ -96,13 +97,26 @@ def test_marginal_cost_rules_agree_on_a_convex_market(seed):
         assert part.energy["system"] == approx(marginal, abs=1e-4), rule
 
 
-def test_the_relaxation_by_decomposition_is_the_relaxation(monkeypatch):
-    market = hp.synthetic_units(40, 12, buses=3)
-    direct = hp.price(market, ["relaxed"]).pricing["relaxed"]
-    monkeypatch.setattr(relaxed, "_DIRECT", 0)
-    decomposed = hp.price(market, ["relaxed"]).pricing["relaxed"]
-    assert (direct.method, decomposed.method) == ("linear program", "decomposition")
-    assert decomposed.details == approx(direct.details, rel=1e-9)
+@pytest.mark.parametrize("rule", ["relaxed", "dispatchable", "merit-order"])
+def test_sifting_gives_the_prices_of_the_whole_program(rule, monkeypatch):
+    markets = [hp.synthetic_units(40, 12, buses=3), *(mixed_market(seed)[0] for seed in range(30))]
+    compared = 0
+    for market in markets:
+        monkeypatch.setattr(context, "_WORTH_SIFTING", np.inf)
+        try:
+            direct = hp.price(market, [rule]).pricing[rule]
+        except hp.InfeasibleError:
+            continue
+        monkeypatch.setattr(context, "_WORTH_SIFTING", 0)
+        sifted = hp.price(market, [rule]).pricing[rule]
+        assert (direct.method, sifted.method) == ("linear program", "decomposition")
+        assert (sifted.details, sifted.unique) == (approx(direct.details, rel=1e-8), direct.unique)
+        mine, theirs = (
+            np.array([*p.energy.values(), *p.reserve.values()]) for p in (sifted, direct)
+        )
+        assert mine == approx(theirs, abs=1e-5 * np.abs(theirs).max() + 1e-9)
+        compared += 1
+    assert compared > 20
 
 
 def test_a_rule_that_does_not_apply_says_why(command):

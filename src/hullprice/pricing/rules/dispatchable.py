@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from hullprice.dual.start import merit_order
 from hullprice.pricing.context import PricingContext
 from hullprice.pricing.offers import Divisible, recast, start_costs
 from hullprice.pricing.rule import Rule
@@ -31,7 +32,7 @@ def _price(context: PricingContext, budget: Budget, fixed_costs: bool) -> RulePr
     notes = []
     if not all(parameters.convex for parameters in problem.units.values()):
         notes.append("where a marginal cost falls, this rule takes the cheaper segments first")
-    priced, _ = context.linear_prices(stacked, rows, budget)
+    priced, _ = context.sifted_prices(stacked, merit_order(problem, rows)[0], 0.1, budget)
     return replace(priced, notes=[*notes, *priced.notes])
 
 
