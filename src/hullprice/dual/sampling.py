@@ -23,6 +23,7 @@ def sample_step(
     step: Floats,
     rng: np.random.Generator,
     budget: Budget,
+    groups: int = _GROUPS,
 ) -> tuple[ScheduleArrays, Ints]:
     """Schedules, and their groups, of those that gain most by leaving the mix at the trial's prices.
 
@@ -34,7 +35,7 @@ def sample_step(
     ) - schedules.cost.sum(axis=1)
     best = trial.profit[[members[0] for members in responder.groups]]
     regret = best - np.bincount(mixed.group, mixed.weight * earned, len(best))
-    worst = np.argsort(-regret, kind="stable")[:_GROUPS]
+    worst = np.argsort(-regret, kind="stable")[:groups]
     worst = worst[regret[worst] > 1e-6]
 
     def windowed() -> Floats:

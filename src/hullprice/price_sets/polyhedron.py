@@ -1,7 +1,7 @@
 """A set of prices given by linear conditions, and the programs that choose from it."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,10 +11,22 @@ from hullprice.arrays import Floats, Ints, Sparse
 from hullprice.errors import NoResultError
 from hullprice.formulation.coupling import CouplingConstraints, Prices
 from hullprice.runtime import Budget
-from hullprice.solver import Program, Reduction, Status, reduce, side_by_side, solve, without_noise
+from hullprice.solver import (
+    LeastSquares,
+    Program,
+    Reduction,
+    Status,
+    reduce,
+    side_by_side,
+    solve,
+    solve_tall,
+    without_noise,
+)
 
 # A linear function of the prices, as a weight on the multiplier of each of any rows.
 Weights = Callable[[CouplingConstraints], Floats]
+# Up to this many variables, dense arithmetic finds the nearest point soonest.
+_DENSE = 1500
 
 
 class NoPrices(NoResultError):
@@ -40,6 +52,8 @@ class Polyhedron:
 
     origin: Prices
     steps: Program
+    # The last projection's reference and weights, and its factors, which more rows do not spoil.
+    _projection: list[tuple[Floats, LeastSquares]] = field(default_factory=list, init=False)
 
     def cut_by(self, cuts: Sequence[PriceCondition]) -> "Polyhedron":
         if not cuts:
@@ -57,9 +71,17 @@ class Polyhedron:
         )
         matrix = without_noise(sparse.diags_array(1 / size) @ weights)
         matrix.resize((len(least), self.steps.size))
-        return replace(
-            self, steps=self.steps.with_rows(matrix, least / size, np.full(len(least), np.inf))
-        )
+        least, most = least / size, np.full(len(least), np.inf)
+        smaller = replace(self, steps=self.steps.with_rows(matrix, least, most))
+        if self._projection:
+            reduced = self._reduced
+            program = reduced.program.with_rows(
+                matrix[:, reduced.columns], least - matrix @ reduced.fixed, most
+            )
+            vars(smaller).update(
+                _reduced=replace(reduced, program=program), _projection=[*self._projection]
+            )
+        return smaller
 
     def within(self, radius: float, centre: Prices) -> "Polyhedron":
         """The part whose multipliers are this near to the centre's."""
@@ -79,23 +101,36 @@ class Polyhedron:
         cost[: len(free)] = aim / max(np.abs(aim).max(initial=0.0), 1e-9)
         return self._solved(replace(reduced.program, cost=cost), budget)
 
-    def nearest(self, reference: Floats, weight: Floats, inside: Prices, budget: Budget) -> Prices:
-        """The least Σ (weight × (price − reference))², over products and periods, flattened.
-
-        `inside` is any point of the set. The answer is no further away, which bounds the squares.
-        """
-        program, free, rows = self._reduced.program, self._free, self.origin.rows
-        moves = (rows.matrix[free] @ sparse.diags_array(weight)).T.tocsr()
-        away = weight * (self._at(np.zeros(program.size)).values.ravel() - reference)
-        moves, start = _fewer_rows(moves, away, self.origin.periods)
+    def nearest(self, reference: Floats, weight: Floats, budget: Budget) -> Prices:
+        """The least Σ (weight × (price − reference))², over products and periods, flattened."""
+        program, free, aim = self._reduced.program, self._free, np.append(reference, weight)
+        if program.size <= _DENSE:
+            if not (self._projection and np.array_equal(self._projection[0][0], aim)):
+                self._projection[:] = [
+                    (aim, LeastSquares(program, *self._squares(reference, weight)))
+                ]
+            if (x := self._projection[0][1].solve(program, budget)) is not None:
+                return self._at(x)
+        moves, start = self._squares(reference, weight)
+        # The answer is no further away than any point of the set, which bounds the squares.
+        inside = self.least(lambda rows: np.zeros(len(rows)), budget)
+        assert inside is not None
         known = (inside.multipliers - self.origin.multipliers)[free]
-        far = np.full(len(start), 2 * np.linalg.norm(start + moves @ known) + 1.0)
+        far = np.full(len(start), 2 * np.linalg.norm(start + moves[:, : len(free)] @ known) + 1.0)
         squares = replace(Program.linear(0 * far, -far, far), quadratic=np.ones(len(far)))
-        moves.resize((len(start), program.size))
         tie = sparse.hstack([-moves, sparse.eye_array(len(start))])
         prices = self._solved(side_by_side(program, squares).with_rows(tie, start, start), budget)
         assert prices is not None
         return prices
+
+    def _squares(self, reference: Floats, weight: Floats) -> tuple[Sparse, Floats]:
+        """The distance as ‖matrix x + offset‖, over the reduced program's variables."""
+        size = self._reduced.program.size
+        moves = (self.origin.rows.matrix[self._free] @ sparse.diags_array(weight)).T.tocsr()
+        away = weight * (self._at(np.zeros(size)).values.ravel() - reference)
+        moves, start = _fewer_rows(moves, away, self.origin.periods)
+        moves.resize((len(start), size))
+        return moves, start
 
     @cached_property
     def _reduced(self) -> Reduction:
@@ -114,7 +149,7 @@ class Polyhedron:
         return self.origin.moved(self._reduced.expand(x)[: len(self.origin.rows)])
 
     def _solved(self, program: Program, budget: Budget) -> Prices | None:
-        solution = solve(program, budget)
+        solution = (solve if program.quadratic.any() else solve_tall)(program, budget)
         if solution.found:
             return self._at(solution.x[: self._reduced.program.size])
         if solution.status is Status.UNBOUNDED:

@@ -12,6 +12,7 @@ from hullprice.price_sets.polyhedron import Polyhedron, PriceCondition, Weights,
 from hullprice.runtime import Budget
 
 _MOST_ROUNDS = 1000
+_MANY_LIMITS = 50
 # As shares of a typical price: prices this close are the same, and one this far away has no limit.
 _SAME, _UNBOUNDED = 2e-6, 1e6
 # How far, as such a share, to look for prices other than those chosen.
@@ -52,16 +53,20 @@ class PriceSet:
         weight = (np.where(np.isnan(reference), _FAINT, 1.0) * self._shown).ravel()
         target = np.nan_to_num(reference).ravel()
 
+        # The number of variables of the polyhedron last probed. With more rows alone it is seldom a point.
+        probed = -1
+
         def aim(outer: Polyhedron) -> tuple[Prices, float]:
-            low, high = (outer.least(on_prices(sign * self._probe), budget) for sign in (1, -1))
-            point = low is not None and high is not None and not self._apart(low, high).any()
-            self._is_point = point and not also
-            if point and outer.holds_origin():
+            nonlocal probed
+            prices, self._is_point = None, False
+            if probed != outer.steps.size:
+                low, high = (outer.least(on_prices(sign * self._probe), budget) for sign in (1, -1))
+                if low is not None and high is not None and not self._apart(low, high).any():
+                    prices, self._is_point = low, not also
+            prices, probed = prices or outer.nearest(target, weight, budget), outer.steps.size
+            if outer.holds_origin() and not self._apart(prices, outer.origin).any():
                 # The origin carries no rounding from these programs.
-                return outer.origin, 0.0
-            inside = low or high or outer.least(on_prices(0 * self._probe), budget)
-            assert inside is not None
-            prices = inside if point else outer.nearest(target, weight, inside, budget)
+                prices = outer.origin
             return prices, float(np.linalg.norm(weight * (prices.values.ravel() - target)))
 
         prices = self._best(aim, budget, also)
@@ -89,7 +94,15 @@ class PriceSet:
     def loose(self, chosen: Prices, budget: Budget) -> Bools:
         """By product and period, prices found to have other values. If none is marked, none has."""
         marked = np.zeros(self._shown.shape, dtype=bool)
-        for sign in () if self._is_point else (1, -1):
+        outer = self._polyhedron.cut_by(self._cuts)
+        if (
+            not self._is_point
+            and outer.origin.rows.limits.sum() > _MANY_LIMITS
+            and outer.holds_origin()
+        ):
+            # Probing such a set is slow, and its origin may already be a second point.
+            marked = self._apart(outer.origin, chosen)
+        for sign in () if self._is_point or marked.any() else (1, -1):
             self.centre = chosen
             aim = _linear_aim(on_prices(sign * self._probe), budget)
             other = self._best(aim, budget, radius=_NEARBY * self.scale)

@@ -8,6 +8,8 @@ from scipy import sparse
 from hullprice.arrays import Floats, Ints, Sparse
 from hullprice.problem.parties import Problem
 from hullprice.response.schedules import PartySolution, ScheduleArrays
+from hullprice.runtime import Budget
+from hullprice.solver import solve
 
 # Sums closer than this are one state.
 _GRAIN = 1e-8
@@ -47,6 +49,17 @@ class PartyModel:
             )
         if self.on is not None:
             out.state[row] *= np.where(x[self.on] > 0.5, 1, -1)
+
+    def solution_of(self, schedules: ScheduleArrays, row: int, budget: Budget) -> Floats | None:
+        """Its variables in a row of schedules. None if the solver finds none for one of the kernel's."""
+        known: PartySolution | None = schedules.solution[row]
+        if known is not None:
+            return known.x
+        assert self.on is not None
+        supply = schedules.supply[row, : len(self.products)].ravel()
+        program = self.stacked.program.fixing(self.on, 1.0 * (schedules.state[row] > 0)).relaxed()
+        solution = solve(program.with_rows(self._supply, supply, supply), budget)
+        return solution.x if solution.found else None
 
     def _crossing_sums(self) -> Sparse:
         """By [period, variable]: a random sum of all that earlier variables put into later rows.

@@ -10,9 +10,11 @@ from hullprice.solver.program import Program, Solution, Status, side_by_side
 from hullprice.solver.quadratic import solve_quadratic, with_chords
 from hullprice.solver.reduction import Reduction, reduce
 from hullprice.solver.small_tree import SmallTree
+from hullprice.solver.tall import LeastSquares, solve_tall
 
 __all__ = [
     "Highs",
+    "LeastSquares",
     "Options",
     "Program",
     "Reduction",
@@ -26,6 +28,7 @@ __all__ = [
     "side_by_side",
     "solve",
     "solve_interior",
+    "solve_tall",
     "with_chords",
     "without_noise",
 ]
