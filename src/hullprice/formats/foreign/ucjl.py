@@ -257,10 +257,12 @@ class _Reader:
     def _line(self, name: str, fields: Fields) -> None:
         if not (susceptance := fields.number("Susceptance (S)")):
             raise InputError("Susceptance (S): should not be 0")
+        limit = fields.series("Normal flow limit (MW)", None)
+        # Here a line with no emergency limit keeps its normal one. In this format it has none.
+        emergency = fields.series("Emergency flow limit (MW)", None if limit is None else 1e8)
         self._into.add(
             Line, name, from_bus=fields.name("Source bus"), to_bus=fields.name("Target bus"),
-            reactance=1 / susceptance, limit=fields.series("Normal flow limit (MW)", None),
-            emergency_limit=fields.series("Emergency flow limit (MW)", 1e8),
+            reactance=1 / susceptance, limit=limit, emergency_limit=emergency,
             overload_price=fields.series("Flow limit penalty ($/MW)", 5000.0) / self._hours,
         )  # fmt: skip
 
