@@ -1,6 +1,6 @@
 """The master's columns, and the whole schedules that weights on them make."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -23,6 +23,8 @@ class Columns:
     room: Floats
     # The row of the pool that each is cut from.
     source: Ints
+    # What tells each column, and each packing row, from the others from one master to the next.
+    keys: tuple[Ints, Ints] | None = field(default=None, kw_only=True)
 
     def plain(self, weights: Floats) -> tuple["Columns", Floats]:
         """The same mix, on columns that each change a base to one known schedule."""

@@ -17,7 +17,7 @@ from hullprice.formulation.coupling import Prices
 from hullprice.response.responder import Responder, Responses
 from hullprice.response.schedules import ScheduleArrays
 from hullprice.runtime import Budget
-from hullprice.solver import Options, Program, solve
+from hullprice.solver import Options, Program, WarmStart, solve
 
 # A mix that misses a row by less than this, in MW, meets it. It is the solver's own tolerance.
 _MET = 1e-7
@@ -127,12 +127,24 @@ class Master:
         x[first : first + len(self._moving)] = convex[self._moving]
         return x
 
-    def solve(self, rise: Floats, fall: Floats, budget: Budget) -> MasterSolution:
+    def solve(
+        self, rise: Floats, fall: Floats, budget: Budget, warm: WarmStart | None = None
+    ) -> MasterSolution:
         program = self.boxed(rise, fall)
         # The solver's tolerances are absolute, so very wide boxes need a larger unit of money.
         unit = max(1.0, rise.max(initial=0.0) / _LARGEST_COST**2)
         scaled = replace(program, cost=program.cost / unit, quadratic=program.quadratic / unit)
-        solution = solve(scaled, budget, Options(presolve=False))
+        if warm and self.columns.keys and not scaled.quadratic.any():
+            rows, (mine, packing) = self.centre.prices.rows, self.columns.keys
+            own = np.arange(self._responder.convex.program.row_count)
+            solution = warm.solve(
+                scaled,
+                (mine, self._moving, rows.slack[rows.shortfalls[1]], rows.keys, rows.keys),
+                (rows.keys, packing, own),
+                budget,
+            )
+        else:
+            solution = solve(scaled, budget, Options(presolve=False))
         if not solution.found:
             raise budget.failure(f"the master program is {solution.status.value}")
         count = len(rise)

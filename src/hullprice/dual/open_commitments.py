@@ -6,6 +6,7 @@ set, which takes a great many vertices to mix. With its commitment fixed that se
 still inside the unit's hull, so the master's cost is still a bound.
 """
 
+import zlib
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -33,6 +34,8 @@ class OpenCommitment:
     supply: Sparse
     # `rows` × variables ≤ 0.
     rows: Sparse
+    # Its w's key in a master. Those of its y and of its rows count on from there.
+    key: int
 
     @classmethod
     def of(
@@ -61,6 +64,7 @@ class OpenCommitment:
             np.append(stacked.program.objective(lowest), program.cost),
             sparse.hstack([sparse.csc_array((stacked.supply @ lowest)[:, None]), stacked.supply[:, reduced.columns]], format="csc"),
             sparse.hstack([sparse.csc_array(-limit[real, None]), matrix[real]], format="csc"),
+            (1 << 62) + (zlib.crc32(values.tobytes(), group) << 24),
         )  # fmt: skip
 
     def point(self, variables: Floats) -> Floats:
@@ -103,6 +107,21 @@ class PiecesAndCommitments(Columns):
             pieces.source[:-count],
             pieces,
             commitments,
+            keys=pieces.keys
+            and (
+                np.concatenate(
+                    [
+                        pieces.keys[0],
+                        *(one.key + np.arange(1, len(one.cost)) for one in commitments),
+                    ]
+                ),
+                np.concatenate(
+                    [
+                        pieces.keys[1],
+                        *(one.key + np.arange(one.rows.shape[0]) for one in commitments),
+                    ]
+                ),
+            ),
         )
 
     def plain(self, weights: Floats) -> tuple[Pieces, Floats]:

@@ -119,6 +119,7 @@ class ColumnPool:
         pieces, supply = self.cut(mine, self.group, base, prices, reach)
         periods, group = base.cost.shape[1], self.group[pieces["source"]]
         first, last, regret = pieces["first"], pieces["last"], pieces["regret"]
+        keys = ((pieces["fingerprint"] + self._group_salt[group]) * 1e6).astype(np.int64)
         if commitments := [one for one, _ in self._open.values()]:
             # To the packing rows, a commitment's weight is a piece that covers the whole horizon.
             groups = np.array([one.group for one in commitments])
@@ -135,11 +136,12 @@ class ColumnPool:
                 np.append(first, 0 * groups),
                 np.append(last, 0 * groups + periods - 1),
             )
+            keys = np.append(keys, [one.key for one in commitments])
         packing, crowded = _overlaps(group * periods + first, group * periods + last)
         counts = self._responder.counts
         columns = Pieces(
             supply, regret, counts[group], packing, counts[crowded // periods], np.append(pieces["source"], np.full(len(commitments), -1)),
-            mine, group, first, last,
+            mine, group, first, last, keys=(keys, crowded),
         )  # fmt: skip
         return PiecesAndCommitments.of(columns, commitments, prices) if commitments else columns
 

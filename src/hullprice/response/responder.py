@@ -3,7 +3,7 @@
 import logging
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -113,6 +113,19 @@ class Responder:
                 )
             found.append(out[groups])
         return ScheduleArrays.stack(*found)
+
+    def rebased(self, best: Responses, schedules: ScheduleArrays) -> Responses:
+        """As `best`, but with each group on these schedules. Its `value` is above L by what they lose."""
+
+        def earnings(some: ScheduleArrays) -> float:
+            revenue = (some.supply * best.prices.values[self.ports]).sum(axis=(1, 2))
+            return float(self.counts @ (revenue - some.cost.sum(axis=1)))
+
+        return replace(
+            best,
+            schedules=schedules,
+            value=best.value + earnings(best.schedules) - earnings(schedules),
+        )
 
     def net(self, schedules: ScheduleArrays, convex: Floats) -> Floats:
         """Supply less load, flattened, if every group runs its row of `schedules`."""

@@ -11,6 +11,7 @@ from hullprice.solver.quadratic import solve_quadratic, with_chords
 from hullprice.solver.reduction import Reduction, reduce
 from hullprice.solver.small_tree import SmallTree
 from hullprice.solver.tall import LeastSquares, solve_tall
+from hullprice.solver.warm import WarmStart
 
 __all__ = [
     "Highs",
@@ -21,6 +22,7 @@ __all__ = [
     "SmallTree",
     "Solution",
     "Status",
+    "WarmStart",
     "dual",
     "optimal_dual_steps",
     "optimal_steps",

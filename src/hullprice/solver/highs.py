@@ -108,6 +108,24 @@ class Highs:
             raise NoResultError(f"the solver failed ({state}); check the scale of the case's data")
         return self._whole_numbered(solution, budget) if self._mixed else solution
 
+    def statuses(self) -> tuple[Ints, Ints]:
+        """The solver's code for each column and each row at a linear program's optimum."""
+        basis = self._highs.getBasis()
+        columns, rows = (
+            np.array([status.value for status in part])
+            for part in (basis.col_status, basis.row_status)
+        )
+        return columns, rows
+
+    def start_from(self, columns: Ints, rows: Ints) -> None:
+        """Statuses of a like program's optimum. They need not make a basis: the solver mends them."""
+        basis, status = highspy.HighsBasis(), [highspy.HighsBasisStatus(code) for code in range(5)]
+        basis.col_status, basis.row_status = (
+            [status[code] for code in part.tolist()] for part in (columns, rows)
+        )
+        basis.alien = True
+        self._highs.setBasis(basis)
+
     def basis(self) -> tuple[Bools, Bools]:
         """Which columns, and which rows' slacks, are basic at a linear program's optimum."""
         basis, basic = self._highs.getBasis(), highspy.HighsBasisStatus.kBasic

@@ -15,9 +15,9 @@ from hullprice.solver.highs import Highs, Options
 from hullprice.solver.program import Program, Solution, Status
 
 _MET = 1e-7
-_MOST_NEW, _MOST_ROUNDS = 200, 200
-# The weight of the variables' own squares, as a share of the largest. It makes the least squares definite.
-_RIDGE = 1e-7
+_MOST_NEW, _MOST_ROUNDS, _MOST_PULLS = 200, 200, 50
+# The weight of the pull toward the last answer, as a share of the largest weight.
+_RIDGE = 1e-3
 
 
 def solve_tall(program: Program, budget: Budget) -> Solution:
@@ -43,6 +43,8 @@ class LeastSquares:
 
     With the equalities eliminated and the squares factorised, this is the shortest vector that meets
     some inequalities, which is one non-negative least squares (Lawson and Hanson, 1974, chapter 23).
+    Some variables are in no square, so each solve is also pulled a little toward the last answer,
+    until that stops moving.
     """
 
     def __init__(self, program: Program, matrix: Sparse, offset: Floats) -> None:
@@ -62,22 +64,35 @@ class LeastSquares:
         # x = centre + axes × z, and the objective is ‖z‖².
         self._axes = solve_triangular(factor, free.T, trans="T").T if free.size else free
         self._centre = origin - self._axes @ (basis[: len(offset)].T @ (matrix @ origin + offset))
+        self._pull = basis[len(offset) :].T @ ridge @ free.T
+        self._matrix, self._offset, self._last = matrix, offset, origin
         self._equal, self._binding = np.flatnonzero(equal), np.zeros(0, dtype=np.int64)
 
     def solve(self, program: Program, budget: Budget) -> Floats | None:
         """`program` is the first one with any more rows. None if rounding spoils the answer."""
-        whole, used = _bounds_as_rows(program), self._binding
+        whole = _bounds_as_rows(program)
+        for _ in range(_MOST_PULLS):
+            x = self._nearest(whole, self._centre + self._axes @ (self._pull @ self._last), budget)
+            if x is None:
+                return None
+            moved, self._last = np.linalg.norm(self._matrix @ (x - self._last)), x
+            if moved <= 1e-9 * (1 + np.linalg.norm(self._matrix @ x + self._offset)):
+                return x
+        return None
+
+    def _nearest(self, whole: Program, centre: Floats, budget: Budget) -> Floats | None:
+        used = self._binding
         for _ in range(_MOST_ROUNDS):
             budget.check()
             rows = whole.matrix[used]
-            normals, at_centre = rows @ self._axes, rows @ self._centre
+            normals, at_centre = rows @ self._axes, rows @ centre
             least = np.append(whole.row_lower[used] - at_centre, at_centre - whole.row_upper[used])
             real = np.isfinite(least)
             found = _shortest(np.vstack([normals, -normals])[real], least[real])
             if found is None:
                 return None
             z, priced = found
-            x: Floats = self._centre + self._axes @ z
+            x: Floats = centre + self._axes @ z
             known = np.zeros(whole.row_count, dtype=bool)
             known[used] = known[self._equal] = True
             # The rows that bind give this same answer, and so each round's is further than the last.

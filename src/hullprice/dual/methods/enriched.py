@@ -16,16 +16,19 @@ from collections.abc import Iterator
 import numpy as np
 
 from hullprice.dual.certificate import whole_schedules
+from hullprice.dual.congested_start import congested_start
 from hullprice.dual.master import Master, MasterSolution
 from hullprice.dual.sampling import sample_step
 from hullprice.dual.search import DualSearch
 from hullprice.formulation.coupling import Prices
 from hullprice.response.responder import Responses
+from hullprice.solver import WarmStart
 
 # The first box, as a share of a typical price, and how much wider it is for a limit's multiplier.
 _FIRST, _FOR_LIMITS = 0.1, 3.0
 # A step that gains less than this share of its promise has erred.
 _ERRED = 0.3
+_BASE_LIFE, _FEW = 12, 0.01
 _SHORTER_STEPS = (0.5, 0.2, 0.05)
 # Iterations after which an unused schedule, commitment or limit is dropped.
 _PATIENCE, _COMMITMENT_PATIENCE, _LIMIT_PATIENCE = 10, 3, 2
@@ -33,6 +36,10 @@ _PATIENCE, _COMMITMENT_PATIENCE, _LIMIT_PATIENCE = 10, 3, 2
 
 def enriched(search: DualSearch) -> Iterator[Prices]:
     pool, box, rng = search.pool, _FIRST * search.scale, np.random.default_rng(0)
+    if search.system.has_limits and search.responder.groups and not search.rows.limits.any():
+        start = congested_start(search)
+        search.use(search.rows.union(start.rows))
+        search.evaluate(start)
     pool.add(search.best)
     recent = deque(
         (
@@ -43,12 +50,17 @@ def enriched(search: DualSearch) -> Iterator[Prices]:
     )
     for responses in recent:
         pool.add(responses)
+    age = 0
     while True:
         centre = search.best
-        master = _master(search, recent, box)
+        if age == 0:
+            base, warm = centre.schedules, WarmStart()
+        master = _master(search, search.responder.rebased(centre, base), recent, box)
         radius = np.where(search.rows.limits, _FOR_LIMITS * box, box)
-        mix = master.solve(radius, radius, search.budget)
+        mix = master.solve(radius, radius, search.budget, warm)
         search.offer(mix)
+        # Once few rows lean, masters differ little. On one base they share columns, and can start warm.
+        age = (age + 1) % _BASE_LIFE if mix.leaning.mean() <= _FEW else 0
         pool.open_commitments(mix, _COMMITMENT_PATIENCE)
         pool.age(centre, master.columns.source, _PATIENCE)
         yield mix.prices
@@ -77,13 +89,12 @@ def enriched(search: DualSearch) -> Iterator[Prices]:
         search.shed(mix, _LIMIT_PATIENCE)
 
 
-def _master(search: DualSearch, recent: deque[Responses], box: float) -> Master:
+def _master(search: DualSearch, centre: Responses, recent: deque[Responses], box: float) -> Master:
     """With only the columns that could pay at prices like the recent ones.
 
     Through dense shift factors the box bounds no price usefully. Leaving a column out cannot spoil
     the bound, and one that was needed comes back with the next trial.
     """
-    centre = search.best
     moves = [np.abs(trial.prices.values - centre.prices.values).ravel() for trial in recent]
     reach = np.max(moves, axis=0) + 1e-3 * search.scale
     moved = np.any([trial.convex != centre.convex for trial in recent], axis=0)
