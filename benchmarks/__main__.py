@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-from benchmarks import dispatch, kernel, methods, prices, scale, startup
+from benchmarks import dispatch, grids, kernel, methods, prices, scale, startup, variants
 from benchmarks.measure import hullprice
 
 BENCHMARKS = {
@@ -12,6 +12,9 @@ BENCHMARKS = {
     "ferc": prices.ferc,
     "batch": prices.batch,
     "networks": prices.networks,
+    "grids": grids.grids,
+    "congested": grids.congested,
+    "variants": variants.variants,
     "rules": prices.rules,
     "methods": methods.race,
     "horizons": methods.horizons,

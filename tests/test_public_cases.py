@@ -121,3 +121,21 @@ def test_scarf(cases, suffix):
             assert result.pricing["chp"].mean_price == approx(float(row["hull_price"]), abs=1e-5), (
                 row
             )
+
+
+@pytest.mark.parametrize(
+    ("name", "hull"),
+    [
+        ("case118_2017-02-01", 5_765_741.47),
+        ("case300_2017-02-01", 19_779_491.78),
+        ("case1354pegase_2017-02-01", 19_090_223.73),
+        ("case1888rte_2017-02-01", 26_124_427.07),
+        ("case2383wp_2017-02-01", 13_824_557.36),
+        ("tejada19_UC_168h_199g", 19_855_826.78),
+        ("tejada19_UC_24h_1888g", 33_982_684.61),
+    ],
+)
+def test_grids(cases, name, hull):
+    chp = hp.price(hp.read(cases / "grids" / f"{name}.json.gz")).pricing["chp"]
+    assert (chp.status, chp.dual_value) == ("optimal", approx(hull, rel=1e-7))
+    assert chp.unique is not None

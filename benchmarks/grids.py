@@ -1,0 +1,42 @@
+"""Hull prices of grids with N-1 contingencies."""
+
+import re
+import tempfile
+from pathlib import Path
+
+from benchmarks.measure import Measurement, header, hullprice, public, python, row
+
+_COLUMNS = ("status", "unique", "iterations", "hull value", "process, s", "MB")
+_LP_SECONDS = 100
+
+
+def _figures(run: Measurement) -> list[object]:
+    part = run.data["pricing"]["chp"]
+    found = [part.get(key) for key in ("status", "unique", "iterations", "dual_value")]
+    return [*found, run.seconds, round(run.megabytes)]
+
+
+def grids() -> None:
+    """UnitCommitment.jl's grids of 118 to 13,659 buses"""
+    header("case", *_COLUMNS)
+    for case in sorted(
+        public("grids").glob("case*.gz"), key=lambda path: int(re.findall(r"\d+", path.name)[0])
+    ):
+        row([case.name.split("_")[0], *_figures(hullprice("price", case, "--time-limit", 300))])
+
+
+def congested() -> None:
+    """congested days on pglib-opf's grids, and the tight LP beside the smaller ones"""
+    header("grid", "seed", *_COLUMNS, "the LP's value", "its process, s", "ratio")
+    days = [
+        (grid, seed) for grid in ("case500_goc", "case588_sdet", "case793_goc") for seed in range(3)
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        case = Path(folder) / "day.json"
+        for grid, seed in [*days, ("case1354_pegase", 0), ("case2000_goc", 0)]:
+            python(public("../tools/grid_day.py"), grid, case, "--seed", seed)
+            run, beside = hullprice("price", case, "--time-limit", 300), ["", "", ""]
+            if (grid, seed) in days:
+                lp = python("-m", "benchmarks.tight_lp", case, _LP_SECONDS)
+                beside = [lp.data["cost"] or "none", lp.seconds, lp.seconds / run.seconds]
+            row([grid, seed, *_figures(run), *beside])

@@ -1,0 +1,24 @@
+"""The method for congested grids, and its tie-break, against others."""
+
+import numpy as np
+import pytest
+from pytest import approx
+from random_grids import random_grid
+
+import hullprice as hp
+from hullprice.price_sets import hull, polyhedron
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_enriched_proves_the_prices_that_other_means_find(seed, monkeypatch):
+    market = random_grid(np.random.default_rng(seed), periods=12, units=8)
+    result = hp.price(market)
+    mine = result.pricing["chp"]
+    assert (mine.status, mine.method) == ("optimal", "enriched") and mine.limits
+    assert hp.verify(market, result) == []
+    # Another method, another projection, and units opened at the first refutation.
+    monkeypatch.setattr(polyhedron, "_DENSE", -1)
+    monkeypatch.setattr(hull, "_PATIENCE", 2)
+    other = hp.price(market, method="dantzig-wolfe").pricing["chp"]
+    assert (other.dual_value, other.unique) == (approx(mine.dual_value, rel=1e-8), mine.unique)
+    assert np.array([*other.energy.values()]) == approx(np.array([*mine.energy.values()]), abs=2e-3)
