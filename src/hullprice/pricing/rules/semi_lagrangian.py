@@ -66,18 +66,21 @@ class _ClosingPrices(PriceSet):
         count, steps, mine = len(self._rows), self._polyhedron.steps, self.capacity_prices
         if not len(mine):
             return np.append(prices.multipliers, self.point[count:])
-        program = steps.fixing(np.arange(count), prices.multipliers - self.point[:count])
-        program.lower[:count] -= 1e-9
-        program.upper[:count] += 1e-9
-        program.upper[mine] = np.minimum(
-            steps.upper[mine], 1e3 * (self.scale + self.point[mine].max())
-        )
         squares = np.isin(np.arange(steps.size), mine) * 1.0
-        program = replace(program, cost=2 * squares * self.point, quadratic=squares)
-        solution = solve(program, budget)
-        if not solution.found:
-            raise budget.failure("no capacity prices go with the energy prices")
-        return self.point + solution.x
+        # The prices meet their conditions only to rounding.
+        for room in (1e-9, 1e-7, 1e-6):
+            program = steps.fixing(np.arange(count), prices.multipliers - self.point[:count])
+            program.lower[:count] -= room
+            program.upper[:count] += room
+            program.upper[mine] = np.minimum(
+                steps.upper[mine], 1e3 * (self.scale + self.point[mine].max())
+            )
+            solution = solve(
+                replace(program, cost=2 * squares * self.point, quadratic=squares), budget
+            )
+            if solution.found:
+                return self.point + solution.x
+        raise budget.failure("no capacity prices go with the energy prices")
 
     def _confirm(self, prices: Prices, budget: Budget) -> bool:
         if self._closes(self.completed(prices, budget), budget):
