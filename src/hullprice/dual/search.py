@@ -122,6 +122,8 @@ class DualSearch:
             if count > patience << 2 * self._drops[key]
         ]
         kept = ~np.isin(self.rows.keys, stale) | (self.best.prices.multipliers > 0)
+        # On a large grid, copying the rows takes longer than a few more of them cost.
+        kept |= kept.mean() > 0.99
         self._drops.update(self.rows.keys[~kept].tolist())
         if not kept.all():
             self.use(self.rows[kept])

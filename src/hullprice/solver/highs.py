@@ -97,7 +97,7 @@ class Highs:
         if solution is None or (doubtful and self._options.presolve):
             # A warm start can end in no status at all, and presolve in a false infeasibility.
             self._highs.clearSolver()
-            self._set(presolve="off")
+            self._set(presolve="off", simplex_iteration_limit=highspy.kHighsIInf)
             solution = self._run(budget)
         if solution is None and not self._mixed:
             self._highs.clearSolver()
@@ -125,6 +125,8 @@ class Highs:
         )
         basis.alien = True
         self._highs.setBasis(basis)
+        # A start that needs more steps than this is worse than none, and `solve` then begins afresh.
+        self._set(simplex_iteration_limit=100 + 2 * len(rows) // 3)
 
     def basis(self) -> tuple[Bools, Bools]:
         """Which columns, and which rows' slacks, are basic at a linear program's optimum."""

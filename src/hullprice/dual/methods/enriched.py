@@ -28,7 +28,8 @@ from hullprice.solver import WarmStart
 _FIRST, _FOR_LIMITS = 0.1, 3.0
 # A step that gains less than this share of its promise has erred.
 _ERRED = 0.3
-_BASE_LIFE, _FEW = 12, 0.01
+# The most masters that share one base.
+_BASE_LIFE = 40
 _SHORTER_STEPS = (0.5, 0.2, 0.05)
 # Iterations after which an unused schedule, commitment or limit is dropped.
 _PATIENCE, _COMMITMENT_PATIENCE, _LIMIT_PATIENCE = 10, 3, 2
@@ -59,10 +60,14 @@ def enriched(search: DualSearch) -> Iterator[Prices]:
         radius = np.where(search.rows.limits, _FOR_LIMITS * box, box)
         mix = master.solve(radius, radius, search.budget, warm)
         search.offer(mix)
-        # Once few rows lean, masters differ little. On one base they share columns, and can start warm.
-        age = (age + 1) % _BASE_LIFE if mix.leaning.mean() <= _FEW else 0
+        # Once no row leans, masters differ little. On one base they share columns, and can start warm.
+        age = (age + 1) % _BASE_LIFE if mix.feasible else 0
         pool.open_commitments(mix, _COMMITMENT_PATIENCE)
         pool.age(centre, master.columns.source, _PATIENCE)
+        if age == 0 and mix.feasible:
+            # Pieces that fit one base need not fit the next, which would lose this mix.
+            mixed = whole_schedules(search.responder, mix, search.budget)
+            pool.add_schedules(mixed.schedules, mixed.group)
         yield mix.prices
         trial, promise = search.last, mix.value - centre.value
         pool.add(trial)
