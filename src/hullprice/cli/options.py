@@ -1,5 +1,6 @@
 """The arguments and options that several commands share."""
 
+import gc
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -100,8 +101,14 @@ def simplifications(
 def open_case(case: str, ignore_unsupported: bool, options: dict[Any, Any]) -> "Market":
     from hullprice.cases.sources import load
 
-    with reading(case):
-        return load(case, ignore_unsupported).simplified(**options)
+    # A case is many objects that all stay alive, and a large one would be searched for garbage many times.
+    gc.disable()
+    try:
+        with reading(case):
+            return load(case, ignore_unsupported).simplified(**options)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def listed(values: list[str] | None, default: list[str]) -> list[str]:

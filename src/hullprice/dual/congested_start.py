@@ -24,7 +24,15 @@ _MOST_ROUNDS, _NEAR_ENOUGH = 12, 2e-3
 _RADIUS = 100.0
 
 
-def congested_start(search: DualSearch) -> Prices:
+def start_congested(search: DualSearch) -> None:
+    """Try such prices, and take on their limits, unless the search has limits of its own already."""
+    if search.system.has_limits and search.responder.problem.units and not search.rows.limits.any():
+        start = _block_prices(search)
+        search.use(search.rows.union(start.rows))
+        search.evaluate(start)
+
+
+def _block_prices(search: DualSearch) -> Prices:
     """Reserves get no price."""
     problem, budget = copy(search.responder.problem), search.budget
     others = problem.stack(problem.nonconvex)

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from hullprice.arrays import Floats
 from hullprice.formulation.model import Model, formulates
 from hullprice.market.values import PerPeriod
@@ -19,9 +21,10 @@ class Imbalance:
 
 @formulates(Imbalance)
 def _imbalance(imbalance: Imbalance, model: Model) -> None:
-    for bus, product in model._layout.buses.items():
-        if imbalance.most[product].any():
-            used = model.variable(0.0, imbalance.most[product])
-            model.cost(model.series(imbalance.price) * model.hours * used)
-            model._supply(product, imbalance.sign * used)
-            model.report(bus, used)
+    """All buses at once, since a grid has thousands."""
+    buses = np.flatnonzero(imbalance.most[: len(model._layout.buses)].any(axis=1))
+    places = (buses[:, None] * model.periods + np.arange(model.periods)).ravel()
+    if len(places):
+        used = model.variable(0.0, imbalance.most.ravel()[places], size=len(places))
+        model.cost(np.tile(model.series(imbalance.price), len(buses)) * model.hours * used)
+        model._supplies.append((0, (imbalance.sign * used).sum_by(places, places[-1] + 1)))

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hullprice.arrays import Floats
+from hullprice.dual.congested_start import start_congested
 from hullprice.dual.master import Master, MasterSolution, price_reach
 from hullprice.dual.search import DualSearch
 from hullprice.formulation.coupling import Prices
@@ -17,6 +18,7 @@ _PATIENCE = 6
 
 def boxstep(search: DualSearch) -> Iterator[Prices]:
     responder, pool = search.responder, search.pool
+    start_congested(search)
     radius = np.full(len(search.rows), _FIRST * search.scale)
     pool.add(search.best)
     if responder.groups and not responder.general:

@@ -16,7 +16,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hullprice.dual.certificate import whole_schedules
-from hullprice.dual.congested_start import congested_start
+from hullprice.dual.congested_start import start_congested
 from hullprice.dual.master import Master, MasterSolution
 from hullprice.dual.sampling import sample_step
 from hullprice.dual.search import DualSearch
@@ -37,10 +37,7 @@ _PATIENCE, _COMMITMENT_PATIENCE, _LIMIT_PATIENCE = 10, 3, 2
 
 def enriched(search: DualSearch) -> Iterator[Prices]:
     pool, box, rng = search.pool, _FIRST * search.scale, np.random.default_rng(0)
-    if search.system.has_limits and search.responder.groups and not search.rows.limits.any():
-        start = congested_start(search)
-        search.use(search.rows.union(start.rows))
-        search.evaluate(start)
+    start_congested(search)
     pool.add(search.best)
     recent = deque(
         (
