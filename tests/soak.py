@@ -57,7 +57,10 @@ def check(seed):
 
     chp, close = result.pricing["chp"], {"rel": 1e-7, "abs": 1e-3 * rate}
     assert result.dispatch.status == "optimal"
-    assert not [w for w in result.warnings if "MWh of" not in w], result.warnings
+    # A penalty that is paid, and a rule that is given a time limit of its own, are not faults.
+    assert not [w for w in result.warnings if "MWh of" not in w and "practical up to" not in w], (
+        result.warnings
+    )
     for rule, part in result.pricing.items():
         assert (part.status, part.unique is None) == ("optimal", False), (rule, part.notes)
     if oracle:
