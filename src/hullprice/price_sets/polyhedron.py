@@ -26,7 +26,7 @@ from hullprice.solver import (
 # A linear function of the prices, as a weight on the multiplier of each of any rows.
 Weights = Callable[[CouplingConstraints], Floats]
 # Up to this many variables, dense arithmetic finds the nearest point soonest.
-_DENSE = 1500
+_DENSE = 4000
 
 
 class NoPrices(NoResultError):
