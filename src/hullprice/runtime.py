@@ -39,13 +39,41 @@ class Stopped(NoResultError):
     """The budget ran out inside a step that has nothing partial to give."""
 
 
+class Meter:
+    """Work done, and how much is allowed, in nominal seconds.
+
+    The solver and the kernel estimate their work from sizes and counts, and never read a clock. So
+    what is paced by a meter takes the same course on any machine, however busy. A nominal second
+    is about one second of one core.
+    """
+
+    def __init__(self, allowed: float = math.inf, within: "Meter | None" = None) -> None:
+        self._allowed, self._within = allowed, within
+        # Whole numbers add up the same in whatever order threads report them.
+        self._microseconds, self._lock = 0, threading.Lock()
+
+    @property
+    def done(self) -> float:
+        return self._microseconds / 1e6
+
+    def add(self, work: float) -> None:
+        with self._lock:
+            self._microseconds += round(work * 1e6)
+        if self._within:
+            self._within.add(work)
+
+    def exhausted(self) -> bool:
+        return self.done >= self._allowed or bool(self._within and self._within.exhausted())
+
+
 @dataclass(frozen=True)
 class Budget:
-    """How long work may go on, and who is told about it."""
+    """How long work may go on, how much of it there may be, and who is told about it."""
 
     deadline: float = math.inf
     interrupt: threading.Event = field(default_factory=threading.Event)
     report: Callable[[Progress], None] = lambda _: None
+    meter: Meter = field(default_factory=Meter)
 
     @classmethod
     def of(cls, seconds: float | None) -> "Budget":
@@ -54,15 +82,22 @@ class Budget:
     def remaining(self) -> float:
         return 0.0 if self.interrupt.is_set() else max(0.0, self.deadline - time.monotonic())
 
-    def spent(self) -> bool:
+    def cut(self) -> bool:
+        """Whether the clock or the user has ended it."""
         return self.remaining() <= 0.0
+
+    def spent(self) -> bool:
+        return self.cut() or self.meter.exhausted()
 
     def reason(self) -> str:
         """The status of work that this budget cut short."""
-        return "interrupted" if self.interrupt.is_set() else "time_limit"
+        if self.interrupt.is_set():
+            return "interrupted"
+        return "work_limit" if self.meter.exhausted() else "time_limit"
 
     def stopped(self) -> Stopped:
-        return Stopped("interrupted" if self.interrupt.is_set() else "the time limit was reached")
+        limit = self.reason().replace("_", " ")
+        return Stopped(limit if self.interrupt.is_set() else f"the {limit} was reached")
 
     def failure(self, cause: str) -> NoResultError:
         """Why a step gave nothing: this budget if it has ended, and otherwise `cause`."""
@@ -76,6 +111,14 @@ class Budget:
         if seconds is None:
             return self
         return replace(self, deadline=min(self.deadline, time.monotonic() + seconds))
+
+    def allowing(self, work: float) -> "Budget":
+        """This budget, but for no more than so many nominal seconds."""
+        return replace(self, meter=Meter(work, self.meter))
+
+    def apart(self) -> "Budget":
+        """The same time, with a meter of its own that has no limit."""
+        return replace(self, meter=Meter())
 
     def share(self, part: float) -> "Budget":
         """This much of the time that is left."""
@@ -95,7 +138,7 @@ class Budget:
 
     def at_least(self, seconds: float) -> "Budget":
         """This budget, or an allowance of so long if it has less than that left."""
-        return self if self.remaining() >= seconds else self.afresh(seconds)
+        return self.apart() if self.remaining() >= seconds else self.afresh(seconds)
 
     def afresh(self, seconds: float) -> "Budget":
         """A short allowance that outlives this one, to finish what a stop would otherwise lose."""
@@ -139,7 +182,7 @@ def run_abandonable(work: Callable[[], R], budget: Budget, grace: float = 0.0) -
 
     thread = threading.Thread(target=run, daemon=True)
     thread.start()
-    while not future.done() and not budget.spent():
+    while not future.done() and not budget.cut():
         wait([future], _POLL_SECONDS)
     if not wait([future], grace).done:
         _abandoned.append(thread)

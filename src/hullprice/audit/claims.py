@@ -16,7 +16,14 @@ from hullprice.result.parts import Dispatch, Pricing
 from hullprice.runtime import Budget
 from hullprice.solver import Options, Solution
 
-PRICE_STATUSES = ("optimal", "time_limit", "interrupted", "iteration_limit", "stalled")
+PRICE_STATUSES = (
+    "optimal",
+    "time_limit",
+    "interrupted",
+    "iteration_limit",
+    "work_limit",
+    "stalled",
+)
 DISPATCH_STATUSES = (*PRICE_STATUSES, "given", "reliability")
 # The widest gaps that a run calls optimal unless it is asked to accept more.
 _USUAL_TOLERANCE, _USUAL_GAP = 1e-8, 1e-4

@@ -16,7 +16,7 @@ from hullprice.solver import Status
 
 # Prices alone need no dispatch, so they wait for this check only where it is quick.
 _MOST_CHOICES = 400
-_SECONDS = 2.0
+_WORK = 2.0
 
 
 def check_if_small(problem: Problem, budget: Budget) -> None:
@@ -26,7 +26,7 @@ def check_if_small(problem: Problem, budget: Budget) -> None:
         return
     try:
         model = UnitCommitmentModel(problem, budget)
-        feasible = _feasible(model, problem.system, budget.within(_SECONDS))
+        feasible = _feasible(model, problem.system, budget.allowing(_WORK))
     except NoResultError:
         return
     if not feasible:

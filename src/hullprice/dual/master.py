@@ -22,6 +22,8 @@ from hullprice.solver import Options, Program, WarmStart, solve
 # A mix that misses a row by less than this, in MW, meets it. It is the solver's own tolerance.
 _MET = 1e-7
 _LARGEST_COST = 1e4
+# The nominal seconds of an iteration outside the solver and the kernel, and more for each shift factor.
+_WORK, _WORK_A_FACTOR = 8e-3, 6e-8
 
 
 @dataclass(frozen=True)
@@ -131,6 +133,7 @@ class Master:
         self, rise: Floats, fall: Floats, budget: Budget, warm: WarmStart | None = None
     ) -> MasterSolution:
         program = self.boxed(rise, fall)
+        budget.meter.add(_WORK + _WORK_A_FACTOR * self.centre.prices.rows.matrix.nnz)
         # The solver's tolerances are absolute, so very wide boxes need a larger unit of money.
         unit = max(1.0, rise.max(initial=0.0) / _LARGEST_COST**2)
         scaled = replace(program, cost=program.cost / unit, quadratic=program.quadratic / unit)

@@ -12,6 +12,9 @@ from hullprice.network.constraints import SystemConstraints
 from hullprice.runtime import Budget
 from hullprice.solver import Options, Program, Solution, Status, reduce, side_by_side, solve
 
+# The nominal seconds that folding out fixed variables takes, and more for each coefficient.
+_WORK, _WORK_A_COEFFICIENT = 4e-3, 3e-8
+
 
 def couple(program: Program, supply: Sparse, rows: CouplingConstraints, need: Floats) -> Program:
     """`program` with a column for each shortfall, and then `rows` on its supply less `need`."""
@@ -47,17 +50,26 @@ def solve_coupled(
     """Solve, adding the limits that the answer breaks until it breaks none, or just `once`."""
     options, layout = options or Options(), system.layout
     reduction = reduce(stacked.program)
+    budget.meter.add(_WORK + _WORK_A_COEFFICIENT * stacked.program.matrix.nnz)
     if reduction is None:
         return CoupledSolution(Solution.none(Status.INFEASIBLE), rows)
     inner = reduction.program
     supply = stacked.supply[:, reduction.columns]
     need = layout.load.ravel() - stacked.supply @ reduction.fixed
-    start = None if options.start is None else options.start[reduction.columns]
+    columns, start, found, hint = reduction.columns, options.start, options.found, options.hint
     bound = -np.inf
+
+    def inward(x: Floats | None) -> Floats | None:
+        if x is None:
+            return None
+        return np.append(x[columns], rows.shortfall(supply @ x[columns] - need))
+
+    if found:
+        options = replace(options, found=lambda x: found(reduction.expand(x[: inner.size])))
+    if hint:
+        options = replace(options, hint=lambda: inward(hint()))
     while True:
-        if start is not None:
-            shortfall = rows.shortfall(supply @ start - need)
-            options = replace(options, start=np.concatenate([start, shortfall]))
+        options = replace(options, start=inward(start))
         solution = solve(couple(inner, supply, rows, need), budget, options)
         bound = max(bound, solution.bound)
         if not solution.found:

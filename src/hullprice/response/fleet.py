@@ -28,11 +28,8 @@ from hullprice.runtime import Budget, parallel_map, thread_count
 
 # Below this many unit-periods, handing work to a thread takes longer than the work.
 _WORTH_A_THREAD = 4000
-
-
-def kernel_refusal(unit: UnitParameters) -> str | None:
-    """Why the kernel cannot give this unit's exact response, if it cannot."""
-    return None if unit.convex else "its marginal cost falls"
+# Nominal seconds for one port of one unit in one period.
+_WORK = 1.3e-7
 
 
 class Fleet:
@@ -43,7 +40,7 @@ class Fleet:
 
         Prices, costs and profits are in units of `money`.
         """
-        self.size = len(units)
+        self.size, self._numbers = len(units), periods * width
         self._units = _pack(units, width, money)
         states = bytearray(b"".join(unit.commitment for unit in units))
         self.commitment: Ints = np.frombuffer(states, dtype=np.int8).reshape(-1, periods)
@@ -66,9 +63,15 @@ class Fleet:
         parts = [np.arange(k, self.size, shares) for k in range(min(shares, self.size))]
         parallel_map(lambda which: self._run(which, fixed, prices, profit, out), parts)
 
-    def respond_some(self, which: Ints, prices: Floats, out: ScheduleArrays) -> None:
-        """Write only these units' best schedules into their rows."""
-        self._run(which, self.commitment, prices, np.zeros(self.size), out)
+    def work(self, units: int) -> float:
+        """The nominal seconds that the responses of so many units take."""
+        return _WORK * units * self._numbers
+
+    def respond_some(self, which: Ints, prices: Floats, out: ScheduleArrays) -> Floats:
+        """Write only these units' best schedules into their rows, and return their profits."""
+        profit = np.zeros(self.size)
+        self._run(which, self.commitment, prices, profit, out)
+        return profit[which]
 
     def _run(
         self, which: Ints, fixed: Ints, prices: Floats, profit: Floats, out: ScheduleArrays

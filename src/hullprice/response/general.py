@@ -47,7 +47,12 @@ class WarmResponse(MilpResponse):
 
     def __init__(self, problem: Problem, party: int) -> None:
         super().__init__(problem, party)
-        program = self.stacked.program
+        self.restrict(self.stacked.program.lower, self.stacked.program.upper)
+
+    def restrict(self, lower: Floats, upper: Floats) -> None:
+        """Give its variables these bounds."""
+        program = replace(self.stacked.program, lower=lower, upper=upper)
+        self.stacked = replace(self.stacked, program=program)
         self._tree = None if program.quadratic.any() else SmallTree(program)
 
     def solve(self, prices: Floats, budget: Budget) -> Solution:
@@ -69,6 +74,13 @@ class ConvexResponse:
         self.exposure = abs(self.stacked.supply).T.tocsr()
         self._tied: Program = program.subset(~self.loose, slice(None))
         self._warm = None if self._tied.quadratic.any() else Highs(self._tied, Options())
+
+    def restrict(self, lower: Floats, upper: Floats) -> None:
+        """Give the variables these bounds."""
+        self.program = replace(self.program, lower=lower, upper=upper)
+        self._tied = replace(self._tied, lower=lower[~self.loose], upper=upper[~self.loose])
+        if self._warm and self._tied.size:
+            self._warm.set_bounds(np.arange(self._tied.size), self._tied.lower, self._tied.upper)
 
     def solve(
         self, prices: Floats, budget: Budget, bonus: Floats | float = 0.0

@@ -1,6 +1,6 @@
 """One non-convex party's own model, and its solutions as schedules for the master."""
 
-from itertools import count
+from hashlib import blake2b
 
 import numpy as np
 from scipy import sparse
@@ -31,8 +31,6 @@ class PartyModel:
         self._supply = self.stacked.supply[
             (self.products[:, None] * self._periods + np.arange(self._periods)).ravel()
         ]
-        # Above any state of the kernel's.
-        self._serial = count(1 << 60)
         self._crossing: Sparse | None = None
 
     def write(self, x: Floats, out: ScheduleArrays, row: int, spliced: bool = True) -> None:
@@ -41,7 +39,7 @@ class PartyModel:
         out.cost[row] = np.bincount(self._period, self.stacked.program.costs(x), self._periods)
         out.solution[row], out.state[row] = (
             PartySolution(x, self._period),
-            1 if spliced else next(self._serial),
+            1 if spliced else _own_state(x),
         )
         if spliced:
             out.state[row] += (
@@ -91,3 +89,8 @@ class PartyModel:
             entries = (np.repeat(weight, lengths), (period, np.repeat(column, lengths)))
             self._crossing = sparse.csr_array(entries, (self._periods, program.size))
         return self._crossing
+
+
+def _own_state(x: Floats) -> int:
+    """Above any state of the kernel's, and shared only by equal solutions."""
+    return (1 << 60) + int.from_bytes(blake2b(x.tobytes(), digest_size=7).digest())

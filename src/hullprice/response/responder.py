@@ -12,7 +12,7 @@ from hullprice.arrays import Floats, Ints, Sparse
 from hullprice.formulation.coupling import Prices
 from hullprice.participants.unit_parameters import UnitParameters
 from hullprice.problem.parties import Problem
-from hullprice.response.fleet import Fleet, kernel_refusal
+from hullprice.response.fleet import Fleet
 from hullprice.response.general import ConvexResponse, WarmResponse, refuse
 from hullprice.response.party_model import PartyModel
 from hullprice.response.schedules import ScheduleArrays, port_table
@@ -37,16 +37,17 @@ class Responder:
     """Identical non-convex parties form a group, which is solved once. The kernel's come first."""
 
     def __init__(self, problem: Problem, budget: Budget, apart: bool = False) -> None:
-        """`apart` gives each of the kernel's units a group of its own."""
+        """`apart` gives each party a group of its own."""
         self.problem = problem
         alike: dict[UnitParameters, list[int]] = {}
         for party, unit in problem.units.items():
             alike.setdefault(unit, []).append(party)
-        refusals = {unit: why for unit in alike if (why := kernel_refusal(unit))}
-        quick = [group for unit, group in alike.items() if unit not in refusals]
-        quick = [[party] for group in quick for party in group] if apart else quick
+        quick = [group for unit, group in alike.items() if unit.convex]
+        falling = [group for unit, group in alike.items() if not unit.convex]
+        if apart:
+            quick, falling = ([[k] for group in some for k in group] for some in (quick, falling))
         fast = [problem.units[group[0]] for group in quick]
-        slow = [alike[unit] for unit in refusals] + [[party] for party in problem.nonconvex]
+        slow = falling + [[party] for party in problem.nonconvex]
         self.groups = quick + slow
         self.counts = np.array([len(group) for group in self.groups], dtype=float)
         self._members = np.array(
@@ -64,7 +65,7 @@ class Responder:
         self.fleet = Fleet(fast, problem.layout.periods, self.ports.shape[1], problem.layout.money)
         self.fleet.prepare(budget)
 
-        reasons = Counter(why for unit, why in refusals.items() for _ in alike[unit])
+        reasons = Counter("its marginal cost falls" for group in falling for _ in group)
         reasons.update("it is not a thermal unit" for _ in problem.nonconvex)
         self.notes = [
             f"the slower MILP response serves {n} participant{'s' * (n > 1)} ({why})"
@@ -80,19 +81,36 @@ class Responder:
 
     def respond(self, prices: Prices, budget: Budget) -> Responses:
         """Raises Stopped if the budget ends first."""
-        problem, values = self.problem, prices.values
         best = np.zeros(len(self.groups))
-        schedules = ScheduleArrays.empty(len(best), self.ports.shape[1], problem.layout.periods)
-        self.fleet.respond(values, best, schedules)
+        schedules = ScheduleArrays.empty(len(best), self.ports.shape[1], prices.periods)
+        self.fleet.respond(prices.values, best, schedules)
+        return self._completed(prices, best, schedules, np.arange(len(best)), budget)
+
+    def revise(self, known: Responses, groups: Ints, budget: Budget) -> Responses:
+        """The responses to the same prices, now that these groups or the convex parties have other limits."""
+        best = known.profit[np.array([group[0] for group in self.groups], dtype=np.int64)]
+        schedules, quick = known.schedules[np.arange(len(best))], groups[groups < self.fleet.size]
+        if len(quick):
+            best[quick] = self.fleet.respond_some(quick, known.prices.values, schedules)
+        return self._completed(known.prices, best, schedules, groups, budget)
+
+    def _completed(
+        self, prices: Prices, best: Floats, schedules: ScheduleArrays, groups: Ints, budget: Budget
+    ) -> Responses:
+        """Add to the kernel's answers those of the rest of these groups, and of the convex parties."""
+        problem, values, first = self.problem, prices.values, self.fleet.size
         for group in np.flatnonzero(best == -np.inf):
             refuse(f"unit {problem.parties[self.groups[group][0]].name}", Status.INFEASIBLE, budget)
 
-        solutions = parallel_map(lambda response: response.solve(values, budget), self.general)
-        for row, found in enumerate(solutions, self.fleet.size):
+        # No limit on work may fall among the threads, whose order differs from run to run.
+        slow, shared = groups[groups >= first].tolist(), budget.apart()
+        solutions = parallel_map(lambda k: self.general[k - first].solve(values, shared), slow)
+        for row, found in zip(slow, solutions, strict=True):
             best[row] = -found.objective
             self.model(row).write(found.x, schedules, row)
 
-        x, earned = self.convex.solve(values, budget)
+        x, earned = self.convex.solve(values, shared)
+        budget.meter.add(shared.meter.done + self.fleet.work(len(groups) - len(slow)))
         profit = self.convex.stacked.by_party(earned, len(problem.parties))
         profit[self._members] = np.repeat(best, self.counts.astype(np.int64))
         value = prices.requirement_value(problem.layout.load) - float(profit.sum())

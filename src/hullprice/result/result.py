@@ -67,6 +67,7 @@ class Result(Record):
 _CUT_SHORT = {
     "time_limit": "ran out of time",
     "interrupted": "was interrupted",
+    "work_limit": "reached its limit of work",
     "iteration_limit": "reached its iteration limit",
     "stalled": "stopped making progress",
 }

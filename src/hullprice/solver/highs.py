@@ -10,6 +10,7 @@ import numpy as np
 from hullprice.arrays import Bools, Floats, Ints
 from hullprice.errors import NoResultError
 from hullprice.runtime import Budget, Stopped, run_abandonable
+from hullprice.solver import work
 from hullprice.solver.program import Program, Solution, Status
 
 _State = highspy.HighsModelStatus
@@ -27,20 +28,31 @@ _GRACE_SECONDS = 0.3
 _FEASIBLE = 2
 # A MILP's answer may break a row by this much once its integers are rounded.
 _ROUNDED = 1e-5
+# The one step of presolve that gives up by the clock, and so could make two runs differ.
+_DEPENDENT_EQUATIONS = 1 << 10
 
 
 @dataclass(frozen=True)
 class Options:
-    """`enough(cost, bound)` is asked as a MILP runs, and ends it by returning true."""
+    """`enough(cost, bound)` is asked as a MILP runs, and ends it by returning true.
+
+    `found` is told of each better point, and `hint` is asked for one from elsewhere.
+    """
 
     gap: float = 0.0
     start: Floats | None = None
     presolve: bool = True
     enough: Callable[[float, float], bool] | None = None
+    found: Callable[[Floats], None] | None = None
+    hint: Callable[[], Floats | None] | None = None
     # Tiny problems lose more to MILP heuristics than they gain.
     heuristics: bool = True
     # A MILP that has seconds gains more from nodes than from restarts and strong branching.
     brief: bool = False
+    # Good points come as hints, so all work goes to the bound.
+    proving: bool = False
+    # With no start, dive for one. A step of the dive that costs less than this is taken at once.
+    dive: float | None = None
 
 
 class Highs:
@@ -49,13 +61,21 @@ class Highs:
     def __init__(self, program: Program, options: Options) -> None:
         self._program, self._options = program, options
         self._mixed = bool(program.integer.any())
+        self._size = program.matrix.nnz + program.size
         self._highs = highs = highspy.Highs()
         self._set(output_flag=False, presolve="choose" if options.presolve else "off")
+        self._set(presolve_rule_off=_DEPENDENT_EQUATIONS)
         if self._mixed:
             self._set(mip_rel_gap=options.gap, mip_abs_gap=1e-9)
             if options.brief:
                 self._set(mip_allow_restart=False, mip_pscost_minreliable=0)
                 self._set(mip_allow_cut_separation_at_nodes=False, mip_find_analytic_centre=False)
+                # Of the heuristics that solve a MILP of their own, one is worth its unseen work.
+                self._set(mip_heuristic_run_rens=options.start is None)
+                self._set(mip_heuristic_run_root_reduced_cost=False)
+            if options.proving:
+                self._set(mip_heuristic_run_rens=False, mip_heuristic_run_rins=False)
+                self._set(mip_heuristic_run_root_reduced_cost=False, mip_heuristic_effort=0.0)
             if options.brief or not options.heuristics:
                 self._set(mip_heuristic_run_feasibility_jump=False)
         else:
@@ -89,12 +109,13 @@ class Highs:
     def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
         self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
 
-    def solve(self, budget: Budget) -> Solution:
+    def solve(self, budget: Budget, trusting: bool = False) -> Solution:
+        """Unless `trusting`, a verdict of infeasible is checked by another solve."""
         if self._program.size == 0:
             return _without_variables(self._program)
         solution = self._run(budget)
         doubtful = solution is not None and solution.status is Status.INFEASIBLE
-        if solution is None or (doubtful and self._options.presolve):
+        if solution is None or (doubtful and self._options.presolve and not trusting):
             # A warm start can end in no status at all, and presolve in a false infeasibility.
             self._highs.clearSolver()
             self._set(presolve="off", simplex_iteration_limit=highspy.kHighsIInf)
@@ -170,25 +191,27 @@ class Highs:
         highs = self._highs
         # An LP's clock runs on over repeated solves of one object.
         self._set(time_limit=budget.remaining() + (0.0 if self._mixed else highs.getRunTime()))
+        budget.meter.add(work.of_loading(self._size))
         if not self._mixed and self._program.matrix.nnz < _SMALL:
             highs.run()
-            return self._collect()
+            return self._collect(budget)
         # Each run has a thread of its own, and so its own say in the solver's thread count.
         self._set(threads=1)
-        watch = _Watch(highs, budget, self._options.enough, self._mixed)
+        watch = _Watch(highs, budget, self._options, self._size if self._mixed else None)
         try:
             run_abandonable(highs.run, budget, _GRACE_SECONDS)
         except Stopped:
             return watch.best
         highs.clearCallbacks()
-        return self._collect()
+        return self._collect(budget)
 
-    def _collect(self) -> Solution | None:
+    def _collect(self, budget: Budget) -> Solution | None:
         highs = self._highs
-        status = _STATUS.get(highs.getModelStatus())
+        status, info = _STATUS.get(highs.getModelStatus()), highs.getInfo()
+        pivots = max(0, info.simplex_iteration_count)
+        budget.meter.add(work.of_pivots(pivots, self._program.row_count, self._size))
         if status is None:
             return None
-        info = highs.getInfo()
         bound = info.mip_dual_bound if self._mixed else -np.inf
         usable = status is Status.OPTIMAL or (
             status is Status.STOPPED and self._mixed and info.primal_solution_status == _FEASIBLE
@@ -205,36 +228,38 @@ class Highs:
 class _Watch:
     """Ends a solve with the budget, and keeps what a solve that does not end has found."""
 
-    def __init__(
-        self,
-        highs: Any,
-        budget: Budget,
-        enough: Callable[[float, float], bool] | None,
-        mixed: bool,
-    ) -> None:
+    def __init__(self, highs: Any, budget: Budget, options: Options, size: int | None) -> None:
+        """`size` is a MILP's, and None for a linear program."""
         self.best = Solution.none(Status.STOPPED)
-        self._budget, self._enough = budget, enough
-        if mixed:
-            highs.cbMipImprovingSolution.subscribe(self._keep)
-            highs.cbMipInterrupt.subscribe(self._ask)
-        else:
+        self._budget, self._options, self._size = budget, options, size or 0
+        if size is None:
             highs.cbSimplexInterrupt.subscribe(self._poll)
             highs.cbIpmInterrupt.subscribe(self._poll)
+            return
+        highs.cbMipImprovingSolution.subscribe(self._keep)
+        highs.cbMipInterrupt.subscribe(self._ask)
+        if options.hint:
+            highs.cbMipUserSolution.subscribe(self._suggest)
 
     def _keep(self, event: Any) -> None:
         out = event.data_out
         x = np.array(out.mip_solution)
         self.best = Solution(Status.STOPPED, x, np.zeros(0), out.objective_function_value, -np.inf)
+        if self._options.found:
+            self._options.found(x)
+
+    def _suggest(self, event: Any) -> None:
+        if self._options.hint and (x := self._options.hint()) is not None:
+            event.data_in.setSolution(x)
 
     def _poll(self, event: Any) -> None:
-        if self._budget.spent():
+        if self._budget.cut():
             event.interrupt()
 
     def _ask(self, event: Any) -> None:
-        out = event.data_out
-        if self._budget.spent() or (
-            self._enough and self._enough(out.mip_primal_bound, out.mip_dual_bound)
-        ):
+        out, enough = event.data_out, self._options.enough
+        self._budget.meter.add(work.of_check(self._size, out.mip_node_count == 0))
+        if self._budget.spent() or (enough and enough(out.mip_primal_bound, out.mip_dual_bound)):
             event.interrupt()
 
 

@@ -31,7 +31,7 @@ def solve_mixed(program: Program, budget: Budget, options: Options) -> Solution:
     if options.start is not None:
         points.append(options.start[squared])
     best, bound, seen = Solution.none(Status.STOPPED), -np.inf, set()
-    inner = replace(options, start=None, gap=options.gap / 2)
+    inner = replace(options, start=None, found=None, hint=None, gap=options.gap / 2)
     while True:
         linear, owner = _with_tangents(program, np.array(points))
         outer = Highs(linear, inner).solve(budget)
@@ -45,6 +45,8 @@ def solve_mixed(program: Program, budget: Budget, options: Options) -> Solution:
         x = exact.x if exact.found else gathered(program, owner, outer.x)
         if program.objective(x) < best.objective:
             best = Solution(Status.STOPPED, x, np.zeros(0), program.objective(x), bound)
+            if options.found:
+                options.found(x)
         best = replace(best, bound=min(bound, best.objective))
         if best.objective - bound <= (options.gap + 1e-10) * max(1.0, abs(best.objective)):
             return replace(best, status=Status.OPTIMAL)

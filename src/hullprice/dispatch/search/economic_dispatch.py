@@ -11,7 +11,7 @@ from hullprice.arrays import Bools, Floats
 from hullprice.dispatch.model import FeasibleDispatch, UnitCommitmentModel
 from hullprice.dispatch.search.unit_columns import UnitColumns, widened
 from hullprice.formulation.coupling import CouplingConstraints, Prices
-from hullprice.response.fleet import Fleet, kernel_refusal
+from hullprice.response.fleet import Fleet
 from hullprice.response.schedules import ScheduleArrays, port_table
 from hullprice.runtime import Budget
 
@@ -20,7 +20,7 @@ class EconomicDispatch:
     def __init__(self, model: UnitCommitmentModel, unit_columns: UnitColumns) -> None:
         self._model, self._unit_columns = model, unit_columns
         units = list(model.problem.units.values())
-        self._served = np.array([kernel_refusal(unit) is None for unit in units], dtype=bool)
+        self._served = np.array([unit.convex for unit in units], dtype=bool)
         served = [unit for unit, fast in zip(units, self._served, strict=True) if fast]
         self._ports = port_table([[product for product, _ in unit.ports] for unit in units])
         self._fleet = Fleet(
