@@ -1,10 +1,13 @@
 """The only place that imports an LP, MILP or QP library."""
 
+from dataclasses import replace
+
 from hullprice.runtime import Budget
 from hullprice.solver.duality import dual
 from hullprice.solver.faces import optimal_dual_steps, optimal_steps, without_noise
 from hullprice.solver.highs import Highs, Options
 from hullprice.solver.interior import solve_interior
+from hullprice.solver.lp_dive import lp_dive
 from hullprice.solver.outer_approximation import solve_mixed
 from hullprice.solver.program import Program, Solution, Status, side_by_side
 from hullprice.solver.quadratic import solve_quadratic, with_chords
@@ -36,9 +39,33 @@ __all__ = [
 ]
 
 
+# A MILP of at least this many variables, of which at most this share are integers, is nearly a linear program.
+_MANY, _FEW_INTEGERS = 2000, 0.02
+
+
 def solve(program: Program, budget: Budget, options: Options | None = None) -> Solution:
-    options = options or Options()
-    if not program.quadratic.any():
-        return Highs(program, options).solve(budget)
-    method = solve_mixed if program.integer.any() else solve_quadratic
-    return method(program, budget, options)
+    options, integers = options or Options(), int(program.integer.sum())
+    if program.quadratic.any():
+        return (solve_mixed if integers else solve_quadratic)(program, budget, options)
+    if integers and options.dive is not None and options.start is None:
+        return _solve_from_dive(program, budget, options)
+    if program.size >= _MANY and 0 < integers <= _FEW_INTEGERS * program.size and not options.brief:
+        # An order book closes in a few nodes, long before the solver would have made its cuts.
+        return SmallTree(program).solve(program.cost, budget) or Highs(program, options).solve(
+            budget
+        )
+    return Highs(program, options).solve(budget)
+
+
+def _solve_from_dive(program: Program, budget: Budget, options: Options) -> Solution:
+    assert options.dive is not None
+    # Half a dive is worth nothing, so no limit on work ends it.
+    unlimited = budget.apart()
+    dived = lp_dive(program, options.dive, unlimited)
+    budget.meter.add(unlimited.meter.done)
+    if dived.found and options.enough and options.enough(dived.objective, dived.bound):
+        return dived
+    solution = Highs(program, replace(options, start=dived.x if dived.found else None)).solve(
+        budget
+    )
+    return dived if dived.objective < solution.objective else solution

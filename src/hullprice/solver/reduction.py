@@ -33,18 +33,29 @@ class Reduction:
 def reduce(program: Program) -> Reduction | None:
     """The same feasible set with fewer variables and rows, or None if it is plainly empty."""
     columns, values = np.arange(program.size), np.zeros(program.size)
-    program = replace(program, matrix=program.matrix.tocsr())
     for _ in range(_MOST_PASSES):
         fixed = program.upper - program.lower <= _TOLERANCE
         x = np.where(fixed, program.lower, 0.0)
         values[columns] += x
-        used = program.matrix @ x
-        program = replace(
-            program,
-            row_lower=program.row_lower - used,
-            row_upper=program.row_upper - used,
-            offset=program.objective(x),
-        ).subset(~fixed, slice(None))
+        used, matrix = program.matrix @ x, program.matrix.tocsr()[:, np.flatnonzero(~fixed)]
+        low, high, filled = (
+            program.row_lower - used,
+            program.row_upper - used,
+            np.diff(matrix.indptr) > 0,
+        )
+        if ((np.maximum(low, -high) > _INFEASIBLE) & ~filled).any():
+            return None
+        program = Program(
+            program.cost[~fixed],
+            program.lower[~fixed],
+            program.upper[~fixed],
+            matrix[filled],
+            low[filled],
+            high[filled],
+            program.integer[~fixed],
+            program.quadratic[~fixed],
+            program.objective(x),
+        )
         columns = columns[~fixed]
         tightened = _tighten(program)
         if tightened is None:

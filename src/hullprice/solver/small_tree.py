@@ -1,6 +1,6 @@
-"""Branch and bound on a warm linear program, for a small MILP that is solved at many costs.
+"""Branch and bound on a warm linear program, for a MILP that needs few nodes, perhaps at many costs.
 
-The solver's own MILP takes several milliseconds to set up, which is twenty warm solves.
+The solver's own MILP takes as long to set up as twenty warm solves.
 """
 
 from dataclasses import replace
