@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 import hullprice
+from hullprice.blas import load_blas_with_one_thread
 from hullprice.cli import cases, questions, solving, studies
 from hullprice.errors import HullpriceError
 
@@ -69,8 +70,7 @@ def execute(arguments: list[str] | None = None) -> int:
 
 
 def main() -> None:
-    # Idle BLAS threads spin, and take a core from the kernel and the solver.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    load_blas_with_one_thread()
     # Imports and cases are many objects that all stay alive, so looking for garbage is wasted.
     gc.set_threshold(50_000)
     for stream in (sys.stdout, sys.stderr):

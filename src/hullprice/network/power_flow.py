@@ -63,7 +63,9 @@ class PowerFlow:
         """The PTDF, by bus, of each row's weighted sum of line flows."""
         factors = np.zeros((weights.shape[0], self._buses))
         if weights.nnz:
-            factors[:, self._inner] = self._factors.solve((weights @ self._by_angle).T.toarray()).T
+            # One at a time, since the last digits of a batch depend on what else is in it.
+            for row, injections in zip(factors, (weights @ self._by_angle).toarray(), strict=True):
+                row[self._inner] = self._factors.solve(injections)
         return factors
 
     def transfers(self, lines: Ints, onto: Ints) -> Floats:

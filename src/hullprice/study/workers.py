@@ -9,6 +9,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wai
 from concurrent.futures.process import BrokenProcessPool
 from itertools import islice
 
+from hullprice.blas import load_blas_with_one_thread
 from hullprice.runtime import Budget, thread_count
 from hullprice.study.jobs import DIED, Job, JobOutcome, work
 
@@ -32,8 +33,7 @@ def _start_worker() -> None:
 def locally(jobs: Iterator[Job], workers: int, budget: Budget) -> Iterator[tuple[Job, JobOutcome]]:
     """Each worker is a pool of its own, so that its death costs only its own case."""
     threads = max(1, thread_count() // workers)
-    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(name, str(threads))
+    load_blas_with_one_thread()
     running: dict[Future[JobOutcome], tuple[ProcessPoolExecutor, Job, int]] = {}
     idle: list[ProcessPoolExecutor] = []
     others = set(multiprocessing.active_children())
