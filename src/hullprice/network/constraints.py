@@ -1,6 +1,7 @@
 """A market's balances, reserve requirements and network limits, as rows."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -189,6 +190,71 @@ class SystemConstraints:
         limits = self.limits(np.unique(labels[inside], axis=0))
         return limits[np.isfinite(limits.lower)]
 
+    def in_every_period(self, labels: Ints) -> CouplingConstraints:
+        """The limits with these labels, which lack the period, wherever they are finite."""
+        period = np.tile(np.arange(self._horizon), len(labels))
+        limits = self.limits(np.column_stack([np.repeat(labels, self._horizon, axis=0), period]))
+        return limits[np.isfinite(limits.lower)]
+
+    def limits_of(self, kind: ConstraintKind, item: int, most: int) -> CouplingConstraints | None:
+        """Every distinct limit on one line, flow limit or interface; None if over `most` outages move it."""
+        factors, monitored, _, first = self._outages
+        outages = [INTACT]
+        if kind is ConstraintKind.LINE and item in monitored and len(first) > 1:
+            felt = np.abs(factors[np.searchsorted(monitored, item)]) > _NEGLIGIBLE
+            moves = np.logical_or.reduceat(felt, first[:-1])
+            moves[self._priced] = True
+            # Those that do not move it all give the same row, with the emergency limit.
+            outages += [*np.flatnonzero(moves), *np.flatnonzero(~moves)[:1]]
+        if len(outages) > most:
+            return None
+        return self.in_every_period(
+            np.array([(kind, item, outage, sign) for outage in outages for sign in (1, -1)])
+        )
+
+    def local_form(self, rows: CouplingConstraints) -> tuple[Floats, Floats]:
+        """Rows as factors by [row, product] and lower bounds, with the factor of most buses made zero.
+
+        Any multiple of a balance may be added to a row. A radial line then involves only the buses
+        behind it, even if the reference bus is one of them.
+        """
+        periods, balances = self.layout.periods, self.rows[self.rows.equal]
+
+        def by_product(some: CouplingConstraints) -> Floats:
+            entries, table = some.matrix.tocoo(), np.zeros((len(some), len(self.layout.load)))
+            table[entries.row, entries.col // periods] = entries.data
+            return table
+
+        factors, lower = by_product(rows), rows.lower.copy()
+        for number, island in enumerate(self.grid.islands):
+            if factors[:, island].any():
+                balance = balances[number * self._horizon + rows.periods]
+                delivered = by_product(balance)[:, island]
+                # The factor that most of the load has, which is that of the grid at large.
+                weight = np.abs(self.layout.load[island]).mean(axis=1) + MW_TOLERANCE
+                usual = np.quantile(
+                    factors[:, island] / delivered,
+                    0.5,
+                    axis=1,
+                    weights=weight,
+                    method="inverted_cdf",
+                )
+                factors[:, island] -= usual[:, None] * delivered
+                lower -= usual * balance.lower
+        return factors, lower
+
+    def without(self, periods: Mapping[tuple[ConstraintKind, int], Ints]) -> "SystemConstraints":
+        """A copy in which these lines, flow limits and interfaces have no limit in these periods."""
+        other = copy(self)
+        other._emergency = self._emergency.copy()
+        other._bounds = {kind: (a.copy(), b.copy()) for kind, (a, b) in self._bounds.items()}
+        for (kind, item), when in periods.items():
+            low, high = other._bounds[kind]
+            low[item, when], high[item, when] = -np.inf, np.inf
+            if kind is ConstraintKind.LINE:
+                other._emergency[item, when] = np.inf
+        return other
+
     def limits(self, labels: Ints) -> CouplingConstraints:
         """The rows of these limits, kind by kind."""
         kinds = map(ConstraintKind, np.unique(labels[:, KIND]))
@@ -224,7 +290,10 @@ class SystemConstraints:
                 matrix + through_lines if matrix.nnz else through_lines,
                 bound - loop_flow,
             )
-        return CouplingConstraints(matrix.tocsr(), -sign * bound, penalty, slack, labels)
+        # Left unsorted, it would be sorted in place by whichever thread first needed that.
+        return CouplingConstraints(
+            matrix.tocsr().sorted_indices(), -sign * bound, penalty, slack, labels
+        )
 
     def _shift_factors(
         self, kind: ConstraintKind, items: Ints, outages: Ints

@@ -1,7 +1,8 @@
 """A market as the algorithms see it: numbered parties, and the rows that tie them together."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from copy import copy
+from dataclasses import dataclass, replace
 from enum import Enum
 from functools import cached_property
 from typing import Any
@@ -67,6 +68,16 @@ class Problem:
         )
         self.convex = self.convex.in_units_of(layout.money)
         self.system = SystemConstraints(layout)
+
+    def with_units(self, units: Mapping[int, ThermalUnit], system: SystemConstraints) -> "Problem":
+        """A copy in which these parties are other thermal units, under other rows. All else is shared."""
+        other = copy(self)
+        other.system = system
+        other.parties = [
+            replace(party, data=units.get(k, party.data)) for k, party in enumerate(self.parties)
+        ]
+        other.units = self.units | {k: unit_parameters(u, self.layout) for k, u in units.items()}
+        return other
 
     def submodel(self, party: int) -> Submodel:
         """A party's formulation, in the case's money. Curve orders have theirs only in a stack."""
