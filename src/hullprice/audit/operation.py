@@ -1,6 +1,6 @@
 """The balances, flows and reserves of a dispatch, checked straight from the data."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -145,30 +145,35 @@ class Operation(Inspection):
                 f"supply does not equal load at {island[0]}{' and its island' * (len(island) > 1)}",
             )
 
-    def _line_flows(self, out: Collection[str] = ()) -> Floats:
-        """By solving for the angles, with these lines taken out."""
-        from scipy.sparse.linalg import spsolve
+    def _line_flows(self) -> tuple[Floats, Callable[[list[int]], Floats]]:
+        """The intact flows, by solving for the angles; and what gives those with some lines taken out."""
+        from scipy.sparse.linalg import splu
 
         lines, buses = self.market.lines, self.market.all_buses()
         ends = [[self._index[line.from_bus], self._index[line.to_bus]] for line in lines]
-        incidence = sparse.csr_array(
-            (np.tile([1.0, -1.0], len(lines)), (np.arange(2 * len(lines)) // 2, np.ravel(ends))),
-            (len(lines), len(buses)),
-        )
-        serving = np.array([line.name not in out for line in lines])
-        shift = (serving * [line.phase_shift for line in lines])[:, None]
-        by_angle = sparse.diags_array(serving / [line.reactance for line in lines]) @ incidence
         references = [
             next((name for name in island if buses[self._index[name]].reference), island[0])
             for island in self.market.islands()
         ]
         free = np.setdiff1d(ends, [self._index[name] for name in references])
-        angles = spsolve(
-            (incidence.T @ by_angle).tocsr()[free][:, free].tocsc(),
-            (self.net - incidence.T @ shift)[free],
-        )
-        flows: Floats = by_angle.tocsr()[:, free] @ angles.reshape(len(free), -1) + shift
-        return flows
+        incidence = sparse.csr_array(
+            (np.tile([1.0, -1.0], len(lines)), (np.arange(2 * len(lines)) // 2, np.ravel(ends))),
+            (len(lines), len(buses)),
+        )[:, free]
+        shift = np.array([[line.phase_shift] for line in lines])
+        by_angle = sparse.diags_array([1 / line.reactance for line in lines]) @ incidence
+        angles = splu((incidence.T @ by_angle).tocsc()).solve
+        intact: Floats = by_angle @ angles(self.net[free] - incidence.T @ shift) + shift
+
+        def without(out: list[int]) -> Floats:
+            # To the rest, a line is out if all that it carries is put in at one end and taken at the other.
+            moved = by_angle @ angles(incidence[out].T.toarray())
+            flows: Floats = moved @ np.linalg.solve(np.eye(len(out)) - moved[out], intact[out])
+            flows += intact
+            flows[out] = 0.0
+            return flows
+
+        return intact, without
 
     def _limits(self, outputs: Mapping[str, Floats]) -> None:
         market = self.market
@@ -196,7 +201,8 @@ class Operation(Inspection):
         self._excess("overload", name, over, price, f"{what} {name} is overloaded")
 
     def _lines(self) -> None:
-        lines, intact = self.market.lines, self._line_flows()
+        lines, (intact, without) = self.market.lines, self._line_flows()
+        number = {line.name: k for k, line in enumerate(lines)}
         worst = np.abs(intact) - [self.series(line.limit) for line in lines]
         emergency = np.array(
             [
@@ -205,7 +211,7 @@ class Operation(Inspection):
             ]
         )
         for outage in self.market.contingencies if np.isfinite(emergency).any() else ():
-            over = np.abs(self._line_flows(outage.lines)) - emergency
+            over = np.abs(without(sorted({number[name] for name in outage.lines}))) - emergency
             if outage.overload_price is None:
                 worst = np.maximum(worst, over)
                 continue

@@ -17,6 +17,7 @@ from hullprice.solver import Options, Program, Status, solve
 _EXACT = Options(heuristics=False)
 # A result's figures are rounded, and its solver's were only so feasible.
 _ROUNDING = 1e-7
+_WHOLE = 1e-12
 
 
 class BestProfits:
@@ -66,7 +67,11 @@ def best_profits(problem: Problem, stacked: StackedModel, prices: Floats, budget
     """By party, for those that are stacked."""
     money = problem.layout.money
     program = replace(stacked.program, cost=stacked.program.cost - stacked.revenue(prices / money))
-    solution = solve(program, budget, _EXACT)
+    # A relaxation whose optimum is whole needs no MILP, and most units' are.
+    solution = solve(program.relaxed(), budget)
+    whole = solution.x[program.integer] if solution.found else None
+    if whole is None or np.abs(whole - whole.round()).max(initial=0.0) > _WHOLE:
+        solution = solve(program, budget, _EXACT)
     budget.check()
     if solution.status is not Status.OPTIMAL:
         names = ", ".join(problem.parties[k].name for k in np.unique(stacked.owner)[:5])
