@@ -1,7 +1,7 @@
 """A start on a congested grid: the prices of a market whose units offer their output in plain blocks.
 
 That market has much the same limits binding, and no period of it depends on another. So its masters
-are quick, and it needs no box to find which limits bind and roughly what they are worth.
+are quick, and a very wide box will do to find which limits bind and roughly what they are worth.
 """
 
 from copy import copy
@@ -14,7 +14,7 @@ from hullprice.dual.master import Master
 from hullprice.dual.search import DualSearch, DualSettings
 from hullprice.formulation.coupling import Prices
 from hullprice.formulation.stacked import StackedModel
-from hullprice.participants.unit_parameters import PeriodParameters
+from hullprice.participants.unit_parameters import FREE, PeriodParameters
 from hullprice.problem.parties import Problem
 from hullprice.response.responder import Responder
 from hullprice.solver import Program
@@ -39,12 +39,12 @@ def _block_prices(search: DualSearch) -> Prices:
     blocks = _blocks(problem)
     problem.convex, problem.units, problem.nonconvex = blocks.beside(others, problem.convex), {}, []
     responder, rows = Responder(problem, budget), search.rows
-    start = search.best.prices.on(rows[rows.equal | rows.limits])
+    start = search.best.prices.on(rows[rows.equal])
     plain = DualSearch(responder, start, search.scale, DualSettings(), budget, search.system)
     wanted = np.arange(problem.convex.program.size) < blocks.program.size
+    reach = np.full(problem.layout.size, search.scale)
     for _ in range(_MOST_ROUNDS):
         centre = plain.best
-        reach = np.full(problem.layout.size, search.scale)
         radius = np.full(len(plain.rows), _RADIUS * search.scale)
         mix = Master(responder, centre, plain.pool.columns(centre), reach, wanted).solve(
             radius, radius, budget
@@ -68,20 +68,11 @@ def _blocks(problem: Problem) -> StackedModel:
         start = 0.0 if unit.initially_on else unit.tiers[-1][1] / layout.periods
         for t, stage in enumerate(unit.by_period):
             mine = periods if len(unit.by_period) == 1 else periods[t : t + 1]
-            for forced in (False, True):
-                when = mine[status[mine] == (1 if forced else 2)]
-                if len(when):
-                    offers = np.repeat(_envelope(stage, start, forced), len(when), axis=1)
-                    tables.append(
-                        np.vstack(
-                            [
-                                offers,
-                                np.resize(
-                                    unit.ports[0][0] * layout.periods + when, offers.shape[1]
-                                ),
-                            ]
-                        )
-                    )
+            for state in (FREE, 1):
+                places = unit.ports[0][0] * layout.periods + mine[status[mine] == state]
+                if len(places):
+                    offers = np.repeat(_envelope(stage, start, state == 1), len(places), axis=1)
+                    tables.append(np.vstack([offers, np.resize(places, offers.shape[1])]))
     price, least, most, place = np.concatenate(tables, axis=1)
     columns = np.arange(len(price))
     supply = sparse.csr_array(
