@@ -7,6 +7,7 @@ from typing import Any
 
 from hullprice.audit.findings import Findings
 from hullprice.audit.verify import audit
+from hullprice.blas import one_blas_thread
 from hullprice.cases.sources import load
 from hullprice.clearing.request import Request
 from hullprice.clearing.run import run
@@ -16,7 +17,7 @@ from hullprice.formats.cases import write_case
 from hullprice.formats.foreign import pypsa
 from hullprice.formats.foreign.translation import Translation
 from hullprice.formats.output import write_file
-from hullprice.formats.side_files import given_by, read_dispatch
+from hullprice.formats.side_files import dispatch_to_replay, given_by, read_dispatch
 from hullprice.market import Market
 from hullprice.report.page import report_page
 from hullprice.result import Result
@@ -88,6 +89,7 @@ def clear(
     observed: Mapping[str, Sequence[float]] | None = None,
     dispatch: Result | File | None = None,
     forecast: Sequence[float] | Mapping[str, Sequence[float]] | None = None,
+    replay: Result | File | None = None,
 ) -> Result:
     """Dispatch, price and settle. The arguments are the command's options."""
     given = None
@@ -110,6 +112,7 @@ def clear(
         observed=_by_period(observed),
         dispatch=given,
         forecast=forecast,
+        replay=None if replay is None else dispatch_to_replay(replay),
     )
     return _run(market, request)
 
@@ -162,5 +165,5 @@ def _run(market: Market, request: Request) -> Result:
             f"expected a Market, not a {type(market).__name__}: use hullprice.read first"
         )
     budget = Budget.of(request.time_limit)
-    with catch_interrupt(budget):
+    with catch_interrupt(budget), one_blas_thread():
         return run(market, request, budget)

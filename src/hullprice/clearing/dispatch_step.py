@@ -34,16 +34,21 @@ def clear_market(
     budget.report(Progress("dispatch"))
     model, search = context.model(budget), context.default_dual(budget)
     goal = GapTarget.of(request.gap, request.time_limit is not None)
+    replays = iter(request.replay.searches if request.replay else [])
+    searches = []
     if request.dispatch is not None:
         plan, status, bound = adopt(model, request.dispatch, budget), "given", search.best.value
     else:
-        found = find_dispatch(
-            model, search, goal, budget if forecast is None else Timetable.before_forecast(budget)
-        )
+        share = budget if forecast is None else Timetable.before_forecast(budget)
+        found = find_dispatch(model, search, goal, share, next(replays, None))
+        searches.append(found.record)
         plan, status, bound = release_surplus(model, found.plan), found.status, found.bound
     added, warnings = {}, list[str]()
     if forecast is not None:
-        final, forecast_model, second = commit_for(model, plan, forecast, goal, budget)
+        final, forecast_model, second = commit_for(
+            model, plan, forecast, goal, budget, next(replays, None)
+        )
+        searches.append(second.record)
         more = final.x[model.on] > plan.x[model.on] + 0.5
         added = {
             context.problem.parties[k].name: (np.flatnonzero(on) + 1).tolist()
@@ -65,6 +70,21 @@ def clear_market(
             list(unmet), "the forecast is not met in full: its dispatch", hours
         )
         plan = release_surplus(model, final)
-    dispatch = describe_dispatch(model, plan, status, bound, time.perf_counter() - began, goal.gap)
+    target = searches[0].gap if searches else goal.gap
+    dispatch = describe_dispatch(model, plan, status, bound, time.perf_counter() - began, target)
+    if request.replay and (dispatch.cost, dispatch.lower_bound) != (
+        request.replay.cost,
+        request.replay.lower_bound,
+    ):
+        warnings.append(
+            f"the replay gave another dispatch or bound than its run, which cost {request.replay.cost:,.2f}: "
+            "the case, an option, the version or the kind of machine differs, or a limit cut the replay short"
+        )
     warnings += breach_warnings(dispatch.breaches, "the dispatch", hours)
-    return Cleared(plan, dispatch.model_copy(update={"reliability": added}), warnings)
+    return Cleared(
+        plan,
+        dispatch.model_copy(
+            update={"reliability": added, "searches": searches if request.dispatch is None else []}
+        ),
+        warnings,
+    )

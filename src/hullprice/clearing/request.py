@@ -13,6 +13,7 @@ from hullprice.errors import InputError
 from hullprice.market.record import suggest
 from hullprice.pricing.rules import RULES
 from hullprice.result.given import GivenDispatch, KnownPrices
+from hullprice.result.parts import Dispatch
 
 ALL = "all"
 TIE_BREAKS = ("nearest", "least-payment")
@@ -34,6 +35,8 @@ class Request:
     observed: Observed = field(default_factory=dict)
     dispatch: GivenDispatch | None = None
     forecast: Forecast | None = None
+    # The dispatch of an earlier run, whose search is to be run again.
+    replay: Dispatch | None = None
     # Skip a named rule that does not apply, rather than refuse the run.
     lenient: bool = False
     name: str = ""
@@ -72,10 +75,19 @@ class Request:
         ranged = [rule.name for rule in RULES.values() if rule.has_ranges]
         if self.ranges and not set(ranged) & set(self.chosen()):
             problems.append(f"ranges are for the rules {', '.join(ranged)}")
+        if self.replay is not None:
+            problems += self._replay_problems(self.replay)
         if not self.rules:
             problems.append("no rule is given")
         if problems:
             raise InputError(*problems)
+
+    def _replay_problems(self, replay: Dispatch) -> list[str]:
+        if self.dispatch is not None or self.gap is not None:
+            return ["a replay finds its own dispatch, to its own gap: give neither"]
+        if (len(replay.searches) > 1) != (self.forecast is not None):
+            return ["a replay needs a forecast if its run had one, and only then"]
+        return []
 
     def chosen(self) -> list[str]:
         return list(

@@ -6,7 +6,7 @@ from hullprice.clearing.known_prices import multipliers, price_array
 from hullprice.clearing.observed import observations, price_error
 from hullprice.clearing.pricing_step import price_by
 from hullprice.clearing.request import Request
-from hullprice.clearing.timetable import TRIAL_SECONDS, Timetable
+from hullprice.clearing.timetable import TRIAL_WORK, Timetable
 from hullprice.dispatch.feasibility import check_if_small
 from hullprice.dispatch.out_of_market.reliability import forecast_by_bus
 from hullprice.errors import InputError, NoResultError
@@ -38,6 +38,8 @@ class Clearing:
         )
         self.context = PricingContext(problem, request.settings(), budget)
         self.context.start = start
+        if request.replay is not None:
+            self.context.cut_after = request.replay.searches[0].dual_iterations
         self._dispatch: Dispatch | None = None
         self._pricing: dict[str, Pricing] = {}
         self._skipped: dict[str, str] = {}
@@ -87,11 +89,11 @@ class Clearing:
                 raise NotApplicable(f"{why}; name it to run it anyway")
             if why and self._request.time_limit is None:
                 self._warnings.append(
-                    f"rule {rule.name} is given {TRIAL_SECONDS:g} s, unless a time limit says otherwise: {why}"
+                    f"rule {rule.name} is given about {TRIAL_WORK:g} s of work, unless a time limit says otherwise: {why}"
                 )
-                budget = budget.within(TRIAL_SECONDS)
+                budget = budget.allowing(TRIAL_WORK)
             elif rule.impractical and not named:
-                budget = budget.within(TRIAL_SECONDS)
+                budget = budget.allowing(TRIAL_WORK)
             self._price(rule, budget)
         except NotApplicable as reason:
             if named and not self._request.lenient:

@@ -7,8 +7,8 @@ from hullprice.runtime import Budget
 
 # Rules whose prices come with the dual and the dispatch, and so survive a limit.
 _IN_HAND = {"chp", "ip", "ip-positive"}
-# What a rule that solves one MILP after another is given, in `--rule all` or past its practical size.
-TRIAL_SECONDS = 60.0
+# The nominal seconds of a rule that solves one MILP after another, in `--rule all` or past its practical size.
+TRIAL_WORK = 60.0
 # What settling and writing take: so much, and so much more for each unit and period.
 _ENDING_SECONDS, _SECONDS_A_UNIT_PERIOD = 0.6, 1.5e-5
 # How long past a limit work may go on that a result is better for, and that it is lost without.

@@ -68,6 +68,10 @@ def clear(
     tie_break: o.TieBreak = None,
     reference: o.Reference = None,
     observed: o.Observed = None,
+    replay: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Run this result's search again, and stop where it stopped."),
+    ] = None,
 ) -> None:
     """Dispatch, price and settle. The default rules are chp and ip."""
     _solve(**locals(), clears=True)
@@ -86,7 +90,7 @@ def _solve(*, case: str, clears: bool, time_limit: float | None, **given: Any) -
 
     outputs = {name: given[name] for name in ("json", "xlsx", "report", "out")}
     o.check_outputs(
-        [case, given["observed"], given.get("forecast")],
+        [case, given["observed"], given.get("forecast"), given.get("replay")],
         *list(outputs.values())[:3],
         folder=outputs["out"],
     )
@@ -102,6 +106,7 @@ def _solve(*, case: str, clears: bool, time_limit: float | None, **given: Any) -
         observed=opened("observed", side_files.read_series, "price") or {},
         dispatch=opened("dispatch", side_files.read_dispatch),
         forecast=opened("forecast", side_files.read_whole_series, "load"),
+        replay=opened("replay", side_files.dispatch_to_replay),
         name=case,
         options=options,
     )

@@ -107,11 +107,32 @@ class UnitCommitmentModel:
         )
 
     @cached_property
+    def plain_offers(self) -> Ints:
+        """The places in `choices` of the statuses of units that have nothing to gain by being off."""
+        free = [parameters.free_to_run for parameters in self.problem.units.values()]
+        return np.flatnonzero(np.repeat(free, self.on.shape[1]))
+
+    @property
     def always_on(self) -> Ints:
-        """The statuses of the units that have nothing to gain by being off."""
-        return self.on[
-            [parameters.free_to_run for parameters in self.problem.units.values()]
-        ].ravel()
+        """Those statuses' variables. They are ties for the solver, and must not decide who bounds the `ip` prices."""
+        return self.choices[self.plain_offers]
+
+    @property
+    def work_of_polish(self) -> float:
+        """About the nominal seconds that `polish` takes."""
+        return 4e-7 * float(self.program.matrix.nnz)
+
+    @cached_property
+    def sizes(self) -> Floats:
+        """By party, about the most MW that one of its choices decides; at least one."""
+        sizes, supply = np.ones(len(self.problem.parties)), self.stacked.supply.tocoo()
+        reach = np.maximum(-self.program.lower, self.program.upper)[supply.col]
+        finite = np.isfinite(reach)
+        np.maximum.at(
+            sizes, self.stacked.owner[supply.col[finite]], np.abs(supply.data * reach)[finite]
+        )
+        sizes[self.units] = [max(1.0, u.by_period[0].mw[-1]) for u in self.problem.units.values()]
+        return sizes
 
     def plan(
         self,

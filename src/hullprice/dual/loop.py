@@ -19,9 +19,12 @@ def iterate(
     """Try prices until the gap closes or a limit is met, and set the search's status."""
     idle, polished, bounds = 0, 0, (search.best.value, search.upper)
     search.status = "stalled"
+    settled = search.best, search.upper, search.mix, search.rows
     try:
+        _check(search)
         for count, trial in enumerate(trials, 1):
             search.evaluate(trial)
+            settled = search.best, search.upper, search.mix, search.rows
             step = search.record()
             search.budget.report(Progress(STAGE, step.iteration, step.lower, step.upper))
             idle = idle + 1 if bounds == (search.best.value, search.upper) else 0
@@ -36,11 +39,19 @@ def iterate(
             if count >= search.settings.iterations:
                 search.status = "iteration_limit"
                 break
-            search.budget.check()
+            _check(search)
     except Stopped:
-        search.status = search.budget.reason()
+        # Back to the last whole iteration, which a replay can reach again.
+        search.best, search.upper, search.mix, search.rows = settled
+        search.status, search.cut_after = search.budget.reason(), len(search.trace)
     except NoResultError as error:
         # The bounds so far hold, whatever the solver has now failed on.
         search.notes.append(f"the search ended early: {error}")
     if search.closed():
         search.status = "optimal"
+
+
+def _check(search: DualSearch) -> None:
+    search.budget.check()
+    if len(search.trace) == search.settings.cut_after:
+        raise search.budget.stopped()

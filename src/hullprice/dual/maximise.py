@@ -39,7 +39,8 @@ def maximise(
     if search.mix is None:
         # Without a feasible mix, these may be the prices of a market that has no solution.
         try:
-            budget.check()
+            if budget.spent() or search.cut_after is not None:
+                return search
             hopeless = unbounded(search, dearest()) or (
                 settings.method != AUTO and not feasible_through(problem.layout.periods)
             )

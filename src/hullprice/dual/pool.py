@@ -1,6 +1,7 @@
 """The schedules met so far, and the master's columns that are cut from them."""
 
 from collections import Counter
+from copy import copy
 
 import numpy as np
 from scipy import sparse
@@ -57,6 +58,15 @@ class ColumnPool:
             self.group = np.append(self.group, group[fresh])
             self._prints = np.append(self._prints, prints[fresh])
             self._idle = np.append(self._idle, np.zeros(fresh.sum(), dtype=np.int64))
+
+    def copy(self) -> "ColumnPool":
+        other = copy(self)
+        other._idle, other._open = self._idle.copy(), self._open.copy()
+        return other
+
+    def close(self, groups: Ints) -> None:
+        """Forget these groups' open commitments."""
+        self._open = {key: one for key, one in self._open.items() if key[0] not in groups}
 
     def keep(self, chosen: Ints) -> None:
         self.schedules, self.group = self.schedules[chosen], self.group[chosen]

@@ -2,11 +2,12 @@
 
 import time
 from collections import Counter
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hullprice.arrays import Bools, Floats
+from hullprice.arrays import Bools, Floats, Ints
 from hullprice.dual.master import MasterSolution
 from hullprice.dual.pool import ColumnPool
 from hullprice.formulation.coupling import CouplingConstraints, Prices
@@ -35,6 +36,8 @@ class DualSettings:
     iterations: int = 3000
     # Go on for a few iterations past the tolerance, to the exact optimum, which a tie-break needs.
     polish: bool = False
+    # Stop as a time limit once did, after so many iterations.
+    cut_after: int | None = None
 
 
 class DualSearch:
@@ -59,10 +62,31 @@ class DualSearch:
         self.mix: MasterSolution | None = None
         self.trace: list[Iteration] = []
         self.notes: list[str] = []
+        # The iterations that it had completed, if its budget ended.
+        self.cut_after: int | None = None
         self._slack_for: dict[int, int] = {}
         self._drops: Counter[int] = Counter()
         self._began = time.perf_counter()
         self.best = self.last = responder.respond(start, budget)
+
+    def unsolved(self) -> "DualSearch":
+        """A copy with the same prices and columns, and no upper bound."""
+        other = copy(self)
+        other.pool, other._drops = self.pool.copy(), self._drops.copy()
+        other.upper, other.mix, other.trace = np.inf, None, []
+        return other
+
+    def narrowed(self, groups: Ints, allowed: Ints, budget: Budget) -> "DualSearch":
+        """A search that goes on from here, now that these groups or the convex parties have fewer choices.
+
+        `allowed` are the rows of the pool that are still feasible. This search is left as it was.
+        """
+        other = self.unsolved()
+        other.pool.keep(allowed)
+        other.pool.close(groups)
+        other.budget = budget
+        other.best = other.last = self.responder.revise(self.best, groups, budget)
+        return other
 
     @property
     def allowance(self) -> float:

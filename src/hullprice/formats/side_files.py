@@ -1,6 +1,7 @@
 """What comes beside a case: a dispatch, a forecast, or prices."""
 
 from collections.abc import Sequence
+from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from hullprice.formats.text import parse_json
 from hullprice.market.record import Record, suggest
 from hullprice.result import Result
 from hullprice.result.given import GivenDispatch, KnownPrices
-from hullprice.result.parts import RATIO_REPORT, RESERVE_REPORT, Acceptance, Schedule
+from hullprice.result.parts import RATIO_REPORT, RESERVE_REPORT, Acceptance, Dispatch, Schedule
 
 _ON = {"true": 1.0, "yes": 1.0, "on": 1.0, "false": 0.0, "no": 0.0, "off": 0.0}
 
@@ -62,6 +63,17 @@ def read_dispatch(path: Path) -> GivenDispatch:
                     word = _ON.get(row.text(name).lower()) if plain == "on" else None
                     mine[plain][period] = row.number(name) if word is None else word
         return GivenDispatch(values, str(path))
+
+
+def dispatch_to_replay(result: Result | str | PathLike[str]) -> Dispatch:
+    source = None if isinstance(result, Result) else fspath(result)
+    dispatch = (result if isinstance(result, Result) else read_result(Path(result))).dispatch
+    if dispatch is None or not dispatch.searches:
+        raise InputError(
+            "it records no search for a dispatch to replay; `--dispatch` settles a dispatch as it stands",
+            source=source,
+        )
+    return dispatch
 
 
 def given_by(result: Result | dict[str, Any], source: str = "the dispatch") -> GivenDispatch:

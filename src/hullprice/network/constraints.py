@@ -212,37 +212,6 @@ class SystemConstraints:
             np.array([(kind, item, outage, sign) for outage in outages for sign in (1, -1)])
         )
 
-    def local_form(self, rows: CouplingConstraints) -> tuple[Floats, Floats]:
-        """Rows as factors by [row, product] and lower bounds, with the factor of most buses made zero.
-
-        Any multiple of a balance may be added to a row. A radial line then involves only the buses
-        behind it, even if the reference bus is one of them.
-        """
-        periods, balances = self.layout.periods, self.rows[self.rows.equal]
-
-        def by_product(some: CouplingConstraints) -> Floats:
-            entries, table = some.matrix.tocoo(), np.zeros((len(some), len(self.layout.load)))
-            table[entries.row, entries.col // periods] = entries.data
-            return table
-
-        factors, lower = by_product(rows), rows.lower.copy()
-        for number, island in enumerate(self.grid.islands):
-            if factors[:, island].any():
-                balance = balances[number * self._horizon + rows.periods]
-                delivered = by_product(balance)[:, island]
-                # The factor that most of the load has, which is that of the grid at large.
-                weight = np.abs(self.layout.load[island]).mean(axis=1) + MW_TOLERANCE
-                usual = np.quantile(
-                    factors[:, island] / delivered,
-                    0.5,
-                    axis=1,
-                    weights=weight,
-                    method="inverted_cdf",
-                )
-                factors[:, island] -= usual[:, None] * delivered
-                lower -= usual * balance.lower
-        return factors, lower
-
     def without(self, periods: Mapping[tuple[ConstraintKind, int], Ints]) -> "SystemConstraints":
         """A copy in which these lines, flow limits and interfaces have no limit in these periods."""
         other = copy(self)

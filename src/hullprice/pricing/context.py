@@ -38,6 +38,8 @@ class PricingContext:
             settings.method == standard.method and settings.tolerance <= standard.tolerance
         )
         self.start: Prices | None = None
+        # The iterations after which a time limit cut the default dual, in a run that is being replayed.
+        self.cut_after: int | None = None
         # The cheapest outputs for the dispatch's commitments and their `ip` prices, once needed.
         self.polished: FeasibleDispatch | None = None
         self.marginal: RulePrices | None = None
@@ -52,6 +54,8 @@ class PricingContext:
         """The dual, solved as the user asked."""
         if self._requested is None:
             settings = replace(self.settings, polish=self._asks_default)
+            if self._asks_default:
+                settings = replace(settings, cut_after=self.cut_after)
             self._requested = maximise(self.responder, settings, budget, self.start)
         return self._requested
 
@@ -60,7 +64,8 @@ class PricingContext:
         if self._asks_default:
             return self.requested_dual(budget)
         if self._default is None:
-            self._default = maximise(self.responder, DualSettings(polish=True), budget.silent())
+            settings = DualSettings(polish=True, cut_after=self.cut_after)
+            self._default = maximise(self.responder, settings, budget.silent())
         return self._default
 
     def hull_prices(self, budget: Budget) -> RulePrices:

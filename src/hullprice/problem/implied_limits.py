@@ -24,6 +24,7 @@ from hullprice.formulation.coupling import (
 from hullprice.formulation.layout import ENERGY
 from hullprice.market import ThermalUnit
 from hullprice.market.values import MW_TOLERANCE
+from hullprice.network.constraints import SystemConstraints
 from hullprice.participants.running_costs import NO_RUNNING_COST
 from hullprice.problem.parties import Problem
 
@@ -135,7 +136,7 @@ class ImpliedLimits:
         return bool(moved)
 
     def _exposure(self, rows: CouplingConstraints) -> _Exposure:
-        factors, lower = self._problem.system.local_form(rows)
+        factors, lower = _local_form(self._problem.system, rows)
         factors[np.abs(factors) < _SAME] = 0.0
         period = rows.periods
 
@@ -171,6 +172,38 @@ class ImpliedLimits:
         return unit.model_copy(
             update={**NO_RUNNING_COST, "cost_curves": tuple(curves), "commitment": commitment}
         )
+
+
+def _local_form(system: SystemConstraints, rows: CouplingConstraints) -> tuple[Floats, Floats]:
+    """Rows as factors by [row, product] and lower bounds, with the factor of most buses made zero.
+
+    Any multiple of a balance may be added to a row. A radial line then involves only the buses
+    behind it, even if the reference bus is one of them.
+    """
+    periods, balances = system.layout.periods, system.rows[system.rows.equal]
+
+    def by_product(some: CouplingConstraints) -> Floats:
+        entries, table = some.matrix.tocoo(), np.zeros((len(some), len(system.layout.load)))
+        table[entries.row, entries.col // periods] = entries.data
+        return table
+
+    factors, lower = by_product(rows), rows.lower.copy()
+    for number, island in enumerate(system.grid.islands):
+        if factors[:, island].any():
+            balance = balances[number * periods + rows.periods]
+            delivered = by_product(balance)[:, island]
+            # The factor that most of the load has, which is that of the grid at large.
+            weight = np.abs(system.layout.load[island]).mean(axis=1) + MW_TOLERANCE
+            usual = np.quantile(
+                factors[:, island] / delivered,
+                0.5,
+                axis=1,
+                weights=weight,
+                method="inverted_cdf",
+            )
+            factors[:, island] -= usual[:, None] * delivered
+            lower -= usual * balance.lower
+    return factors, lower
 
 
 def _breakpoints(outputs: tuple[float, ...], charges: list[_Charge]) -> Floats:

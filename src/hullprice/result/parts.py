@@ -49,6 +49,20 @@ class Breach(Record):
     cost: float
 
 
+class SearchRecord(Record):
+    """What a search for a dispatch aimed at and where it stopped, from which it can be run again."""
+
+    status: str
+    gap: float
+    # Nominal seconds of work: toward the exact optimum, and in all.
+    patience: float
+    most_work: float | None = None
+    # The iterations of the dual before it, if those were cut short.
+    dual_iterations: int | None = None
+    # How many jobs of each lane it took in.
+    steps: list[int]
+
+
 class Dispatch(Record):
     status: str
     cost: float
@@ -63,6 +77,8 @@ class Dispatch(Record):
     reliability: dict[str, list[int]] = {}
     # The gap at which the status is `optimal`.
     target_gap: float | None = None
+    # The market's own search, and then that for a forecast.
+    searches: list[SearchRecord] = []
 
 
 class Account(Record):

@@ -6,41 +6,90 @@ from pytest import approx
 
 import hullprice as hp
 from hullprice.dispatch.model import UnitCommitmentModel
-from hullprice.dispatch.search import branch_and_price
-from hullprice.dispatch.search.branch_and_price import BranchAndPrice
-from hullprice.dispatch.search.incumbent import GapTarget, Incumbent
+from hullprice.dispatch.search.branch_and_price import Tree
+from hullprice.dispatch.search.incumbent import Incumbent
+from hullprice.dispatch.search.lanes import Lanes
+from hullprice.dispatch.search.nodes import Node, NodeSolver
 from hullprice.dual.maximise import maximise
 from hullprice.dual.search import DualSettings
+from hullprice.examples.combined_cycle import CombinedCycle
 from hullprice.problem.parties import Problem
 from hullprice.response.responder import Responder
 from hullprice.runtime import Budget
 
 
-@pytest.mark.parametrize("seed, buses", [(0, 1), (1, 1), (2, 3), (3, 3)])
-def test_a_whole_tree_closes_on_the_milps_optimum_from_below(seed, buses, monkeypatch):
-    monkeypatch.setattr(branch_and_price, "_PATIENCE", np.inf)
+def with_twin(seed, buses):
     market = hp.synthetic_units(7, 4, buses=buses, seed=seed)
     twin = next(who for who in market.participants if isinstance(who, hp.ThermalUnit))
-    market = market.replace(participants=[*market.participants, twin.replace(name="twin")])
+    return market.replace(participants=[*market.participants, twin.replace(name="twin")])
+
+
+def identical_units():
+    units = [
+        hp.ThermalUnit(name=name, count=4, min_output=low, max_output=high, marginal_cost=price, start_cost=start, min_up_hours=2)
+        for name, low, high, price, start in (("A", 12, 16, 3, 53), ("B", 5, 7, 2, 30))
+    ]  # fmt: skip
+    return hp.Market(periods=3, load=[33, 58, 41], participants=units)
+
+
+def combined_cycles():
+    plants = [
+        CombinedCycle(
+            name=f"CC {k}", min_outputs=(40, 120, 220), max_outputs=(100, 170, 340),
+            marginal_costs=(52 + k, 36 + k, 33 + k), step_up_costs=(1500, 900, 1800),
+        )
+        for k in range(3)
+    ]  # fmt: skip
+    peaker = hp.Generator(name="peaker", max_output=500, marginal_cost=150)
+    return hp.Market(periods=4, load=[90, 260, 520, 430], participants=[*plants, peaker])
+
+
+def blocks():
+    rng = np.random.default_rng(0)
+    orders = [
+        hp.BlockOrder(
+            name=f"B{k}", side="sell", price=price, profile=rng.integers(10, 60, 2).tolist()
+        )
+        for k, price in enumerate(rng.integers(20, 40, 8).tolist())
+    ]
+    peaker = hp.Generator(name="peaker", max_output=500, marginal_cost=90)
+    return hp.Market(periods=2, load=[120, 140], participants=[*orders, peaker])
+
+
+MARKETS = {
+    "one bus": lambda: with_twin(0, 1),
+    "another": lambda: with_twin(1, 1),
+    "three buses": lambda: with_twin(2, 3),
+    "identical units": identical_units,
+    "combined cycles": combined_cycles,
+    "blocks": blocks,
+}
+
+
+@pytest.mark.parametrize("name", MARKETS)
+def test_a_whole_tree_closes_on_the_milps_optimum_from_below(name):
+    market = MARKETS[name]()
     least = hp.clear(market, gap=0).dispatch.cost
-
     problem, budget = Problem(market), Budget()
-    root, model = (
-        maximise(Responder(problem, budget), DualSettings(), budget),
-        UnitCommitmentModel(problem, budget),
-    )
+    root = maximise(Responder(problem, budget), DualSettings(), budget)
+    model = UnitCommitmentModel(problem, budget)
     assert root.best.value < least * (1 - 1e-4)
-    incumbent = Incumbent(problem.system, root.best.value, GapTarget(0.0), budget)
-    # The start is the dispatch with the most units on, which is far from the best.
-    crowded = model.program.cost.copy()
-    crowded[model.on] -= 1e6
-    program = replace(model.program, cost=crowded)
-    incumbent.offer(
-        model.polish(model.solve(program, root.rows, budget).solution.x, root.rows, budget)
-    )
+    incumbent = Incumbent(problem.system, root.best.value, budget)
+    # The start is the dearest commitment, which is far from the best.
+    dearest = replace(model.program, cost=-model.program.cost)
+    start = model.solve(dearest, root.rows, budget).solution.x
+    incumbent.offer(model.polish(start, root.rows, budget))
+    assert incumbent.cost > least * 1.001
 
-    tree = BranchAndPrice(model, root, incumbent, budget)
-    while tree.promising() and incumbent.gap > 2e-5:
-        tree.dive(budget)
-        assert incumbent.bound <= least * (1 + 1e-9)
-    assert [incumbent.bound, incumbent.plan.cost] == approx([least, least], rel=3e-5)
+    tree = Tree(Node.of(root, root.best.value), model.sizes, incumbent)
+    solver = NodeSolver(model, root.scale, budget)
+
+    def lane():
+        while tree.can_grow():
+            choices = yield from tree.grow(solver)
+            if choices is not None:
+                incumbent.offer(model.complete(choices, incumbent.rows, budget))
+            assert incumbent.bound <= least * (1 + 1e-9)
+
+    Lanes(budget).run([lane()], lambda: incumbent.gap <= 2e-5, lambda: 0.0)
+    assert [incumbent.bound, incumbent.cost] == approx([least, least], rel=3e-5)

@@ -1,10 +1,18 @@
 import pytest
+from mixed_markets import mixed_market
 from pytest import approx
 
 import hullprice as hp
 from hullprice.clearing.known_prices import multipliers
-from hullprice.dispatch.search import driver, local_search, neighbourhoods, restriction
-from hullprice.dispatch.search.local_search import LocalSearch
+from hullprice.dispatch.search import (
+    driver,
+    local_search,
+    neighbourhoods,
+    portfolio,
+    restriction,
+    small_programs,
+)
+from hullprice.dispatch.search.small_programs import SmallPrograms
 from hullprice.problem.parties import Problem
 from hullprice.response.responder import Responder
 from hullprice.runtime import Budget
@@ -27,7 +35,39 @@ def with_storage(market):
     return market.replace(participants=[*market.participants, store])
 
 
+def with_capped_reserves(market):
+    def offering(unit):
+        if not isinstance(unit, hp.ThermalUnit):
+            return unit
+        offers = [
+            hp.ReserveOffer(product="up", limit=unit.max_output / 8, price=2, offline_limit=unit.max_output / 10),
+            hp.ReserveOffer(product="down", limit=unit.max_output / 8, price=1),
+        ]  # fmt: skip
+        return unit.replace(reserves=offers)
+
+    need = [0.08 * load for load in market.load]
+    products = [
+        hp.Reserve(name=way, direction=way, requirement=need, shortfall_price=300)
+        for way in ("up", "down")
+    ]
+    return market.replace(participants=list(map(offering, market.participants)), reserves=products)
+
+
+def with_exclusive_store(market):
+    store = hp.Storage(
+        name="S",
+        max_charge=90,
+        max_discharge=90,
+        max_level=200,
+        charge_efficiency=0.8,
+        exclusive=True,
+    )
+    return market.replace(participants=[*market.participants, store])
+
+
 MARKETS = {
+    "capped and offline reserve": lambda: with_capped_reserves(hp.synthetic_units(12, 6, seed=2)),
+    "exclusive store": lambda: with_exclusive_store(hp.synthetic_units(10, 8, seed=4)),
     "units": lambda: hp.synthetic_units(16, 10, seed=3),
     "network and storage": lambda: with_storage(hp.synthetic_units(12, 8, buses=4, seed=1)),
     "orders": lambda: hp.synthetic_book(200, 6, zones=2, blocks=40),
@@ -47,14 +87,15 @@ def test_the_search_and_its_bound_agree_with_the_whole_milp(name, monkeypatch):
     assert hp.verify(market, result) == []
 
 
-@pytest.mark.parametrize("name", ["units", "network and storage"])
+@pytest.mark.parametrize("name", ["units", "network and storage", "capped and offline reserve"])
 def test_the_path_for_very_large_markets_gives_exact_marginal_prices(name, monkeypatch):
     market = MARKETS[name]()
     least = hp.clear(market, gap=0).dispatch.cost
     for module, constant, value in (
         (driver, "_SMALL", 0),
         (restriction, "_LARGE", 0),
-        (local_search, "_DEPTH", 1),
+        (small_programs, "_DEPTH", 1),
+        (small_programs, "_WORTH_SIFTING", 0),
         (local_search, "SPAN", 3),
         (neighbourhoods, "SPAN", 3),
     ):
@@ -79,7 +120,7 @@ def test_the_whole_milp_takes_over_if_rounding_finds_nothing(monkeypatch):
     market = MARKETS["units"]()
     least = hp.clear(market, gap=0).dispatch.cost
     monkeypatch.setattr(driver, "_SMALL", 0)
-    monkeypatch.setattr(LocalSearch, "begin", lambda *_: None)
+    monkeypatch.setattr(SmallPrograms, "rounded", lambda *_: None)
     assert hp.clear(market, gap=0).dispatch.cost == approx(least)
 
 
@@ -87,3 +128,18 @@ def test_a_load_that_only_a_mix_can_meet_has_no_solution():
     unit = hp.ThermalUnit(name="G", min_output=50, max_output=60)
     with pytest.raises(hp.InfeasibleError, match="in period 2"):
         hp.clear(hp.Market(periods=3, load=[55, 20, 55], participants=[unit]))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_search_alone_closes_mixed_markets_on_the_milps_optimum(seed, monkeypatch):
+    market = mixed_market(seed)[0]
+    monkeypatch.setattr(portfolio, "_MODEST", 0)
+    monkeypatch.setattr(portfolio, "_STALLED", 1.0)
+    outcomes = []
+    for small in (10**9, 0):
+        monkeypatch.setattr(driver, "_SMALL", small)
+        try:
+            outcomes.append(hp.clear(market, ["chp"], gap=1e-7).dispatch.cost)
+        except hp.InfeasibleError:
+            outcomes.append(float("inf"))
+    assert outcomes[1] == approx(outcomes[0], rel=3e-7)

@@ -20,16 +20,13 @@ from hullprice.market import Demand, DemandStep, Generator, Market, ThermalUnit
 from hullprice.market.plants import Plant
 from hullprice.market.record import suggest
 from hullprice.market.values import spread
+from hullprice.participants.running_costs import NO_RUNNING_COST
 from hullprice.problem.parties import Problem, Role
 from hullprice.response.responder import Responder
+from hullprice.result.parts import SearchRecord
 from hullprice.runtime import Budget
 
 Forecast = Sequence[float] | Mapping[str, Sequence[float]]
-
-_FREE_OF_CHARGE = {
-    "marginal_cost": 0.0, "cost_curve": None, "cost_curves": None, "heat_rate": 0.0,
-    "no_load_heat": 0.0, "heat_curve": None, "count": 1,
-}  # fmt: skip
 
 
 def commit_for(
@@ -38,6 +35,7 @@ def commit_for(
     forecast: Floats,
     goal: GapTarget,
     budget: Budget,
+    replay: SearchRecord | None = None,
 ) -> tuple[FeasibleDispatch, UnitCommitmentModel, DispatchSolution]:
     """The dispatch with the added units; and step two's own model and dispatch.
 
@@ -48,9 +46,10 @@ def commit_for(
     for price in dict.fromkeys([None, market.unserved_load_price]):
         try:
             problem = Problem(market.model_copy(update={"unserved_load_price": price}))
-            search = maximise(Responder(problem, budget), DualSettings(), budget.silent())
+            settings = DualSettings(cut_after=replay.dual_iterations if replay else None)
+            search = maximise(Responder(problem, budget), settings, budget.silent())
             second = UnitCommitmentModel(problem, budget)
-            found = find_dispatch(second, search, goal, budget.silent())
+            found = find_dispatch(second, search, goal, budget.silent(), replay)
             break
         except InfeasibleError as error:
             if price == market.unserved_load_price:
@@ -105,7 +104,7 @@ def _reliability_market(
             held[k] = party.role is Role.PARTICIPANT and not party.buys
             continue
         offers = who.reserves and tuple(offer.replace(price=0.0) for offer in who.reserves)
-        changes = {**_FREE_OF_CHARGE, "name": party.name, "reserves": offers}
+        changes = {**NO_RUNNING_COST, "count": 1, "name": party.name, "reserves": offers}
         if k in on:
             parameters = problem.units[k]
             # A token cost keeps off a unit that is free to commit but not needed.

@@ -1,185 +1,116 @@
-"""The cheapest dispatch that the time allows, with a bound that holds for the whole problem."""
+"""The cheapest dispatch that the work allows, with a bound that holds for the whole problem."""
 
-import threading
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
-from dataclasses import dataclass, replace
+import time
+from dataclasses import dataclass
 
-import numpy as np
-
-from hullprice.dispatch.feasibility import refuse_dispatch
 from hullprice.dispatch.model import FeasibleDispatch, UnitCommitmentModel
-from hullprice.dispatch.search.branch_and_price import WIDE, BranchAndPrice
-from hullprice.dispatch.search.incumbent import EXACT, GapTarget, Incumbent
-from hullprice.dispatch.search.local_search import LocalSearch
-from hullprice.dispatch.search.regrets import ChoiceRegrets
+from hullprice.dispatch.search.incumbent import GapTarget, Incumbent
+from hullprice.dispatch.search.lanes import Lanes
+from hullprice.dispatch.search.portfolio import Portfolio
+from hullprice.dispatch.search.tightening import Root, tightened
+from hullprice.dispatch.search.whole_milp import solve_whole
 from hullprice.dual.search import DualSearch
 from hullprice.errors import NoResultError
-from hullprice.runtime import Budget, Stopped, thread_count
-from hullprice.solver import Options, Program, Status
+from hullprice.result.parts import SearchRecord
+from hullprice.runtime import Budget, Stopped
 
 # With no more choices than this, the solver alone is quickest.
 _SMALL = 400
-# Fruitless neighbourhoods in a row, after which one thread turns to the proof.
-_STALLED = 4
-# Steps before any branching, since they often close a wide first gap.
-_FIRST_STEPS = 2
-_POLL_SECONDS = 0.02
 # How long past a limit the best commitment may take to get its cheapest outputs.
-_FINISH_SECONDS = 5.0
+_FINISH_SECONDS = 20.0
 
 
 @dataclass(frozen=True)
 class DispatchSolution:
     plan: FeasibleDispatch
     bound: float
-    status: str
     seconds: float
+    record: SearchRecord
+
+    @property
+    def status(self) -> str:
+        return self.record.status
 
 
 def find_dispatch(
-    model: UnitCommitmentModel, search: DualSearch, goal: GapTarget, budget: Budget
-) -> DispatchSolution:
-    dual = search.best.prices
-    incumbent = Incumbent(model.problem.system, search.best.value, goal, budget)
-    incumbent.meet(dual.rows[dual.multipliers > 0])
-    try:
-        if len(model.choices) > _SMALL and search.mix is not None:
-            _search(model, search, incumbent, budget)
-        if incumbent.plan is None:
-            _prove(model, model.program, np.inf, incumbent, budget)
-            _finish(incumbent, lambda plan, more: model.polish(plan.x, plan.rows, more), budget)
-    except Stopped:
-        pass
-    if incumbent.plan is None:
-        raise NoResultError(
-            f"{budget.failure('the solver gave up')} before any feasible dispatch was found"
-        )
-    _switch_on_plain_offers(model, incumbent, budget.at_least(_FINISH_SECONDS))
-    status = "stalled"
-    if incumbent.gap <= goal.gap * (1 + 1e-6):
-        status = "optimal"
-    elif incumbent.out_of_time or budget.spent() or incumbent.seconds >= goal.seconds:
-        status = budget.reason()
-    return DispatchSolution(
-        incumbent.plan, min(incumbent.bound, incumbent.plan.cost), status, incumbent.seconds
-    )
-
-
-def _switch_on_plain_offers(
-    model: UnitCommitmentModel, incumbent: Incumbent, budget: Budget
-) -> None:
-    """Their status is a tie for the solver, and must not decide whether they bound the `ip` prices."""
-    plan = incumbent.plan
-    assert plan is not None
-    if (plan.x[model.always_on] < 0.5).any():
-        x = plan.x.copy()
-        x[model.always_on] = 1.0
-        if switched := model.complete(x[model.choices].round(), plan.rows, budget):
-            incumbent.plan = (
-                switched
-                if switched.exact
-                else model.polish(switched.x, switched.rows, budget) or plan
-            )
-
-
-def _search(
-    model: UnitCommitmentModel, search: DualSearch, incumbent: Incumbent, budget: Budget
-) -> None:
-    local_search = LocalSearch(model, ChoiceRegrets(model, search, budget), incumbent)
-    local_search.begin(budget)
-    if incumbent.plan is None:
-        return
-    # The last linear program has to fit within the limit too.
-    deadline = budget.deadline - 1.4 * local_search.polish_seconds
-    lanes = replace(budget, deadline=deadline, interrupt=threading.Event())
-
-    def explore() -> None:
-        while not lanes.spent() and not incumbent.finished():
-            local_search.step(lanes)
-
-    def explore_then_prove() -> None:
-        tree = None
-        while not lanes.spent() and not incumbent.finished():
-            if (
-                incumbent.gap > WIDE
-                and local_search.steps >= _FIRST_STEPS
-                and BranchAndPrice.suits(model, search)
-            ):
-                tree = tree or BranchAndPrice(model, search, incumbent, lanes)
-                if tree.promising():
-                    tree.dive(lanes)
-                    continue
-            if local_search.failures >= _STALLED * max(1, local_search.undecided() / 2000):
-                break
-            local_search.step(lanes)
-        assert incumbent.plan is not None
-        values, beyond = local_search.safe_bounds(incumbent.plan)
-        known = ~np.isnan(values)
-        _prove(
-            model,
-            model.program.fixing(model.choices[known], values[known]),
-            beyond,
-            incumbent,
-            lanes,
-        )
-
-    jobs = [explore_then_prove, explore][: thread_count()]
-    with ThreadPoolExecutor(len(jobs)) as pool:
-        running = [pool.submit(job) for job in jobs]
-        try:
-            while not budget.spent() and not incumbent.finished():
-                if wait(running, _POLL_SECONDS, "FIRST_COMPLETED").done:
-                    break
-        finally:
-            incumbent.out_of_time = lanes.spent()
-            lanes.interrupt.set()
-    for job in running:
-        job.result()
-    _finish(incumbent, local_search.polish, budget)
-
-
-def _finish(
-    incumbent: Incumbent,
-    polish: Callable[[FeasibleDispatch, Budget], FeasibleDispatch | None],
-    budget: Budget,
-) -> None:
-    if incumbent.plan is not None and not incumbent.plan.exact:
-        incumbent.offer(polish(incumbent.plan, budget.at_least(_FINISH_SECONDS)))
-
-
-def _prove(
     model: UnitCommitmentModel,
-    program: Program,
-    beyond: float,
-    incumbent: Incumbent,
+    search: DualSearch,
+    goal: GapTarget,
     budget: Budget,
-) -> None:
-    """Solve a MILP that leaves out only dispatches that cost `beyond` or more."""
+    replay: SearchRecord | None = None,
+) -> DispatchSolution:
+    """With `replay`, it has that search's goal, and stops where that one did."""
+    if replay:
+        goal = GapTarget(replay.gap, replay.patience, replay.most_work)
+    began, lanes = time.monotonic(), Lanes(budget, replay.steps if replay else None)
+    large = len(model.choices) > _SMALL and search.mix is not None
+    try:
+        root = tightened(model, search, budget) if large else Root.of(model, search)
+    except Stopped:
+        raise _none_found(budget) from None
+    incumbent = Incumbent(root.model.problem.system, root.bound, budget)
+    incumbent.meet(root.prices.rows[root.prices.multipliers > 0])
+    portfolio = Portfolio(root, goal, incumbent, lanes) if large else None
 
-    def enough(cost: float, bound: float) -> bool:
-        incumbent.prove(min(bound, beyond))
-        goal, size = incumbent.goal, max(1.0, abs(cost))
-        if cost < np.inf and incumbent.seconds >= goal.patience:
-            return cost - incumbent.bound <= goal.gap * size or incumbent.seconds >= goal.seconds
-        return incumbent.finished()
+    def tired() -> bool:
+        return incumbent.plan is not None and goal.has_worked_enough(lanes.clock)
 
-    while not incumbent.finished() and not budget.spent():
-        before = (incumbent.plan, incumbent.bound)
-        start = None if incumbent.plan is None else incumbent.plan.x
-        options = Options(EXACT / 2, start, enough=enough, heuristics=len(model.choices) > 50)
-        outcome = model.solve(program, incumbent.rows, budget, options, once=True)
-        solution = outcome.solution
-        if solution.status is Status.INFEASIBLE and incumbent.plan is None:
-            refuse_dispatch(model, budget)
-        if solution.status is Status.INFEASIBLE:
-            return
-        incumbent.meet(outcome.rows)
-        incumbent.prove(min(solution.bound, beyond))
-        if solution.found:
-            if not outcome.breaks_limits:
-                incumbent.offer(model.plan(solution.x, outcome.rows))
-            incumbent.offer(model.polish(solution.x, outcome.rows, budget))
-        ended = solution.status is not Status.STOPPED or (incumbent.plan, incumbent.bound) == before
-        if ended and not outcome.breaks_limits:
-            return
+    def finished() -> bool:
+        ended = portfolio is not None and portfolio.ended
+        return ended or tired() or incumbent.gap <= goal.wanted(lanes.clock)
+
+    def margin() -> float:
+        """The last linear program has to fit within a time limit too."""
+        plan = incumbent.plan
+        return model.work_of_polish if plan and not (plan.exact and root.model is model) else 0.0
+
+    cut = lanes.run(
+        portfolio.lanes() if portfolio else [solve_whole(model, model.program, incumbent, lanes)],
+        finished,
+        margin,
+    )
+    plan = _finished(model, root.model, incumbent, portfolio, budget.at_least(_FINISH_SECONDS))
+    if plan is None:
+        raise _none_found(budget)
+    if plan.cost - incumbent.bound <= goal.gap * (1 + 1e-6) * max(1.0, abs(plan.cost)):
+        status = "optimal"
+    elif cut:
+        status = budget.reason()
+    else:
+        status = replay.status if replay else "work_limit" if tired() else "stalled"
+    record = SearchRecord(
+        status=status,
+        gap=goal.gap,
+        patience=goal.patience,
+        most_work=goal.most_work,
+        dual_iterations=search.cut_after,
+        steps=lanes.steps,
+    )
+    return DispatchSolution(plan, min(incumbent.bound, plan.cost), time.monotonic() - began, record)
+
+
+def _none_found(budget: Budget) -> NoResultError:
+    why = budget.failure("the solver gave up")
+    return NoResultError(f"{why} before any feasible dispatch was found")
+
+
+def _finished(
+    model: UnitCommitmentModel,
+    searched: UnitCommitmentModel,
+    incumbent: Incumbent,
+    portfolio: Portfolio | None,
+    budget: Budget,
+) -> FeasibleDispatch | None:
+    """The best commitment with its cheapest outputs, in the market as it was given."""
+    if incumbent.unchecked is not None:
+        incumbent.offer(searched.polish(incumbent.unchecked, incumbent.rows, budget))
+    plan = incumbent.plan
+    if plan is not None and searched is not model:
+        choices = plan.x[searched.choices].round()
+        choices[model.plain_offers] = 1.0
+        plan, portfolio = model.complete(choices, plan.rows, budget), None
+    if plan is None or plan.exact:
+        return plan
+    if portfolio:
+        return portfolio.programs.polished(plan.x, plan.prices, plan.rows, budget) or plan
+    return model.polish(plan.x, plan.rows, budget) or plan

@@ -1,12 +1,11 @@
-"""The best dispatch and bound so far, shared by the threads of a search."""
+"""The best dispatch and bound so far, which the lanes of a search share."""
 
 import math
-import threading
-import time
 from dataclasses import dataclass
 
 import numpy as np
 
+from hullprice.arrays import Floats
 from hullprice.dispatch.model import FeasibleDispatch
 from hullprice.formulation.coupling import CouplingConstraints
 from hullprice.network.constraints import SystemConstraints
@@ -21,12 +20,12 @@ _NEARBY = 2
 
 @dataclass(frozen=True)
 class GapTarget:
-    """Work toward the exact optimum for `patience` seconds, and after that accept `gap`."""
+    """Work toward the exact optimum for `patience` nominal seconds, and after that accept `gap`."""
 
     gap: float
     patience: float = 0.0
-    # When to give up, once there is a dispatch.
-    seconds: float = math.inf
+    # The nominal seconds after which to give up, once there is a dispatch.
+    most_work: float | None = None
 
     @classmethod
     def of(cls, gap: float | None, time_limited: bool) -> "GapTarget":
@@ -34,52 +33,50 @@ class GapTarget:
             return cls(max(gap, EXACT))
         return cls(1e-5, 8.0) if time_limited else cls(1e-4, 8.0, 50.0)
 
+    def has_worked_enough(self, clock: float) -> bool:
+        return self.most_work is not None and clock >= self.most_work
+
+    def wanted(self, clock: float) -> float:
+        return self.gap if clock >= self.patience else EXACT
+
 
 class Incumbent:
-    def __init__(
-        self, system: SystemConstraints, bound: float, goal: GapTarget, budget: Budget
-    ) -> None:
+    def __init__(self, system: SystemConstraints, bound: float, budget: Budget) -> None:
         self.plan: FeasibleDispatch | None = None
-        self._system, self.rows, self.bound, self.goal = system, system.rows, bound, goal
-        self.improvements, self.out_of_time = 0, False
-        self._budget, self._began = budget, time.monotonic()
-        self._lock = threading.Lock()
+        # A point that seems better, while a linear program checks it.
+        self.unchecked: Floats | None = None
+        self._system, self.rows, self.bound = system, system.rows, bound
+        self._budget, self._improvements = budget, 0
 
     @property
-    def seconds(self) -> float:
-        return time.monotonic() - self._began
+    def cost(self) -> float:
+        return math.inf if self.plan is None else self.plan.cost
 
     @property
     def gap(self) -> float:
         plan = self.plan
         return math.inf if plan is None else (plan.cost - self.bound) / max(1.0, abs(plan.cost))
 
-    def finished(self) -> bool:
-        goal = self.goal
-        if self.plan is not None and self.seconds >= goal.seconds:
-            return True
-        return self.gap <= (goal.gap if self.seconds >= goal.patience else EXACT)
+    def beaten_by(self, cost: float) -> bool:
+        return cost < self.cost - EXACT * max(1.0, abs(cost))
 
     def offer(self, plan: FeasibleDispatch | None) -> bool:
         """Keep a plan if it is the best. Says whether it saves anything worth having."""
         if plan is None:
             return False
         self.meet(plan.rows)
-        with self._lock:
-            saving = math.inf if self.plan is None else self.plan.cost - plan.cost
-            noise = EXACT * max(1.0, abs(plan.cost))
-            if saving > noise or (plan.exact and saving > -noise):
-                self.plan = plan
-            self.improvements += saving > noise
+        better = self.beaten_by(plan.cost)
+        if better or (plan.exact and plan.cost < self.cost + EXACT * max(1.0, abs(plan.cost))):
+            self.plan = plan
+        self._improvements += better
         self._report()
-        return saving > noise
+        return better
 
     def meet(self, rows: CouplingConstraints) -> None:
         """Keep these limits in every later program, and the same ones in the periods nearby."""
-        with self._lock:
-            new = rows[~np.isin(rows.keys, self.rows.keys)]
-            if len(new):
-                self.rows = self.rows.union(self._system.nearby(new, _NEARBY))
+        new = rows[~np.isin(rows.keys, self.rows.keys)]
+        if len(new):
+            self.rows = self.rows.union(self._system.nearby(new, _NEARBY))
 
     def prove(self, bound: float) -> None:
         if bound > self.bound:
@@ -88,4 +85,4 @@ class Incumbent:
 
     def _report(self) -> None:
         upper = None if self.plan is None else self.plan.cost
-        self._budget.report(Progress(STAGE, self.improvements, self.bound, upper))
+        self._budget.report(Progress(STAGE, self._improvements, self.bound, upper))

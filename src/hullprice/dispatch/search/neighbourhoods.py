@@ -1,4 +1,4 @@
-"""Which choices to set free next. Each kind learns how many a few seconds can handle."""
+"""Which choices to set free next. Each kind learns how many one step's work can handle."""
 
 from dataclasses import dataclass
 from enum import Enum
@@ -11,9 +11,11 @@ from hullprice.dispatch.model import FeasibleDispatch, UnitCommitmentModel
 from hullprice.dispatch.search.regrets import ChoiceRegrets
 
 FIRST_SIZE = 150
-_WINDOW_HOURS = (3, 12)
+_WINDOW_HOURS, _STRETCH_HOURS = (3, 12), (8, 24)
 # On a horizon of more than two such spans, every kind keeps to one.
 SPAN = 48
+# A regret that is not known is taken to be this share of the gap.
+_UNKNOWN = 0.05
 
 
 class NeighbourhoodKind(Enum):
@@ -51,27 +53,17 @@ class Neighbourhoods:
         self._size = dict.fromkeys(NeighbourhoodKind, float(FIRST_SIZE))
         # Halved for each period that a window covers, so that the others get their turn.
         self._fresh = np.ones(model.on.shape[1])
-        mw = np.ones(len(model.problem.parties))
-        mw[model.units] = [max(1.0, t.by_period[0].mw[-1]) for t in model.problem.units.values()]
-        # The size of the unit that makes each choice.
-        self.mw = mw[self._owner]
-
-    def regrets(self, x: Floats) -> Floats:
-        """The regret of each choice, or none where `x` or the dual's mix already departs."""
-        regrets = self._regrets
-        departs = np.abs(x[self._model.choices] - regrets.best) > 1e-6
-        departs |= np.abs(regrets.mixed - regrets.best) > 1e-6
-        return np.where(self._model.open, np.where(departs, 0.0, regrets.regret), np.inf)
+        self._mw = model.sizes[self._owner]
 
     def next(self, plan: FeasibleDispatch) -> Neighbourhood:
         model, gap = self._model, plan.cost - self._regrets.value
         kind, parties = _TURNS[next(self._turn) % len(_TURNS)], len(model.problem.parties)
-        regret = self.regrets(plan.x)
+        regret = self._regrets.near(plan.x, _UNKNOWN * gap)
         regret[regret > gap] = np.inf
         # Noise by party keeps together the periods that one of its alternatives needs.
         noise = self._rng.lognormal(0.0, 1.0, parties)[self._owner]
         # Regret alone favours small units. Regret a MW finds the large ones that are nearly as good.
-        noise /= self.mw ** self._rng.uniform(0.0, 1.3)
+        noise /= self._mw ** self._rng.uniform(0.0, 1.3)
         score, active = (regret + 1e-4 * gap) * noise, None
         if kind is NeighbourhoodKind.PARTIES:
             least = np.full(parties, np.inf)
@@ -86,8 +78,14 @@ class Neighbourhoods:
             score[: model.on.size].reshape(model.on.shape)[:, ~active] = np.inf
         return Neighbourhood(kind, cheapest(score, self._size[kind]), active)
 
+    def hours(self, plan: FeasibleDispatch) -> Bools:
+        """The periods of a stretch long enough for whole runs of a unit, where the gap seems to lie."""
+        layout = self._model.problem.layout
+        length = round(self._rng.integers(*_STRETCH_HOURS) / min(1.0, layout.hours**0.5))
+        return self._window(plan, plan.cost - self._regrets.value, min(layout.periods, length))
+
     def learn(self, kind: NeighbourhoodKind, share: float) -> None:
-        """`share` is how much of its time the last neighbourhood of this kind took."""
+        """`share` is how much of its allowed work the last neighbourhood of this kind took."""
         factor = 1.4 if share < 0.25 else 1.15 if share < 0.6 else 1.0 if share < 0.98 else 0.7
         self._size[kind] = min(max(20.0, self._size[kind] * factor), 2.0 * len(self._owner))
 

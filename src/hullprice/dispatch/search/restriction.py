@@ -16,7 +16,7 @@ _LARGE = 100_000
 class Restriction:
     def __init__(self, model: UnitCommitmentModel, unit_columns: UnitColumns, hull: Prices) -> None:
         self._model, self._unit_columns, self._hull = model, unit_columns, hull
-        self.large = model.on.size > _LARGE
+        self._large = model.on.size > _LARGE
         layout, supply = model.problem.layout, model.stacked.supply
         energy = supply[: len(layout.buses) * layout.periods].tocsc()
         # The continuous variables that are energy at one bus in one period.
@@ -45,8 +45,8 @@ class Restriction:
         model, unit_columns = self._model, self._unit_columns
         open_statuses = free[: model.on.size].reshape(model.on.shape)
         steady = (x[model.on] > 0.5) & ~widened(open_statuses)
-        settled, marginal = self._offers(x, steady, depth, prices)
-        still = steady & ~self._marked(marginal) if self.large else np.zeros_like(steady)
+        settled, marginal = self._offers(x, steady, depth, prices, self._large)
+        still = steady & ~self._marked(marginal) if self._large else np.zeros_like(steady)
         if active is not None:
             still |= steady & ~widened(active)
         unchanged = np.append(~open_statuses.any(axis=1), False)[unit_columns.row]
@@ -64,17 +64,18 @@ class Restriction:
 
     def marginal_unit_periods(self, x: Floats, depth: int, prices: Prices | None) -> Bools:
         """The unit-periods of the `depth` offers on each side of each price."""
-        return self._marked(self._offers(x, x[self._model.on] > 0.5, depth, prices)[1])
+        return self._marked(self._offers(x, x[self._model.on] > 0.5, depth, prices, True)[1])
 
     def _offers(
-        self, x: Floats, steady: Bools, depth: int, prices: Prices | None
+        self, x: Floats, steady: Bools, depth: int, prices: Prices | None, partial: bool
     ) -> tuple[Bools, Ints]:
         """Which offers may be held where they are, and which are near enough to the price to move.
 
         An offer is a variable that is energy at one bus in one period. Those that are full and those
         that are empty are ranked apart, in each period, by |marginal cost − price|. The first `depth`
         of each are marginal, for each island. The rest that are full or empty are settled. Only units
-        that are `steady` (by [unit, period]: on, and with no free status nearby) take part. Returns a
+        that are `steady` (by [unit, period]: on, and with no free status nearby) take part, and
+        offers that are partly taken only if `partial`. Returns a
         mask over the offers, and the places of the marginal ones among them.
         """
         program, columns, thermal = self._model.program, self._outputs, self._thermal
@@ -84,7 +85,7 @@ class Restriction:
         empty = at <= program.lower[columns] + _AT_BOUND
         price = (self._hull.values + (prices or self._hull).values).ravel()[self._place] / 2
         slope = program.cost[columns] + 2 * program.quadratic[columns] * at
-        movable = np.flatnonzero(candidate & (~(full & empty) if self.large else full != empty))
+        movable = np.flatnonzero(candidate & (~(full & empty) if partial else full != empty))
         side = (2 * self._period + (full == (self._sign > 0)))[movable]
         order = np.lexsort((np.abs(slope - price * self._sign)[movable], side))
         rank = np.arange(len(order)) - np.searchsorted(side[order], side[order])

@@ -1,0 +1,147 @@
+"""Several lines of search at once, on any number of threads, always with the same outcome.
+
+A lane is a generator. It yields a job, which runs on a thread and touches nothing shared, and is
+sent the job's answer. Answers are handed back in the order in which the jobs were *expected* to
+end, whichever ends first. So all that lanes decide between jobs happens in one order in every run.
+"""
+
+import heapq
+import threading
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import Future, wait
+from contextlib import nullcontext
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+from hullprice.runtime import Budget, thread_count
+
+R = TypeVar("R")
+
+_POLL_SECONDS = 0.02
+# The work clock runs as two cores would, whatever there are.
+_CORES = 2
+
+
+@dataclass(frozen=True)
+class Job:
+    run: Callable[[Budget], Any]
+    # In nominal seconds.
+    expected: float
+    # False for one that only waits for another thread, and so needs no core.
+    computes: bool = True
+
+
+# What lanes and their parts are. Each job is answered with its result and the work that it took.
+Steps = Generator[Job, tuple[Any, float], R]
+
+
+class Task:
+    """One kind of job, which learns how much work to expect."""
+
+    def __init__(self, expected: float) -> None:
+        self.expected = self.last = expected
+
+    def __call__(self, run: Callable[[Budget], R]) -> Steps[R]:
+        answer, self.last = yield Job(run, self.expected)
+        self.expected += 0.4 * (self.last - self.expected)
+        result: R = answer
+        return result
+
+
+@dataclass(order=True)
+class _Running:
+    due: float
+    lane: int
+    future: Future[tuple[Any, float]] = field(compare=False)
+
+
+class Lanes:
+    """`steps` counts each lane's answers. Given those of an earlier run, it stops just where that did."""
+
+    def __init__(self, budget: Budget, replay: Sequence[int] | None = None) -> None:
+        self._outer, self._replay = budget, None if replay is None else dict(enumerate(replay))
+        # Ends with the search, so that no job outlasts it.
+        self.budget = replace(budget.silent(), interrupt=threading.Event())
+        self.cores = threading.Semaphore(thread_count())
+        self.steps: list[int] = []
+        # Nominal seconds so far.
+        self.clock = 0.0
+        self._lanes: list[Steps[None]] = []
+        self._running: list[_Running] = []
+        self._threads: list[threading.Thread] = []
+        self._now = 0.0
+
+    def run(
+        self, lanes: list[Steps[None]], finished: Callable[[], bool], margin: Callable[[], float]
+    ) -> bool:
+        """Until `finished`, or the lanes end, or only `margin` seconds are left. Says whether it was cut short."""
+        self._lanes, self.steps = lanes, [0] * len(lanes)
+        try:
+            for number in range(len(lanes)):
+                self._advance(number, None)
+            while self._running and not finished():
+                first = self._running[0]
+                if self._outer.remaining() <= margin():
+                    self._take_what_is_ready(finished)
+                    return True
+                if wait([first.future], _POLL_SECONDS).done and not self._outer.cut():
+                    self._answer(heapq.heappop(self._running))
+            return False
+        finally:
+            self.budget.interrupt.set()
+            for thread in self._threads:
+                thread.join()
+
+    def start(self, work: Callable[[], None]) -> None:
+        """On a thread that is joined when the search ends."""
+        self._threads = [thread for thread in self._threads if thread.is_alive()]
+        self._threads.append(threading.Thread(target=work, daemon=True))
+        self._threads[-1].start()
+
+    def _take_what_is_ready(self, finished: Callable[[], bool]) -> None:
+        ready = [job for job in sorted(self._running) if job.future.done()]
+        self.budget.interrupt.set()
+        for job in ready:
+            if not finished() and not isinstance(job.future.exception(), _CutShort):
+                self._answer(job)
+
+    def _answer(self, job: _Running) -> None:
+        self._now = job.due
+        self.steps[job.lane] += 1
+        self._advance(job.lane, job.future)
+
+    def _advance(self, number: int, answered: Future[tuple[Any, float]] | None) -> None:
+        lane = self._lanes[number]
+        try:
+            if answered is None:
+                job = next(lane)
+            elif error := answered.exception():
+                job = lane.throw(error)
+            else:
+                self.clock += answered.result()[1] / _CORES
+                job = lane.send(answered.result())
+        except StopIteration:
+            return
+        if self._replay is not None and self.steps[number] >= self._replay.get(number, 0):
+            return
+        future: Future[tuple[Any, float]] = Future()
+        heapq.heappush(self._running, _Running(self._now + job.expected, number, future))
+        self.start(lambda: self._perform(job, future))
+
+    def _perform(self, job: Job, future: Future[tuple[Any, float]]) -> None:
+        budget = self.budget.apart()
+        try:
+            with self.cores if job.computes else nullcontext():
+                try:
+                    budget.check()
+                    answer = job.run(budget)
+                finally:
+                    if budget.cut():
+                        raise _CutShort
+            future.set_result((answer, budget.meter.done))
+        except BaseException as error:
+            future.set_exception(error)
+
+
+class _CutShort(Exception):
+    """Whatever a job gives once the time is up depends on the clock, and so is never used."""

@@ -1,0 +1,184 @@
+"""The dual again, with some choices fixed: a node of branch and price."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from hullprice.arrays import Floats, Ints
+from hullprice.dispatch.model import UnitCommitmentModel
+from hullprice.dispatch.search.choices import Branch, DualChoices
+from hullprice.dual.columns import Pieces, WeightedSchedules
+from hullprice.dual.master import Master
+from hullprice.dual.search import DualSearch, DualSettings
+from hullprice.errors import InfeasibleError
+from hullprice.formulation.coupling import CouplingConstraints, Prices
+from hullprice.response.responder import Responder
+from hullprice.response.schedules import ScheduleArrays
+from hullprice.runtime import Budget
+
+_MOST_ITERATIONS = 60
+# A choice this near to a whole number in the mix is made.
+_WHOLE = 1e-6
+# The schedules that a waiting node keeps besides those of its mix.
+_KEPT = 300
+# On a congested grid the last digits are slow. After so many iterations, each widens the allowance so much.
+_PROMPT, _EASING = 4, 1.5
+# Iterations after which an unused schedule is dropped.
+_PATIENCE = 6
+# The first box, as a share of a typical price; and the share of a failed step that is tried next.
+_BOX, _SHORTER_STEP = 0.5, 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    """All that is needed to take up a node's dual again. No dispatch on its `branches` costs less than `bound`."""
+
+    bound: float
+    branches: tuple[Branch, ...]
+    # Shift factors are large, so a node keeps only its limits' labels.
+    limits: Ints
+    keys: Ints
+    multipliers: Floats
+    schedules: ScheduleArrays
+    party: Ints
+
+    @classmethod
+    def of(cls, search: DualSearch, bound: float, branches: tuple[Branch, ...] = ()) -> "Node":
+        schedules, group = search.best.schedules, np.zeros(0, dtype=np.int64)
+        rows = group
+        if search.mix is not None:
+            pieces, used = search.mix.columns, search.mix.weights > 0
+            assert isinstance(pieces, Pieces)
+            used[np.argsort(pieces.regret, kind="stable")[:_KEPT]] = True
+            sources, first = np.unique(pieces.source[used], return_index=True)
+            # A piece is a change from its group's base, so the mix needs those bases too.
+            moved, base = np.unique(pieces.group[used]), search.mix.centre.schedules
+            schedules = ScheduleArrays.stack(pieces.schedules[sources], base[moved], base)
+            group = np.concatenate([pieces.group[used][first], moved])
+            differs = (base.supply != search.best.schedules.supply).any(axis=(1, 2))
+            rows = np.append(np.arange(len(group)), len(group) + np.flatnonzero(differs))
+            group = np.append(group, np.flatnonzero(differs))
+        members = [search.responder.groups[k] for k in group.tolist()]
+        prices = search.best.prices
+        return cls(
+            bound,
+            branches,
+            prices.rows.labels[prices.rows.limits],
+            prices.rows.keys,
+            prices.multipliers,
+            schedules[np.repeat(rows, [len(some) for some in members]).astype(np.int64)],
+            np.array([party for some in members for party in some], dtype=np.int64),
+        )
+
+    def without(self, parties: Ints) -> "Node":
+        """With none of these parties' schedules."""
+        kept = ~np.isin(self.party, parties)
+        return replace(self, schedules=self.schedules[kept], party=self.party[kept])
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """A node with its dual in hand. It has no mix if it was cut off, or none was found."""
+
+    search: DualSearch
+    bound: float
+    branches: tuple[Branch, ...]
+    choices: DualChoices
+
+    @cached_property
+    def mix(self) -> tuple[Floats, WeightedSchedules]:
+        assert self.search.mix is not None
+        return self.choices.in_mix(self.search.mix)
+
+    @cached_property
+    def doubt(self) -> Floats:
+        """How far each choice is from a whole number in the mix."""
+        doubt = np.abs(self.mix[0] - self.mix[0].round())
+        return np.where(doubt > _WHOLE, doubt, 0.0)
+
+    def node(self) -> Node:
+        return Node.of(self.search, self.bound, self.branches)
+
+
+class NodeSolver:
+    """It holds its own responses, so each thread needs its own."""
+
+    def __init__(self, model: UnitCommitmentModel, scale: float, budget: Budget) -> None:
+        self._system, self._scale = model.problem.system, scale
+        self._responder = responder = Responder(model.problem, budget, apart=True)
+        self.choices = DualChoices(model, responder)
+        self._group = np.full(len(model.problem.parties), -1)
+        self._group[[party for (party,) in responder.groups]] = np.arange(len(responder.groups))
+
+    def resume(self, node: Node, allowance: float, cutoff: float, budget: Budget) -> Solved:
+        """Solve until the dual's gap is within the `allowance`, in money, or its value reaches `cutoff`."""
+        self.choices.restrict(node.branches)
+        limits = self._system.limits(node.limits)
+        rows = CouplingConstraints.stack(self._system.rows, limits[np.isfinite(limits.lower)])
+        _, theirs, mine = np.intersect1d(node.keys, rows.keys, return_indices=True)
+        multipliers = np.zeros(len(rows))
+        multipliers[mine] = node.multipliers[theirs]
+        prices = Prices(rows, multipliers, self._system.layout.periods)
+        search = DualSearch(self._responder, prices, self._scale, DualSettings(), budget.silent())
+        group = self._group[node.party]
+        allowed = self.choices.allows(node.schedules, group, self.choices.groups_of(node.branches))
+        search.pool.add_schedules(node.schedules[allowed], group[allowed])
+        return self._solve(search, node.bound, node.branches, allowance, cutoff)
+
+    def child(
+        self, parent: Solved, more: list[Branch], allowance: float, cutoff: float, budget: Budget
+    ) -> Solved:
+        """As `resume`, from a node in hand and with `more` branches."""
+        branches, pool = (*parent.branches, *more), parent.search.pool
+        self.choices.restrict(branches)
+        groups = self.choices.groups_of(more)
+        allowed = self.choices.allows(pool.schedules, pool.group, groups)
+        try:
+            search = parent.search.narrowed(groups, np.flatnonzero(allowed), budget)
+        except InfeasibleError:
+            # Some party has no schedule left.
+            return Solved(parent.search.unsolved(), np.inf, branches, self.choices)
+        return self._solve(search, parent.bound, branches, allowance, cutoff)
+
+    def _solve(
+        self,
+        search: DualSearch,
+        bound: float,
+        branches: tuple[Branch, ...],
+        allowance: float,
+        cutoff: float,
+    ) -> Solved:
+        """Column generation in a wide box that only grows. Most columns are known, so it seldom errs."""
+        pool, budget, box = search.pool, search.budget, _BOX * self._scale
+        pool.add(search.best)
+        # Through shift factors a price can leave the box. Columns are kept that could pay where one has.
+        reach, moved = np.zeros(self._system.layout.size), np.zeros(len(search.best.convex), bool)
+        for iteration in range(_MOST_ITERATIONS):
+            budget.check()
+            centre, radius = search.best, np.full(len(search.rows), box)
+            if centre.value >= cutoff:
+                break
+            columns = pool.columns(centre, np.maximum(reach, box))
+            master = Master(self._responder, centre, columns, np.full(len(reach), box), moved)
+            mix = master.solve(radius, radius, budget)
+            promise = mix.value - centre.value
+            if iteration >= _PROMPT:
+                allowance = max(allowance, 1e-9 * abs(centre.value)) * _EASING
+            # The master alone often closes the gap, and then the kernel is not needed.
+            if not mix.feasible or promise > allowance:
+                pool.age(centre, columns.source, _PATIENCE)
+                pool.add(trial := search.evaluate(mix.prices))
+                reach = np.maximum(
+                    reach, np.abs(trial.prices.values - centre.prices.values).ravel()
+                )
+                moved |= trial.convex != centre.convex
+                if trial.value < centre.value:
+                    step = mix.prices.multipliers - centre.prices.multipliers
+                    pool.add(search.evaluate(centre.prices.moved(_SHORTER_STEP * step)))
+            # Screening for broken limits is dear, so it waits until nothing else is left to do.
+            if mix.feasible and mix.value - search.best.value <= allowance and search.offer(mix):
+                break
+            if not mix.feasible and search.best.value - centre.value > 0.3 * promise - allowance:
+                box *= 4
+        return Solved(search, max(bound, search.best.value), branches, self.choices)

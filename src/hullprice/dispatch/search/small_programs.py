@@ -1,0 +1,135 @@
+"""Programs in which most of the market is held still: to round a mix, and to improve a dispatch."""
+
+import numpy as np
+
+from hullprice.arrays import Bools, Floats
+from hullprice.dispatch.model import FeasibleDispatch, UnitCommitmentModel
+from hullprice.dispatch.search.economic_dispatch import EconomicDispatch
+from hullprice.dispatch.search.incumbent import EXACT
+from hullprice.dispatch.search.neighbourhoods import FIRST_SIZE, SPAN, cheapest
+from hullprice.dispatch.search.nodes import Solved
+from hullprice.dispatch.search.regrets import ChoiceRegrets
+from hullprice.dispatch.search.restriction import Restriction
+from hullprice.dispatch.search.unit_columns import UnitColumns, widened
+from hullprice.formulation.coupling import CouplingConstraints, Prices
+from hullprice.problem.coupled import CoupledSolution
+from hullprice.runtime import Budget
+from hullprice.solver import Options
+
+# Nominal seconds for a rounding: once it has a dispatch, and in all.
+_ROUNDING, _MOST_ROUNDING = 1.0, 4.0
+# Offers either side of the price that may move. Outputs, not choices, make these MILPs slow.
+_DEPTH = 30
+# Up to this many unit-periods, one linear program with every output free is quickest.
+_WORTH_SIFTING = 10_000
+
+
+class SmallPrograms:
+    """What the jobs solve. It changes nothing, so all lanes share it."""
+
+    def __init__(self, model: UnitCommitmentModel, hull: Prices) -> None:
+        self._model, self._unit_columns = model, UnitColumns(model)
+        self._restriction = Restriction(model, self._unit_columns, hull)
+        large = model.on.size > _WORTH_SIFTING
+        self._outputs = EconomicDispatch(model, self._unit_columns) if large else None
+
+    def can_round(self, node: Solved) -> bool:
+        """Whether its doubts lie in few enough periods for one MILP."""
+        active = self._periods_of(node.doubt > 0)
+        return active is None or active.sum() <= 2 * SPAN
+
+    def rounded(
+        self, node: Solved, rows: CouplingConstraints, allowance: float, budget: Budget
+    ) -> FeasibleDispatch | None:
+        """A dispatch near a node's mix, which frees the choices in doubt and those that could stand in for them."""
+        model, prices, doubtful = self._model, node.search.best.prices, node.doubt > 0
+        assert node.search.mix is not None
+        x = node.choices.point(node.search.mix, node.mix[0], self._unit_columns)
+        active = self._periods_of(doubtful)
+        node.choices.restrict(())
+        regret = np.full(len(doubtful), np.inf)
+        if doubtful.any():
+            regrets = ChoiceRegrets(model, node.choices, prices, budget, active)
+            regret = regrets.near(x, np.inf)
+            if active is not None:
+                regret[: model.on.size].reshape(model.on.shape)[:, ~active] = np.inf
+        size, depth = FIRST_SIZE // 2 + 2 * int(doubtful.sum()), _DEPTH
+        rows, best = rows.union(prices.rows), None
+
+        def enough(cost: float, bound: float) -> bool:
+            return cost - bound <= allowance or (cost < np.inf and budget.meter.done > _ROUNDING)
+
+        options = Options(EXACT, enough=enough, brief=True, dive=0.1 * allowance)
+        while budget.meter.done < _MOST_ROUNDING and size < 8 * len(regret):
+            free = cheapest(regret, size) | doubtful
+            program = self._restriction.around(x, free, depth, prices, active)
+            outcome = model.solve(
+                program, rows, budget.allowing(_MOST_ROUNDING), options, once=True
+            )
+            rows = outcome.rows
+            budget.check()
+            if not outcome.solution.found:
+                # What is missing is room to move, of which large units have most.
+                regret = regret / model.sizes[node.choices.owner]
+                size, depth, active = 2 * size, 3 * depth, None
+            elif plan := self._plan(outcome, prices, budget):
+                best, rows = plan if best is None or plan.cost < best.cost else best, plan.rows
+                # Otherwise the choices were made in ignorance of limits that turned out to be dear.
+                if (
+                    plan.cost - outcome.solution.objective
+                    <= max(allowance, plan.cost - node.bound) / 2
+                ):
+                    break
+        return best
+
+    def improved(
+        self,
+        plan: FeasibleDispatch,
+        free: Bools,
+        active: Bools | None,
+        rows: CouplingConstraints,
+        gap: float,
+        work: float,
+        budget: Budget,
+    ) -> tuple[CoupledSolution, FeasibleDispatch | None]:
+        """The best with only the `free` choices changed that so much work finds; and its dispatch, if it is cheaper."""
+        program = self._restriction.around(plan.x, free, _DEPTH, plan.prices, active)
+        options = Options(gap, plan.x, brief=True)
+        outcome = self._model.solve(program, rows, budget.allowing(work), options, once=True)
+        cheaper = outcome.solution.objective < plan.cost - EXACT * max(1.0, abs(plan.cost))
+        return outcome, self._plan(outcome, plan.prices, budget) if cheaper else None
+
+    def changed(
+        self, plan: FeasibleDispatch, choices: Floats, rows: CouplingConstraints, budget: Budget
+    ) -> FeasibleDispatch | None:
+        """The plan with these choices instead of its own, and with the outputs near them moved to fit."""
+        model = self._model
+        differs = choices != plan.x[model.choices].round()
+        program = self._restriction.around(
+            plan.x, differs, _DEPTH, plan.prices, self._periods_of(differs)
+        )
+        outcome = model.solve(program.fixing(model.choices, choices), rows, budget)
+        return self._plan(outcome, plan.prices, budget) if outcome.solution.found else None
+
+    def polished(
+        self, x: Floats, prices: Prices | None, rows: CouplingConstraints, budget: Budget
+    ) -> FeasibleDispatch | None:
+        """The cheapest outputs for the commitments in `x`."""
+        if self._outputs is None:
+            return self._model.polish(x, rows, budget)
+        live = self._restriction.marginal_unit_periods(x, _DEPTH, prices)
+        return self._outputs.cheapest(x, live, rows, budget)
+
+    def _plan(
+        self, outcome: CoupledSolution, prices: Prices | None, budget: Budget
+    ) -> FeasibleDispatch | None:
+        if outcome.breaks_limits:
+            return self.polished(outcome.solution.x, prices, outcome.rows, budget)
+        return self._model.plan(outcome.solution.x, outcome.rows, prices)
+
+    def _periods_of(self, marked: Bools) -> Bools | None:
+        """Those of these choices and next to them; None if some of the choices have no period."""
+        on = self._model.on
+        if marked[on.size :].any():
+            return None
+        return widened(marked[: on.size].reshape(on.shape).sum(axis=0) > 0, 1)

@@ -1,0 +1,67 @@
+"""The market that the search works on: the given one, with what its limits imply for single units."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hullprice.dispatch.model import UnitCommitmentModel
+from hullprice.dispatch.search.nodes import Node, NodeSolver
+from hullprice.dual.search import DualSearch
+from hullprice.errors import HullpriceError
+from hullprice.formulation.coupling import Prices
+from hullprice.problem.implied_limits import ImpliedLimits
+from hullprice.runtime import Budget, Stopped
+
+# Each round can bring other limits to bind.
+_MOST_ROUNDS = 4
+# The charge for passing a hard limit, as a multiple of the highest price.
+_STEEP = 20.0
+_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class Root:
+    """A model, and its dual."""
+
+    model: UnitCommitmentModel
+    search: DualSearch
+    bound: float
+
+    @classmethod
+    def of(cls, model: UnitCommitmentModel, search: DualSearch) -> "Root":
+        return cls(model, search, search.best.value)
+
+    @property
+    def prices(self) -> Prices:
+        return self.search.best.prices
+
+    def node(self) -> Node:
+        return Node.of(self.search, self.bound)
+
+
+def tightened(model: UnitCommitmentModel, search: DualSearch, budget: Budget) -> Root:
+    """It has the same choices in the same order, and each dispatch costs the same in it."""
+    root, problem = Root.of(model, search), model.problem
+    if not (problem.units and search.best.prices.rows.limits.any()):
+        return root
+    implied = ImpliedLimits(problem, _STEEP * max(search.scale, np.abs(root.prices.values).max()))
+    for _ in range(_MOST_ROUNDS):
+        if not implied.learn(root.prices.rows):
+            break
+        try:
+            tighter = UnitCommitmentModel(implied.tightened(), budget)
+            units = tighter.problem.units
+            stale = [k for k, unit in root.model.problem.units.items() if unit != units[k]]
+            start = replace(root.node().without(np.array(stale)), bound=-np.inf)
+            solved = NodeSolver(tighter, search.scale, budget).resume(
+                start, _TOLERANCE * max(1.0, abs(root.bound)), np.inf, budget
+            )
+        except Stopped:
+            raise
+        except HullpriceError:
+            # Perhaps there is no dispatch. The market as given will say why, in the user's own terms.
+            break
+        if solved.search.mix is None:
+            break
+        root = Root(tighter, solved.search, max(root.bound, solved.bound))
+    return root
