@@ -20,6 +20,8 @@ BENCHMARKS = {
     "horizons": methods.horizons,
     "dispatch-paper": dispatch.paper,
     "dispatch-ferc": dispatch.ferc,
+    "dispatch-capped": dispatch.capped,
+    "dispatch-grids": dispatch.grids,
     "dispatch-ca": dispatch.california,
     "dispatch-egret": dispatch.beside_egret,
     "scale": scale.scale,

@@ -1,61 +1,133 @@
 """The dispatch, from the command line. Each time limit covers the whole process."""
 
 import json
+import tempfile
 from collections.abc import Sequence
+from pathlib import Path
 from statistics import median
 
-from benchmarks.measure import PAPER, egret, family, header, hullprice, public, row
+import numpy as np
+
+import hullprice as hp
+from benchmarks.measure import (
+    PAPER,
+    Measurement,
+    egret,
+    family,
+    header,
+    hullprice,
+    public,
+    python,
+    row,
+)
+from benchmarks.variants import with_capped_reserves
+
+# UnitCommitment.jl's own runs of 2020, aiming at 0.1% with Gurobi on four threads of another machine,
+# and without shift factors under 0.005: best cost and bound, and median seconds, of three.
+_PUBLISHED = {
+    "case1354pegase": (19_112_530, 19_112_530, 76),
+    "case1888rte": (26_398_413, 26_383_388, 258),
+    "case1951rte": (28_375_768, 28_355_131, 86),
+    "case2848rte": (27_554_651, 27_544_010, 332),
+    "case2868rte": (28_426_193, 28_411_252, 179),
+    "case3375wp": (17_616_646, 17_610_788, 594),
+    "case6468rte": (66_465_556, 66_339_905, 1279),
+    "case6515rte": (66_178_906, 65_639_550, 1288),
+}
 
 
-def _gaps(name: str, seconds: int, options: Sequence[str] = ()) -> None:
-    """`gap` is to the best bound proven, which is L unless a MILP has raised it."""
+def _audits(runs: Sequence[tuple[object, Measurement]]) -> None:
+    """`verify` on each result, once all the timing is over. It ends the benchmark if one fails."""
+    with tempfile.TemporaryDirectory() as folder:
+        result, seconds = Path(folder) / "result.json", 0.0
+        for case, run in runs:
+            result.write_text(run.output)
+            seconds += python("-m", "hullprice", "verify", case, result).seconds
+    print(f"\n`verify` passed on all {len(runs)}, in {seconds:.0f} s.")
+
+
+def _gaps(
+    cases: Sequence[object], seconds: int, options: Sequence[object] = ()
+) -> list[tuple[object, Measurement]]:
+    """`gap` is to the best bound proven, which is L unless the search has raised it."""
     known = json.loads(public("expected.json").read_text())
-    key = "best_known_cost" + "_paper_setting" * bool(options)
+    key = "best_known_cost" + "_paper_setting" * (options == PAPER)
     header("case", "cost", "gap", "above L", "above best known", "seconds", "MB")
-    gaps = []
-    for case in family(name):
-        run = hullprice("clear", case, *options, "--time-limit", seconds)
+    runs = []
+    for case in cases:
+        runs.append(run := hullprice("clear", case, *options, "--time-limit", seconds))
         dispatch, hull = run.data["dispatch"], run.data["pricing"]["chp"]["dual_value"]
-        cost, best = dispatch["cost"], known.get(f"pglib-uc/{case[6:]}.json", {}).get(key)
-        gaps.append(dispatch["gap"])
-        shares = [gaps[-1], 1 - hull / cost, best and cost / best - 1]
+        cost, best = dispatch["cost"], known.get(f"pglib-uc/{str(case)[6:]}.json", {}).get(key)
+        shares = [dispatch["gap"], 1 - hull / cost, best and cost / best - 1]
         texts = ["" if share is None else f"{share:.4%}" for share in shares]
-        row([case, cost, *texts, run.seconds, round(run.megabytes)])
+        row([getattr(case, "stem", case), cost, *texts, run.seconds, round(run.megabytes)])
+    gaps, times = [run.data["dispatch"]["gap"] for run in runs], [run.seconds for run in runs]
     print(f"\nMedian gap {median(gaps):.4%}, worst {max(gaps):.4%}.")
+    print(f"Median time {median(times):.1f} s, worst {max(times):.1f} s.", flush=True)
+    return list(zip(cases, runs, strict=True))
 
 
 def paper() -> None:
     """FERC in the paper setting, in 10 s"""
-    _gaps("ferc", 10, PAPER)
+    _gaps(family("ferc"), 10, PAPER)
 
 
 def ferc() -> None:
-    """FERC in full, in 60 s"""
-    _gaps("ferc", 60)
+    """FERC in full, in 10 s"""
+    _audits(_gaps(family("ferc"), 10))
+
+
+def capped() -> None:
+    """FERC with three capped reserve products, to 0.05% in at most 60 s"""
+    with tempfile.TemporaryDirectory() as folder:
+        cases = [Path(folder) / f"{day.split('/')[-1]}.json" for day in family("ferc")]
+        for seed, (day, case) in enumerate(zip(family("ferc"), cases, strict=True)):
+            hp.write(with_capped_reserves(hp.read(day), np.random.default_rng(seed)), case)
+        _audits(_gaps(cases, 60, ("--gap", 5e-4)))
 
 
 def california() -> None:
     """CA, in 20 s"""
-    _gaps("ca", 20)
+    _gaps(family("ca"), 20)
+
+
+def grids() -> None:
+    """grids with N-1, to 0.1% or, from 6,000 buses, 0.2%; beside another machine's runs with truncated shift factors"""
+    header(
+        "case",
+        "cost",
+        "bound",
+        "gap",
+        "seconds",
+        "MB",
+        "their cost",
+        "their bound",
+        "their seconds",
+    )
+    runs = []
+    for name, published in _PUBLISHED.items():
+        case, gap = public(f"grids/{name}_2017-02-01.json.gz"), 2e-3 if name > "case6" else 1e-3
+        run = hullprice("clear", case, "--gap", gap, "--time-limit", 300)
+        found = run.data["dispatch"]
+        figures = [found["cost"], found["lower_bound"], f"{found['gap']:.4%}", run.seconds]
+        row([name, *figures, round(run.megabytes), *(f"{figure:,}" for figure in published)])
+        runs.append((case, run))
+    _audits(runs)
 
 
 def beside_egret() -> None:
-    """equal time for Egret's tight model on HiGHS, which is not charged for building it"""
-    header("case", "seconds", "cost", "bound", "Egret's cost", "Egret's bound", "its process, s")
-    for case, reduced, seconds in (
-        ("pglib:ferc/2015-01-01_lw", True, 10),
-        ("pglib:ferc/2015-07-01_hw", True, 10),
-        ("pglib:ferc/2015-01-01_lw", False, 60),
-        ("pglib:ferc/2015-07-01_hw", False, 60),
-        ("pglib:ca/2015-03-01_reserves_3", False, 20),
-        ("pglib:ca/Scenario400_reserves_3", False, 20),
-        ("pglib:rts_gmlc/2020-01-27", False, 60),
-        ("pglib:rts_gmlc/2020-07-06", False, 60),
-        (public("network/rts_2020-01-27_24.json"), False, 60),
+    """the 73-unit cases in 60 s, beside Egret's tight model on HiGHS, which is not charged for building it"""
+    header("case", "cost", "bound", "seconds", "Egret's cost", "Egret's bound", "its process, s")
+    runs = []
+    for case in (
+        "pglib:rts_gmlc/2020-01-27",
+        "pglib:rts_gmlc/2020-07-06",
+        public("network/rts_2020-01-27_24.json"),
     ):
-        limit = ("--time-limit", seconds)
-        mine = hullprice("clear", case, *PAPER * reduced, *limit).data["dispatch"]
-        theirs = egret(case, *["--paper"] * reduced, *limit)
-        figures = [mine["cost"], mine["lower_bound"], theirs.data["cost"], theirs.data["bound"]]
-        name = getattr(case, "stem", case) + ", paper setting" * reduced
-        row([name, seconds, *("none" if x is None else x for x in figures), theirs.seconds])
+        run = hullprice("clear", case, "--gap", 0, "--time-limit", 60)
+        mine, theirs = run.data["dispatch"], egret(case, "--time-limit", 60)
+        figures = ["none" if x is None else x for x in (theirs.data["cost"], theirs.data["bound"])]
+        name = getattr(case, "stem", case)
+        row([name, mine["cost"], mine["lower_bound"], run.seconds, *figures, theirs.seconds])
+        runs.append((case, run))
+    _audits(runs)
