@@ -6,13 +6,13 @@ import numpy as np
 
 from hullprice.arrays import Floats
 from hullprice.audit.schedules import MW
-from hullprice.errors import InputError
+from hullprice.errors import InputError, NoResultError
 from hullprice.formulation.stacked import StackedModel
 from hullprice.market import CurveOrder
 from hullprice.problem.parties import Problem
 from hullprice.result.parts import RATIO_REPORT, RESERVE_REPORT, Dispatch, Schedule, Values
 from hullprice.runtime import Budget, parallel_map
-from hullprice.solver import Options, Program, Status, solve
+from hullprice.solver import Options, Program, Solution, Status, solve
 
 _EXACT = Options(heuristics=False)
 # A result's figures are rounded, and its solver's were only so feasible.
@@ -67,16 +67,25 @@ def best_profits(problem: Problem, stacked: StackedModel, prices: Floats, budget
     """By party, for those that are stacked."""
     money = problem.layout.money
     program = replace(stacked.program, cost=stacked.program.cost - stacked.revenue(prices / money))
-    # A relaxation whose optimum is whole needs no MILP, and most units' are.
-    solution = solve(program.relaxed(), budget)
-    whole = solution.x[program.integer] if solution.found else None
-    if whole is None or np.abs(whole - whole.round()).max(initial=0.0) > _WHOLE:
-        solution = solve(program, budget, _EXACT)
+    solution = _whole_relaxation(program, budget) or solve(program, budget, _EXACT)
     budget.check()
     if solution.status is not Status.OPTIMAL:
         names = ", ".join(problem.parties[k].name for k in np.unique(stacked.owner)[:5])
         raise InputError(f"one of {names} has no best schedule")
     return -money * stacked.by_party(program.costs(solution.x), len(problem.parties))
+
+
+def _whole_relaxation(program: Program, budget: Budget) -> Solution | None:
+    """The relaxation's optimum if it is whole, as most units' is. It then needs no MILP."""
+    try:
+        solution = solve(program.relaxed(), budget)
+    except NoResultError:
+        # The simplex method gives up on some costs of extreme size that the MILP copes with.
+        return None
+    if not solution.found:
+        return None
+    values = solution.x[program.integer]
+    return solution if np.abs(values - values.round()).max(initial=0.0) <= _WHOLE else None
 
 
 def pinned(problem: Problem, party: int, schedule: Schedule) -> Program:
