@@ -66,7 +66,11 @@ def generator(name: str, fields: Fields, hours: float, into: Translation) -> Non
     if fields.get("must_run") and not all(commitment):
         into.unsupported("must_run, which Egret ignores: use fixed_commitment", name)
     initial = fields.number("initial_p_output", REQUIRED if status > 0 else None)
-    min_down = fields.number("min_down_time", 0.0)
+    min_down, elapsed = fields.number("min_down_time", 0.0), abs(status)
+    if status < 0 and not math.isclose(whole := round(elapsed / hours) * hours, elapsed) and whole:
+        # Egret rounds the time off to whole periods to price a start, but not to allow one.
+        held, elapsed = math.ceil((min_down - elapsed) / hours - 1e-9), whole
+        commitment = [False if t < held and s is None else s for t, s in enumerate(commitment)]
     into.add(
         ThermalUnit,
         name,
@@ -85,7 +89,7 @@ def generator(name: str, fields: Fields, hours: float, into: Translation) -> Non
         must_run=all(commitment),
         commitment=None if all(commitment) or set(commitment) == {None} else commitment,
         initially_on=status > 0,
-        initial_hours=abs(status),
+        initial_hours=elapsed,
         initial_output=initial if status > 0 else None,
     )
 

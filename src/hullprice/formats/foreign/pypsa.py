@@ -26,6 +26,8 @@ _COMMITMENT = (
     "start_up_cost", "shut_down_cost", "stand_by_cost", "min_up_time", "min_down_time",
     "up_time_before", "down_time_before", "ramp_limit_start_up", "ramp_limit_shut_down",
 )  # fmt: skip
+# MW, for the periods in which a line has no limit though it has one in others.
+_NO_LIMIT = 1e8
 
 
 def read_path(path: Path, into: Translation) -> Market:
@@ -166,7 +168,8 @@ class _Reader:
             "ramp_up": up / hours if limited[0] else None,
             "ramp_down": down / hours if limited[1] else None,
         }
-        on = bool(plant["up_time_before"] > 0)
+        # Time down overrides time up, whose default is 1.
+        on = bool(plant["up_time_before"] > 0 and plant["down_time_before"] <= 0)
         before = None if np.isnan(before) else before
         if not plant["committable"]:
             fixed = plant.series("p_set")
@@ -180,7 +183,7 @@ class _Reader:
                 Generator, plant.name, **shared, min_output=low * scale, max_output=high * scale,
                 marginal_cost=plant.series("marginal_cost") / scale,
                 quadratic_cost=plant.series("marginal_cost_quadratic") / scale**2,
-                initial_output=before if on else 0.0, renewable=plant.varies("p_max_pu"),
+                initial_output=before, renewable=plant.varies("p_max_pu"),
             )  # fmt: skip
             return
         able = low <= high
@@ -247,11 +250,16 @@ class _Reader:
         )  # fmt: skip
 
     def _line(self, line: _Asset, tag: str = "line", degrees: float = 0.0) -> None:
-        reactance = line["r_pu_eff" if self._carriers.get(line["bus0"]) == "DC" else "x_pu_eff"]
+        carrier = self._carriers.get(line["bus0"], "AC")
+        if carrier not in ("AC", "DC"):
+            self._into.warnings.append(
+                f"lines on the carrier {carrier!r} are read as AC; PyPSA would share their flows by resistance"
+            )
+        reactance = line["r_pu_eff" if carrier == "DC" else "x_pu_eff"]
         limit = line["s_nom"] * line.series("s_max_pu")
         self._into.add(
             Line, line.name, tag, from_bus=line["bus0"], to_bus=line["bus1"], reactance=reactance,
-            limit=limit if np.isfinite(limit).all() else None,
+            limit=np.where(finite, limit, _NO_LIMIT) if (finite := np.isfinite(limit)).any() else None,
             phase_shift=-np.radians(degrees) / reactance if degrees and reactance else None,
         )  # fmt: skip
 
