@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 import uuid
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +12,12 @@ from hullprice.errors import InputError, reading
 from hullprice.formats.foreign import egret, matpower, order_book, pglib, pypsa, ucjl
 from hullprice.formats.foreign.translation import Translation
 from hullprice.formats.native import document, from_tables
-from hullprice.formats.native.shapes import MARKET
+from hullprice.formats.native.shapes import MARKET, SERIES
 from hullprice.formats.native.to_tables import to_tables
 from hullprice.formats.output import csv_text, workbook_bytes, write_file
-from hullprice.formats.sheets import csv_files, read_csv, read_workbook, untrimmable
+from hullprice.formats.sheets import csv_files, heading, read_csv, untrimmable
 from hullprice.formats.text import decode, parse_json, parse_toml, read_bytes
+from hullprice.formats.workbook import read_workbook
 from hullprice.market import Market
 
 _NETCDF = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
@@ -37,8 +39,21 @@ def _read_folder(folder: Path, into: Translation) -> Market:
         raise InputError(
             "no case is in this folder: it has no market.csv, and is no order book or PyPSA network"
         )
+    if MARKET in files:
+        _refuse_other_tables(folder, files)
     sheets = {name: read_csv(path, into.warnings) for name, path in files.items()}
     return from_tables.read(sheets) if MARKET in files else order_book.read(sheets, into)
+
+
+def _refuse_other_tables(folder: Path, files: Collection[str]) -> None:
+    """A table that was saved in another form, and not as CSV too, would be left out of the case."""
+    for path in sorted(folder.iterdir()):
+        name = heading(re.sub(r"(\.csv)?\.\w+$", "", path.name, flags=re.IGNORECASE))
+        known = name.split(".")[0] in document.sections() or name.startswith(SERIES)
+        if known and path.is_file() and name not in files:
+            raise InputError(
+                f"{path.name}: it is named as a table, but only {name}.csv would be read"
+            )
 
 
 def _read_file(path: Path, into: Translation) -> Market:

@@ -20,8 +20,8 @@ def _bare(text: str) -> str:
 class Notation:
     """The decimal mark of one table, from the cells that can be read in only one way."""
 
-    def __init__(self, cells: Iterable[str], usual: str) -> None:
-        """`usual` is the mark that the table's kind suggests."""
+    def __init__(self, cells: Iterable[str], usual: str | None) -> None:
+        """`usual` is the mark that the table's kind settles, if it does."""
         marks = set()
         for text in map(_bare, {cell for cell in cells if "." in cell or "," in cell}):
             if _DIGITS.fullmatch(text) and not _EITHER.fullmatch(text):
@@ -35,7 +35,9 @@ class Notation:
             return None
         marks = [mark for mark, form in _FORMS.items() if form.fullmatch(text)]
         if _EITHER.fullmatch(text):
-            marks = list(self._marks) or ([self._usual] if self._usual in text else [])
+            marks = list(self._marks) or (
+                [self._usual] if self._usual and self._usual in text else []
+            )
             if len(marks) != 1:
                 whole = re.sub("[.,]", "", text)
                 raise ValueError(

@@ -7,6 +7,7 @@ import re
 import uuid
 from collections.abc import Mapping
 from pathlib import Path
+from types import SimpleNamespace
 
 from hullprice.errors import InputError
 from hullprice.result.tables import Table
@@ -56,11 +57,12 @@ def guard(cell: object) -> object:
 
 
 def csv_text(table: Table) -> str:
-    out = io.StringIO()
-    csv.writer(out, lineterminator="\n").writerows(
+    # The writer quotes only the line ends that it writes itself. So it is given both, and one is taken off.
+    lines: list[str] = []
+    csv.writer(SimpleNamespace(write=lines.append), lineterminator="\r\n").writerows(
         map(guard, row) for row in [table.columns, *table.rows]
     )
-    text = out.getvalue()
+    text = "".join(f"{line[:-2]}\n" for line in lines)
     # Without the mark, Excel reads accents in the local code page.
     return text if text.isascii() else "\ufeff" + text
 

@@ -4,7 +4,7 @@ import csv
 import io
 import math
 import re
-import zipfile
+from collections import deque
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from typing import Any
 from hullprice.errors import InputError, reading
 from hullprice.formats.numbers import Notation
 from hullprice.formats.output import GUARDED, guard
-from hullprice.formats.text import MAX_BYTES, TOO_LARGE, decode, read_bytes
+from hullprice.formats.text import decode, read_bytes
 from hullprice.market.record import suggest
 from hullprice.result.tables import Table
 
@@ -130,7 +130,7 @@ class Sheet:
             raise InputError(*problems)
         return rows
 
-    def _find(self, key: str) -> tuple[list[list[Any]], int, str]:
+    def _find(self, key: str) -> tuple[list[list[Any]], int, str | None]:
         found: list[tuple[int, int, int, str]] = []
         for grid, usual in self._readings(_MOST_TITLE_ROWS):
             tops = [k for k, row in enumerate(grid) if key in map(heading, row)]
@@ -140,7 +140,37 @@ class Sheet:
             raise InputError(f"{self.name}: no header row with the column {key!r}")
         _, top, _, delimiter = max(found)
         grid = next(self._readings(None, delimiter))[0]
-        return grid, -top, "," if delimiter == ";" else "."
+        if isinstance(self.content, str):
+            self._check_quotes(self.content, delimiter, grid, len(grid[-top]))
+        self._check_titles(grid[:-top], key, sum(c is not None for c in grid[-top]))
+        # Only a file that semicolons do not divide says, by its kind, what its decimal mark is.
+        return grid, -top, "." if isinstance(self.content, str) and delimiter != ";" else None
+
+    def _check_titles(self, titles: list[list[Any]], key: str, width: int) -> None:
+        """Rows above the header are not read, so none may be part of a table."""
+        for number, row in enumerate(titles, 1):
+            cells = [cell for cell in row if cell is not None]
+            numbers = sum(_numeric([[cell]], 0) for cell in cells)
+            if len(cells) > 1 and key in map(heading, cells):
+                raise InputError(
+                    f"{self.name}: rows {number} and {len(titles) + 1} are both headers: make them one table"
+                )
+            if (numbers and len(cells) >= max(3, width / 2)) or 1 < numbers == len(cells):
+                raise InputError(
+                    f"{self.name}, row {number}: it looks like data, but is above the header"
+                )
+
+    def _check_quotes(self, text: str, delimiter: str, grid: list[list[Any]], width: int) -> None:
+        """A stray quotation mark makes one cell of all that follows it, up to the next or to the end."""
+        if '"' not in text:
+            return
+        for number, row in enumerate(grid, 1):
+            lines = (line for cell in row if cell for line in cell.split("\n")[1:])
+            if width > 2 and any(line.count(delimiter) >= max(2, width - 2) for line in lines):
+                raise InputError(f"{self.name}, row {number}: a quotation mark is not closed")
+        ended = csv.reader(io.StringIO(f"{text}\n\x1a"), delimiter=delimiter, skipinitialspace=True)
+        if deque(ended, maxlen=1)[0] != ["\x1a"]:
+            raise InputError(f"{self.name}, row {len(grid)}: a quotation mark is not closed")
 
     def _readings(
         self, most: int | None, delimiters: str = _DELIMITERS
@@ -210,38 +240,3 @@ def csv_files(folder: Path) -> dict[str, Path]:
                 )
             files[heading(path.stem)] = path
     return files
-
-
-def read_workbook(content: bytes) -> dict[str, Sheet]:
-    from openpyxl import load_workbook
-
-    try:
-        if (
-            sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(content)).infolist())
-            > MAX_BYTES
-        ):
-            raise InputError(TOO_LARGE)
-        books = [
-            load_workbook(io.BytesIO(content), read_only=True, data_only=flag)
-            for flag in (True, False)
-        ]
-        sheets = {}
-        for values, formulas in zip(*(book.worksheets for book in books), strict=True):
-            # Some programs record the wrong size for a sheet.
-            values.reset_dimensions()
-            formulas.reset_dimensions()
-            grid = [list(row) for row in values.iter_rows(values_only=True)]
-            for row, sources in zip(grid, formulas.iter_rows(), strict=True):
-                for value, source in zip(row, sources, strict=True):
-                    if value is None and source.data_type == "f":
-                        raise InputError(
-                            f"{values.title}, {source.coordinate}: its formula has no saved value; open and save the workbook"
-                        )
-            if any(cell is not None for row in grid for cell in row):
-                sheets[heading(values.title)] = Sheet(values.title, grid)
-    except InputError:
-        raise
-    except Exception as error:
-        # The library raises whatever its XML and zip readers do.
-        raise InputError(f"not a readable xlsx workbook ({error})") from None
-    return sheets
