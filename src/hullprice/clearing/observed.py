@@ -1,6 +1,6 @@
 """A rule's error against the prices that a real market published."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -33,6 +33,18 @@ def observations(layout: PriceLayout, observed: Observed) -> list[tuple[str, int
     if observed and not found:
         raise InputError("no observed price is within the case's periods")
     return found
+
+
+def last_period(
+    series: Mapping[str, Mapping[int, float] | Sequence[float]] | Sequence[float] | None,
+) -> int:
+    """The last period for which observed prices or a forecast give a value; 0 if there is none."""
+    if series is None:
+        return 0
+    by_bus = series.values() if isinstance(series, Mapping) else [series]
+    return max(
+        (max(one, default=0) if isinstance(one, Mapping) else len(one) for one in by_bus), default=0
+    )
 
 
 def price_error(

@@ -3,7 +3,7 @@
 from hullprice.clearing import non_uniqueness
 from hullprice.clearing.dispatch_step import clear_market
 from hullprice.clearing.known_prices import multipliers, price_array
-from hullprice.clearing.observed import observations, price_error
+from hullprice.clearing.observed import last_period, observations, price_error
 from hullprice.clearing.pricing_step import price_by
 from hullprice.clearing.request import Request
 from hullprice.clearing.timetable import TRIAL_WORK, Timetable
@@ -43,7 +43,14 @@ class Clearing:
         self._dispatch: Dispatch | None = None
         self._pricing: dict[str, Pricing] = {}
         self._skipped: dict[str, str] = {}
-        self._warnings = list(market.warnings)
+        self._warnings = list(market.warnings) + [
+            f"the {what} to period {last}, and only the case's {market.periods} are used"
+            for what, series in (
+                ("observed prices run", request.observed),
+                ("forecast runs", request.forecast),
+            )
+            if (last := last_period(series)) > market.periods
+        ]
 
     def result(self) -> Result:
         if self._request.clears:

@@ -123,7 +123,7 @@ def check_outputs(
     from hullprice.formats.output import check_writable
 
     taken = {Path(source).resolve() for source in inputs if source}
-    for path in (*files, folder):
+    for path in (folder, *files):
         if path is not None and str(path) != "-":
             if path.resolve() in taken:
                 raise InputError(

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from hullprice.cli import options as o
-from hullprice.errors import NoResultError, reading
+from hullprice.errors import InputError, NoResultError, reading
 
 if TYPE_CHECKING:
     from hullprice.result import Result
@@ -79,21 +79,24 @@ def clear(
 
 def _solve(*, case: str, clears: bool, time_limit: float | None, **given: Any) -> None:
     began = time.monotonic()
+    from hullprice.clearing.observed import last_period
     from hullprice.clearing.request import Request
     from hullprice.clearing.run import run
     from hullprice.cli.progress import watched
-    from hullprice.formats import side_files
+    from hullprice.formats import results, side_files
     from hullprice.runtime import Budget
 
     def opened(name: str, read: Any, *arguments: str) -> Any:
         return None if given.get(name) is None else read(given[name], *arguments)
 
     outputs = {name: given[name] for name in ("json", "xlsx", "report", "out")}
-    o.check_outputs(
-        [case, given["observed"], given.get("forecast"), given.get("replay")],
-        *list(outputs.values())[:3],
-        folder=outputs["out"],
-    )
+    beside = ("observed", "forecast", "dispatch", "reference", "initial_prices", "replay")
+    inputs = [case, *(given.get(name) for name in beside)]
+    tables = results.table_paths(given["out"]) if given["out"] else []
+    files = [*list(outputs.values())[:3], *(path for path in tables if not path.is_dir())]
+    o.check_outputs(inputs, *files, folder=outputs["out"])
+    if given["out"]:
+        results.refuse_others_files(given["out"])
     options = o.simplifications(given["periods"], given["no_reserves"], given["fixed_renewables"])
     request = Request(
         clears=clears,
@@ -111,6 +114,12 @@ def _solve(*, case: str, clears: bool, time_limit: float | None, **given: Any) -
         options=options,
     )
     market = o.open_case(case, given["ignore_unsupported"], options)
+    for name, series in (("observed", request.observed), ("forecast", request.forecast)):
+        if (last := last_period(series)) > market.periods and given["periods"] is None:
+            raise InputError(
+                f"it runs to period {last}, and the case has {market.periods}: give it for the case's own periods",
+                source=str(given[name]),
+            )
     try:
         with (
             reading(case),

@@ -192,7 +192,7 @@ def batch(
             "--rolling runs one day after another, so it takes no --scheduler or --workers"
         )
     names = expand(cases)
-    o.check_outputs([*names], folder=out)
+    o.check_outputs([*names, observed], out / "results.csv", out / "summary.csv", folder=out)
     rules = o.listed(rule, ["chp", "ip"] if clear or rolling else ["chp"])
     clears = (
         clear

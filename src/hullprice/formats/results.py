@@ -31,19 +31,45 @@ def write_workbook(result: Result, path: Path) -> None:
         write_file(path, workbook_bytes(result.tables()))
 
 
+def table_paths(folder: Path) -> list[Path]:
+    """Every file that `write_tables` may write."""
+    return [folder / f"{name}.csv" for name in (*TABLES, "warnings")]
+
+
+def refuse_others_files(folder: Path) -> None:
+    """Tables replace only an earlier result's, which have their headers and a summary beside them."""
+    earlier = _is_a_table(folder / "summary.csv")
+    for path in table_paths(folder):
+        if path.is_file() and not (earlier and _is_a_table(path)):
+            raise InputError(
+                "is not a table of an earlier result, and would be overwritten: move it, or choose another folder",
+                source=str(path),
+            )
+
+
+def _columns(name: str) -> list[str]:
+    return list(TABLES[name](None, {}).columns) if name in TABLES else ["warning"]
+
+
+def _is_a_table(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            header = file.readline(1 << 16).decode("utf-8-sig", "replace").strip().split(",")
+    except OSError:
+        return False
+    # The later columns depend on what a result holds.
+    return header[:3] == _columns(path.stem)[:3]
+
+
 def write_tables(result: Result, folder: Path) -> None:
     """A table that cannot be written does not lose the others."""
+    refuse_others_files(folder)
     tables, failures = result.tables(), []
-    for name in [*TABLES, "warnings"]:
-        path = folder / f"{name}.csv"
+    for path in table_paths(folder):
+        name = path.stem
         if name not in tables and path.exists():
             # An earlier run's rows must not pass for this one's.
-            columns = (
-                TABLES[name](result.dispatch, result.pricing).columns
-                if name in TABLES
-                else ["warning"]
-            )
-            tables[name] = Table(columns, [])
+            tables[name] = Table(_columns(name), [])
         try:
             if name in tables:
                 write_file(path, csv_text(tables[name]))
