@@ -72,19 +72,18 @@ def clear_market(
         plan = release_surplus(model, final)
     target = searches[0].gap if searches else goal.gap
     dispatch = describe_dispatch(model, plan, status, bound, time.perf_counter() - began, target)
-    if request.replay and (dispatch.cost, dispatch.lower_bound) != (
-        request.replay.cost,
-        request.replay.lower_bound,
-    ):
-        warnings.append(
-            f"the replay gave another dispatch or bound than its run, which cost {request.replay.cost:,.2f}: "
-            "the case, an option, the version or the kind of machine differs, or a limit cut the replay short"
-        )
+    if request.replay:
+        warnings += _differences(dispatch, request.replay)
     warnings += breach_warnings(dispatch.breaches, "the dispatch", hours)
-    return Cleared(
-        plan,
-        dispatch.model_copy(
-            update={"reliability": added, "searches": searches if request.dispatch is None else []}
-        ),
-        warnings,
-    )
+    # A dispatch that was given has no search of its own to replay.
+    more_fields = {"reliability": added, "searches": searches if request.dispatch is None else []}
+    return Cleared(plan, dispatch.model_copy(update=more_fields), warnings)
+
+
+def _differences(replayed: Dispatch, original: Dispatch) -> list[str]:
+    if (replayed.cost, replayed.lower_bound) == (original.cost, original.lower_bound):
+        return []
+    return [
+        f"the replay gave another dispatch or bound than its run, which cost {original.cost:,.2f}: "
+        "the case, an option, the version or the kind of machine differs, or a limit cut the replay short"
+    ]

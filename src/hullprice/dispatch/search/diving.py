@@ -16,12 +16,13 @@ from hullprice.runtime import Budget
 
 # A choice with more weight than this is rounded up. A shortage costs more than a spare unit.
 _UP = 0.3
-# Cheap steps in a row that leave no fewer parties split.
+# Cheap steps in a row that leave about as many stretches in doubt.
 _IDLE_STEPS = 4
 # A step is also cheap if it costs less than this share of all those before it.
 _SHARE_OF_RISE = 0.03
+# A dive ends when its haste has doubled so often.
 _MOST_DOUBLINGS = 6
-# A step that costs this many cheap ones, with so few parties left, is a dead end.
+# A step that costs this many cheap ones, with so few stretches left, is a dead end.
 _DEAD_END, _FEW = 100, 6
 
 
@@ -69,9 +70,9 @@ class Dive:
         self.node: Solved | None = None
         # The bound at which the steps began.
         self._first = start.bound
-        # The parties to fix in the next step; none means one choice, tried both ways.
+        # The stretches to fix in the next step; none means one choice, tried both ways.
         self._batch = 1
-        # The fewest choices that have been in doubt, and the cheap steps since.
+        # The fewest stretches that have been in doubt, and the cheap steps since.
         self._fewest, self._idle = np.inf, 0
 
     def advance(self, cutoff: float, work: float, budget: Budget) -> bool:
@@ -100,10 +101,8 @@ class Dive:
             choices, values = node.choices, node.mix[0]
             status, split = choices.is_status, np.isin(choices.owner, choices.owner[node.doubt > 0])
             # A unit may have to stay on between its runs, so its other statuses are left open.
-            held, on = (
-                np.flatnonzero(~split),
-                np.flatnonzero(status & split & ((values > 0.5) | (node.doubt > 0))),
-            )
+            held = np.flatnonzero(~split)
+            on = np.flatnonzero(status & split & ((values > 0.5) | (node.doubt > 0)))
             more = [
                 Branch(held, values[held].round(), values[held].round()),
                 Branch(on, 1.0, np.inf),
@@ -154,6 +153,7 @@ class Dive:
     ) -> Solved:
         """The child that first comes in under a rising `bar`. The dearer one is never solved to its end."""
         solver, children = self._solver, list[Solved]()
+        # The likelier side has just failed, so the other goes first.
         for side in reversed(sides(node, choice)):
             children.append(solver.child(node, [side], allowance, bar, budget))
             if children[-1].bound < bar and children[-1].search.mix is not None:

@@ -1,5 +1,6 @@
 """The cheapest dispatch that the work allows, with a bound that holds for the whole problem."""
 
+import math
 import time
 from dataclasses import dataclass
 
@@ -108,7 +109,8 @@ def _finished(
     if plan is not None and searched is not model:
         choices = plan.x[searched.choices].round()
         choices[model.plain_offers] = 1.0
-        plan, portfolio = model.complete(choices, plan.rows, budget), None
+        # Without this program there is no dispatch at all, so no limit ends it.
+        plan, portfolio = model.complete(choices, plan.rows, budget.afresh(math.inf)), None
     if plan is None or plan.exact:
         return plan
     if portfolio:

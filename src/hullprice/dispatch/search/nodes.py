@@ -45,20 +45,8 @@ class Node:
 
     @classmethod
     def of(cls, search: DualSearch, bound: float, branches: tuple[Branch, ...] = ()) -> "Node":
-        schedules, group = search.best.schedules, np.zeros(0, dtype=np.int64)
-        rows = group
-        if search.mix is not None:
-            pieces, used = search.mix.columns, search.mix.weights > 0
-            assert isinstance(pieces, Pieces)
-            used[np.argsort(pieces.regret, kind="stable")[:_KEPT]] = True
-            sources, first = np.unique(pieces.source[used], return_index=True)
-            # A piece is a change from its group's base, so the mix needs those bases too.
-            moved, base = np.unique(pieces.group[used]), search.mix.centre.schedules
-            schedules = ScheduleArrays.stack(pieces.schedules[sources], base[moved], base)
-            group = np.concatenate([pieces.group[used][first], moved])
-            differs = (base.supply != search.best.schedules.supply).any(axis=(1, 2))
-            rows = np.append(np.arange(len(group)), len(group) + np.flatnonzero(differs))
-            group = np.append(group, np.flatnonzero(differs))
+        schedules, group = _worth_keeping(search)
+        rows = np.arange(len(group))
         members = [search.responder.groups[k] for k in group.tolist()]
         prices = search.best.prices
         return cls(
@@ -75,6 +63,22 @@ class Node:
         """With none of these parties' schedules."""
         kept = ~np.isin(self.party, parties)
         return replace(self, schedules=self.schedules[kept], party=self.party[kept])
+
+
+def _worth_keeping(search: DualSearch) -> tuple[ScheduleArrays, Ints]:
+    """The schedules behind a search's mix and those nearest to joining it, each with its group."""
+    if search.mix is None:
+        none = np.zeros(0, dtype=np.int64)
+        return search.best.schedules[none], none
+    pieces, used, base = search.mix.columns, search.mix.weights > 0, search.mix.centre.schedules
+    assert isinstance(pieces, Pieces)
+    used[np.argsort(pieces.regret, kind="stable")[:_KEPT]] = True
+    sources, first = np.unique(pieces.source[used], return_index=True)
+    # A piece is a change from its group's base. The mix also needs the bases that are no longer best.
+    differs = (base.supply != search.best.schedules.supply).any(axis=(1, 2))
+    bases = np.append(np.unique(pieces.group[used]), np.flatnonzero(differs))
+    schedules = ScheduleArrays.stack(pieces.schedules[sources], base[bases])
+    return schedules, np.append(pieces.group[used][first], bases)
 
 
 @dataclass(frozen=True, eq=False)
