@@ -5,7 +5,6 @@ out of its costs. So its numbers are small, and the slack basis is already dual 
 solver starts warm, at the centre.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,7 +14,6 @@ from hullprice.arrays import Bools, Floats, Ints
 from hullprice.dual.columns import Columns, Pieces
 from hullprice.formulation.coupling import Prices
 from hullprice.response.responder import Responder, Responses
-from hullprice.response.schedules import ScheduleArrays
 from hullprice.runtime import Budget
 from hullprice.solver import Options, Program, WarmStart, solve
 
@@ -44,22 +42,15 @@ class MasterSolution:
     def feasible(self) -> bool:
         return not self.leaning.any()
 
-    def share_on(self, counts: Floats) -> Floats:
-        """The share of each group of thermal units that is on, by period."""
-        return self._mean(counts, lambda schedules: 1.0 * (schedules.state[:, None] > 0))[:, 0]
-
     def mean_supply(self, counts: Floats) -> Floats:
         """What each member of a group supplies, by group, port and period."""
-        return self._mean(counts, lambda schedules: schedules.supply.copy())
-
-    def _mean(self, counts: Floats, measure: Callable[[ScheduleArrays], Floats]) -> Floats:
         columns, used = self.columns, np.flatnonzero(self.weights > _MET)
         assert isinstance(columns, Pieces)
-        mean, group = measure(self.centre.schedules), columns.group[used]
+        mean, group = self.centre.schedules.supply.copy(), columns.group[used]
         period = np.arange(mean.shape[2])
         covers = (columns.first[used, None] <= period) & (period <= columns.last[used, None])
         weights = covers * (self.weights[used] / counts[group])[:, None]
-        change = measure(columns.schedules[columns.source[used]]) - mean[group]
+        change = columns.schedules.supply[columns.source[used]] - mean[group]
         np.add.at(mean, group, change * weights[:, None])
         return mean
 

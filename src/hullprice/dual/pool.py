@@ -64,10 +64,6 @@ class ColumnPool:
         other._idle, other._open = self._idle.copy(), self._open.copy()
         return other
 
-    def close(self, groups: Ints) -> None:
-        """Forget these groups' open commitments."""
-        self._open = {key: one for key, one in self._open.items() if key[0] not in groups}
-
     def keep(self, chosen: Ints) -> None:
         self.schedules, self.group = self.schedules[chosen], self.group[chosen]
         self._prints, self._idle = self._prints[chosen], self._idle[chosen]

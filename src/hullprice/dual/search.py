@@ -79,11 +79,11 @@ class DualSearch:
     def narrowed(self, groups: Ints, allowed: Ints, budget: Budget) -> "DualSearch":
         """A search that goes on from here, now that these groups or the convex parties have fewer choices.
 
-        `allowed` are the rows of the pool that are still feasible. This search is left as it was.
+        `allowed` are the rows of the pool that are still feasible. The pool may hold no open commitment.
+        This search is left as it was.
         """
         other = self.unsolved()
         other.pool.keep(allowed)
-        other.pool.close(groups)
         other.budget = budget
         other.best = other.last = self.responder.revise(self.best, groups, budget)
         return other

@@ -1,7 +1,6 @@
 """The cheapest dispatch that the work allows, with a bound that holds for the whole problem."""
 
 import math
-import time
 from dataclasses import dataclass
 
 from hullprice.dispatch.model import FeasibleDispatch, UnitCommitmentModel
@@ -25,7 +24,6 @@ _FINISH_SECONDS = 20.0
 class DispatchSolution:
     plan: FeasibleDispatch
     bound: float
-    seconds: float
     record: SearchRecord
 
     @property
@@ -43,7 +41,7 @@ def find_dispatch(
     """With `replay`, it has that search's goal, and stops where that one did."""
     if replay:
         goal = GapTarget(replay.gap, replay.patience, replay.most_work)
-    began, lanes = time.monotonic(), Lanes(budget, replay.steps if replay else None)
+    lanes = Lanes(budget, replay.steps if replay else None)
     large = len(model.choices) > _SMALL and search.mix is not None
     try:
         root = tightened(model, search, budget) if large else Root.of(model, search)
@@ -87,7 +85,7 @@ def find_dispatch(
         dual_iterations=search.cut_after,
         steps=lanes.steps,
     )
-    return DispatchSolution(plan, min(incumbent.bound, plan.cost), time.monotonic() - began, record)
+    return DispatchSolution(plan, min(incumbent.bound, plan.cost), record)
 
 
 def _none_found(budget: Budget) -> NoResultError:
