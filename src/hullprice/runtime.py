@@ -21,7 +21,7 @@ R = TypeVar("R")
 # The stage that a progress report names while the kernel compiles.
 COMPILING = "compiling"
 
-_POLL_SECONDS = 0.02
+POLL_SECONDS = 0.02
 _abandoned: list[threading.Thread] = []
 
 
@@ -183,7 +183,7 @@ def run_abandonable(work: Callable[[], R], budget: Budget, grace: float = 0.0) -
     thread = threading.Thread(target=run, daemon=True)
     thread.start()
     while not future.done() and not budget.cut():
-        wait([future], _POLL_SECONDS)
+        wait([future], POLL_SECONDS)
     if not wait([future], grace).done:
         _abandoned.append(thread)
         raise budget.stopped()

@@ -187,13 +187,18 @@ class SystemConstraints:
         labels = np.repeat(rows.labels[rows.limits], len(shifts), axis=0)
         labels[:, PERIOD] += np.tile(shifts, int(rows.limits.sum()))
         inside = (labels[:, PERIOD] >= 0) & (labels[:, PERIOD] < self._horizon)
-        limits = self.limits(np.unique(labels[inside], axis=0))
-        return limits[np.isfinite(limits.lower)]
+        return self.finite_limits(np.unique(labels[inside], axis=0))
 
     def in_every_period(self, labels: Ints) -> CouplingConstraints:
         """The limits with these labels, which lack the period, wherever they are finite."""
         period = np.tile(np.arange(self._horizon), len(labels))
-        limits = self.limits(np.column_stack([np.repeat(labels, self._horizon, axis=0), period]))
+        return self.finite_limits(
+            np.column_stack([np.repeat(labels, self._horizon, axis=0), period])
+        )
+
+    def finite_limits(self, labels: Ints) -> CouplingConstraints:
+        """As `limits`, less those that do not apply in their period."""
+        limits = self.limits(labels)
         return limits[np.isfinite(limits.lower)]
 
     def limits_of(self, kind: ConstraintKind, item: int, most: int) -> CouplingConstraints | None:

@@ -29,14 +29,15 @@ class DualChoices:
     def __init__(self, model: UnitCommitmentModel, responder: Responder) -> None:
         self._model, self.responder = model, responder
         self.owner: Ints = model.stacked.owner[model.choices]
-        of_party = np.full(len(model.problem.parties), -1)
+        # By party: its group, or −1 for a convex one.
+        self.party_group: Ints = np.full(len(model.problem.parties), -1)
         for number, members in enumerate(responder.groups):
-            of_party[members] = number
-        # By choice: its party's group, or −1 for a convex party; and its place among that party's variables.
-        self.group: Ints = of_party[self.owner]
+            self.party_group[members] = number
+        # By choice: its party's group, and its place among that party's variables.
+        self.group: Ints = self.party_group[self.owner]
         self._variable = model.choices - model.first[self.owner]
         # Each thermal unit's group.
-        self.unit_group: Ints = of_party[model.units]
+        self.unit_group: Ints = self.party_group[model.units]
         # The choices of convex parties, and their places among those parties' variables.
         self.convex: Ints = np.flatnonzero(self.group < 0)
         first = _places(responder.convex.stacked.owner, self.owner[self.convex])
@@ -47,7 +48,7 @@ class DualChoices:
         spans = [unit.min_up + unit.min_down for unit in model.problem.units.values()]
         self.memory[: model.on.size] = np.repeat(spans, model.on.shape[1])
         order = np.argsort(self.owner, kind="stable")
-        ends = np.searchsorted(self.owner[order], np.arange(len(of_party) + 1))
+        ends = np.searchsorted(self.owner[order], np.arange(len(self.party_group) + 1))
         self._of_party = np.split(order, ends[1:-1])
         self._lower, self._upper = self._bounds(())
         kinds: dict[UnitParameters, int] = {}

@@ -13,11 +13,10 @@ from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
-from hullprice.runtime import Budget, thread_count
+from hullprice.runtime import POLL_SECONDS, Budget, thread_count
 
 R = TypeVar("R")
 
-_POLL_SECONDS = 0.02
 # The work clock runs as two cores would, whatever there are.
 _CORES = 2
 
@@ -84,7 +83,7 @@ class Lanes:
                 if self._outer.remaining() <= margin():
                     self._take_what_is_ready(finished)
                     return True
-                if wait([first.future], _POLL_SECONDS).done and not self._outer.cut():
+                if wait([first.future], POLL_SECONDS).done and not self._outer.cut():
                     self._answer(heapq.heappop(self._running))
             return False
         finally:

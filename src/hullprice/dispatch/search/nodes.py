@@ -46,7 +46,6 @@ class Node:
     @classmethod
     def of(cls, search: DualSearch, bound: float, branches: tuple[Branch, ...] = ()) -> "Node":
         schedules, group = _worth_keeping(search)
-        rows = np.arange(len(group))
         members = [search.responder.groups[k] for k in group.tolist()]
         prices = search.best.prices
         return cls(
@@ -55,7 +54,7 @@ class Node:
             prices.rows.labels[prices.rows.limits],
             prices.rows.keys,
             prices.multipliers,
-            schedules[np.repeat(rows, [len(some) for some in members]).astype(np.int64)],
+            schedules[np.repeat(np.arange(len(group)), [len(some) for some in members])],
             np.array([party for some in members for party in some], dtype=np.int64),
         )
 
@@ -112,20 +111,17 @@ class NodeSolver:
         self._system, self._scale = model.problem.system, scale
         self._responder = responder = Responder(model.problem, budget, apart=True)
         self.choices = DualChoices(model, responder)
-        self._group = np.full(len(model.problem.parties), -1)
-        self._group[[party for (party,) in responder.groups]] = np.arange(len(responder.groups))
 
     def resume(self, node: Node, allowance: float, cutoff: float, budget: Budget) -> Solved:
         """Solve until the dual's gap is within the `allowance`, in money, or its value reaches `cutoff`."""
         self.choices.restrict(node.branches)
-        limits = self._system.limits(node.limits)
-        rows = CouplingConstraints.stack(self._system.rows, limits[np.isfinite(limits.lower)])
+        rows = CouplingConstraints.stack(self._system.rows, self._system.finite_limits(node.limits))
         _, theirs, mine = np.intersect1d(node.keys, rows.keys, return_indices=True)
         multipliers = np.zeros(len(rows))
         multipliers[mine] = node.multipliers[theirs]
         prices = Prices(rows, multipliers, self._system.layout.periods)
         search = DualSearch(self._responder, prices, self._scale, DualSettings(), budget.silent())
-        group = self._group[node.party]
+        group = self.choices.party_group[node.party]
         allowed = self.choices.allows(node.schedules, group, self.choices.groups_of(node.branches))
         search.pool.add_schedules(node.schedules[allowed], group[allowed])
         return self._solve(search, node.bound, node.branches, allowance, cutoff)

@@ -13,7 +13,7 @@ from hullprice.dispatch.model import UnitCommitmentModel
 from hullprice.dispatch.search.incumbent import EXACT, Incumbent
 from hullprice.dispatch.search.lanes import Job, Lanes, Steps, Task
 from hullprice.problem.coupled import CoupledSolution
-from hullprice.runtime import Budget
+from hullprice.runtime import POLL_SECONDS, Budget
 from hullprice.solver import Options, Program, Status
 
 T = TypeVar("T")
@@ -169,7 +169,7 @@ def _next(waiting: "queue.SimpleQueue[T]", budget: Budget) -> T | None:
     """None if the budget ends first."""
     while not budget.cut():
         try:
-            return waiting.get(timeout=0.02)
+            return waiting.get(timeout=POLL_SECONDS)
         except queue.Empty:
             continue
     return None
