@@ -17,6 +17,7 @@ from hullprice.solver import Options, Program, Solution, Status, solve
 _EXACT = Options(heuristics=False)
 # A result's figures are rounded, and its solver's were only so feasible.
 _ROUNDING = 1e-7
+# An integer variable this near to a whole number is at it.
 _WHOLE = 1e-12
 
 

@@ -34,8 +34,9 @@ def read_workbook(content: bytes) -> dict[str, Sheet]:
                     f"the sheets {sheets[name].name!r} and {values.title!r} are the same table"
                 )
             # The library's quick reader does not give the merged ranges.
+            width = max(map(len, grid))
             for merged in _MERGE.findall(archive.read(values._worksheet_path)):
-                _spread(grid, merged.decode())
+                _spread(grid, width, merged.decode())
             sheets[name] = Sheet(values.title, grid)
     except InputError:
         raise
@@ -59,7 +60,7 @@ def _values(values: Any, formulas: Any) -> list[list[Any]]:
     return grid
 
 
-def _spread(grid: list[list[Any]], merged: str) -> None:
+def _spread(grid: list[list[Any]], width: int, merged: str) -> None:
     """Give every cell of a merged range its value, which the file keeps only in the first."""
     from openpyxl.utils import range_boundaries
 
@@ -68,7 +69,7 @@ def _spread(grid: list[list[Any]], merged: str) -> None:
     # One that is alone in its row is a title.
     if not rows or len(rows[0]) < left or sum(cell is not None for cell in rows[0]) < 2:
         return
-    value, right = rows[0][left - 1], min(right, max(map(len, grid)))
+    value, right = rows[0][left - 1], min(right, width)
     for row in rows:
         row += [None] * (right - len(row))
         row[left - 1 : right] = [value] * (right - left + 1)

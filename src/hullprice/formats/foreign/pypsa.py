@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hullprice.errors import InputError, require_extra
-from hullprice.formats.foreign.translation import Translation, checked_periods
+from hullprice.formats.foreign.translation import NO_LIMIT, Translation, checked_periods
 from hullprice.formats.text import MAX_BYTES, TOO_LARGE
 from hullprice.market import Bus, Generator, Line, Link, Market, Storage, ThermalUnit
 from hullprice.market.record import suggest
@@ -26,8 +26,6 @@ _COMMITMENT = (
     "start_up_cost", "shut_down_cost", "stand_by_cost", "min_up_time", "min_down_time",
     "up_time_before", "down_time_before", "ramp_limit_start_up", "ramp_limit_shut_down",
 )  # fmt: skip
-# MW, for the periods in which a line has no limit though it has one in others.
-_NO_LIMIT = 1e8
 
 
 def read_path(path: Path, into: Translation) -> Market:
@@ -259,7 +257,7 @@ class _Reader:
         limit = line["s_nom"] * line.series("s_max_pu")
         self._into.add(
             Line, line.name, tag, from_bus=line["bus0"], to_bus=line["bus1"], reactance=reactance,
-            limit=np.where(finite, limit, _NO_LIMIT) if (finite := np.isfinite(limit)).any() else None,
+            limit=np.where(finite, limit, NO_LIMIT) if (finite := np.isfinite(limit)).any() else None,
             phase_shift=-np.radians(degrees) / reactance if degrees and reactance else None,
         )  # fmt: skip
 

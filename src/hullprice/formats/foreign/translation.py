@@ -16,6 +16,8 @@ from hullprice.market.market import MAX_PERIODS
 from hullprice.market.record import Record
 
 REQUIRED: Any = object()
+# MW, for a line that has no limit in some periods or after an outage, though it has one otherwise.
+NO_LIMIT = 1e8
 _MOST_NAMED = 4
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from hullprice.errors import InputError
 from hullprice.formats.foreign.translation import (
+    NO_LIMIT,
     REQUIRED,
     Fields,
     Translation,
@@ -259,7 +260,7 @@ class _Reader:
             raise InputError("Susceptance (S): should not be 0")
         limit = fields.series("Normal flow limit (MW)", None)
         # Here a line with no emergency limit keeps its normal one. In this format it has none.
-        emergency = fields.series("Emergency flow limit (MW)", None if limit is None else 1e8)
+        emergency = fields.series("Emergency flow limit (MW)", None if limit is None else NO_LIMIT)
         self._into.add(
             Line, name, from_bus=fields.name("Source bus"), to_bus=fields.name("Target bus"),
             reactance=1 / susceptance, limit=limit, emergency_limit=emergency,
