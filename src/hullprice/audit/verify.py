@@ -8,6 +8,7 @@ from hullprice.audit.findings import Findings
 from hullprice.audit.payments import finding_faults, settlement_faults, side_payment_faults
 from hullprice.audit.prices import Valuation, price_faults, value_prices
 from hullprice.audit.programs import BestProfits
+from hullprice.clearing.describe_case import describe_case
 from hullprice.market import Market
 from hullprice.problem.parties import Problem
 from hullprice.result import Result
@@ -40,6 +41,13 @@ class _Audit:
         load = problem.layout.load.sum(axis=0)
         if len(result.case.load) != len(load) or not np.allclose(result.case.load, load, rtol=1e-9):
             found.append("the result's load is not the case's")
+        mine = describe_case(problem, "", {})
+        # A result of an earlier release has none of these.
+        found += [
+            f"the result's {label} is not the case's"
+            for label in ("start", "time_zone", "currency", "technologies", "owners")
+            if getattr(result.case, label) and getattr(result.case, label) != getattr(mine, label)
+        ]
         books, claims = self._dispatch(result.dispatch, found)
         values: dict[str, Valuation] = {}
         for rule, pricing in result.pricing.items():

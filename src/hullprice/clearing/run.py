@@ -1,6 +1,7 @@
 """One run: the dual, the dispatch, then each rule's prices and settlement."""
 
 from hullprice.clearing import non_uniqueness
+from hullprice.clearing.describe_case import describe_case
 from hullprice.clearing.dispatch_step import clear_market
 from hullprice.clearing.known_prices import multipliers, price_array
 from hullprice.clearing.observed import last_period, observations, price_error
@@ -16,7 +17,7 @@ from hullprice.pricing.rule import NotApplicable, Rule
 from hullprice.pricing.rules import RULES
 from hullprice.problem.parties import Problem
 from hullprice.result import Result
-from hullprice.result.parts import CaseInfo, Dispatch, Pricing
+from hullprice.result.parts import Dispatch, Pricing
 from hullprice.runtime import Budget, Stopped
 
 
@@ -118,17 +119,9 @@ class Clearing:
         self._warnings += warnings
 
     def _assembled(self) -> Result:
-        layout = self.problem.layout
-        case = CaseInfo(
-            name=self._request.name,
-            periods=layout.periods,
-            period_minutes=self.problem.market.period_minutes,
-            load=layout.load.sum(axis=0).tolist(),
-            options=self._request.options,
-        )
         return Result(
             format_version=1,
-            case=case,
+            case=describe_case(self.problem, self._request.name, self._request.options),
             dispatch=self._dispatch,
             pricing=self._pricing,
             skipped=self._skipped,

@@ -2,12 +2,14 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from datetime import datetime
 from itertools import pairwise
-from typing import Annotated, Any, Self
+from typing import Annotated, Any
 
 from pydantic import Field, InstanceOf
 
 from hullprice.errors import InputError
+from hullprice.market.clock import IsoTime, ZoneName, first_moment, is_skipped, period_starts
 from hullprice.market.directory import Directory
 from hullprice.market.network import Bus, Contingency, FlowLimit, Interface, Line, Link
 from hullprice.market.orders import BlockOrder, cycle_faults
@@ -16,12 +18,13 @@ from hullprice.market.plants import Fuel, Generator, Plant
 from hullprice.market.record import Record, spec
 from hullprice.market.reserve import Reserve
 from hullprice.market.topology import components
-from hullprice.market.values import Amounts, Count, Positive, Series
+from hullprice.market.values import Amounts, Count, Name, Positive, Series
 
 # A leap year of hours fits. A day of five-minute periods is 288.
 MAX_PERIODS = 10_000
 MAX_PLANTS = 200_000
 MAX_PLANT_PERIODS = 50_000_000
+_MOST_DATED_MINUTES = 900 * 365 * 24 * 60
 
 _PARTS = ("buses", "lines", "links", "flow_limits", "interfaces", "contingencies", "reserves")
 
@@ -31,6 +34,9 @@ class Market(Record):
 
     periods: Annotated[Count, Field(le=MAX_PERIODS)] = spec(doc="How many periods there are.")
     period_minutes: Positive = spec(60.0, unit="min", doc="The length of each.")
+    start: IsoTime | None = spec(None, doc="When period 1 begins, as in `2025-06-21T00:00`.")
+    time_zone: ZoneName | None = spec(None, doc="Its clocks, as in `Europe/Madrid`.")
+    currency: Name | None = spec(None, doc="A label for its money, such as `EUR`.")
     load: Series = spec(0.0, unit="MW", per_period=True, doc="The load, if there are no buses.")
     participants: tuple[InstanceOf[Participant], ...] = spec((), doc="Who offers and bids.")
     buses: tuple[Bus, ...] = spec((), doc="Left out: one bus, named `system`.")
@@ -55,6 +61,10 @@ class Market(Record):
         """The length of a period."""
         return self.period_minutes / 60
 
+    def times(self) -> list[datetime]:
+        """When each period begins, on the market's clocks; empty if it has no `start`."""
+        return period_starts(self.start, self.time_zone, self.period_minutes, self.periods)
+
     def all_buses(self) -> tuple[Bus, ...]:
         return self.buses or (Bus.model_construct(name=SINGLE_BUS, load=self.load),)
 
@@ -71,13 +81,13 @@ class Market(Record):
 
     def simplified(
         self, periods: int | None = None, reserves: bool = True, fixed_renewables: bool = False
-    ) -> Self:
+    ) -> "Market":
         """Only the first `periods`, without reserves, or with renewables at their maximum."""
         market = self
         if periods is not None:
             if not 1 <= periods <= self.periods:
                 raise InputError(f"periods should be from 1 to {self.periods}, not {periods}")
-            market = self.some_periods(slice(periods)).model_copy(update={"periods": periods})
+            market = between(self, 0, periods)
 
         def simplify(who: Participant) -> Participant:
             changes: dict[str, Any] = {}
@@ -103,6 +113,10 @@ class Market(Record):
             )
             return
         yield from self.length_faults(self.periods)
+        if self.start and is_skipped(first_moment(self.start, self.time_zone)):
+            yield f"start: the clocks of {self.time_zone} skip {self.start}"
+        if self.start and self.periods * self.period_minutes > _MOST_DATED_MINUTES:
+            yield "start: the periods run on for more than 900 years"
         if self.buses and self.load:
             yield "load is given for the whole market, which has buses: give it for each bus"
         yield from _duplicates("participants", self._participant_names())
@@ -161,6 +175,16 @@ class Market(Record):
             for other in product.counts_toward:
                 if directions[other] != product.direction:
                     yield f"reserves, {product.name}: counts toward {other!r}, which points the other way"
+
+
+def between(market: Market, first: int, end: int) -> Market:
+    """Its periods from `first`, counted from 0, up to `end`. Initial states stay as they are."""
+    if (first, end) == (0, market.periods):
+        return market
+    start = market.times()[first].isoformat() if market.start and first else market.start
+    return market.some_periods(slice(first, end)).model_copy(
+        update={"periods": end - first, "start": start}
+    )
 
 
 def _duplicates(part: str, names: Iterable[str]) -> Iterator[str]:

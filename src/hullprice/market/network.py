@@ -38,6 +38,12 @@ class Bus(Named):
     )
     loss_factor: LossFactors = spec(0.0, per_period=True, doc="Loss for each net MW injected.")
     loss_offset: Series = spec(0.0, unit="MW", per_period=True, doc="Added to its island's loss.")
+    longitude: Annotated[float, Field(ge=-360, le=360), NUMERIC] | None = spec(
+        None, unit="°", doc="Its place on a map, east of Greenwich."
+    )
+    latitude: Annotated[float, Field(ge=-90, le=90), NUMERIC] | None = spec(
+        None, unit="°", doc="And north of the equator."
+    )
 
 
 class Limited(Named):

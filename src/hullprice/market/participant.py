@@ -19,6 +19,10 @@ class Participant(Named):
     section: ClassVar[str | None] = None
 
     bus: Name = spec(SINGLE_BUS, doc="Where it connects. Leave it out in a market with no buses.")
+    technology: Name | None = spec(
+        None, doc="A label by which results are grouped, such as `wind`."
+    )
+    owner: Name | None = spec(None, doc="Another such label: the company that it belongs to.")
 
     def reference_faults(self, directory: Directory) -> Iterator[str]:
         """Whatever it names that the market does not have."""

@@ -1,7 +1,9 @@
 """The parts of a result. docs/results.md describes each field."""
 
+from datetime import datetime
 from typing import Any, Literal
 
+from hullprice.market.clock import IsoTime, ZoneName, period_starts
 from hullprice.market.record import Record
 
 Values = list[float]
@@ -15,7 +17,17 @@ class CaseInfo(Record):
     period_minutes: float
     load: Values
     # How the case was simplified, so that an audit can do the same.
-    options: dict[Literal["periods", "reserves", "fixed_renewables"], int | bool] = {}
+    options: dict[Literal["periods", "reserves", "fixed_renewables", "date"], int | bool | str] = {}
+    start: IsoTime | None = None
+    time_zone: ZoneName | None = None
+    currency: str | None = None
+    # By participant, for those that have one.
+    technologies: dict[str, str] = {}
+    owners: dict[str, str] = {}
+
+    def times(self) -> list[datetime]:
+        """When each period begins; empty if the case has no `start`."""
+        return period_starts(self.start, self.time_zone, self.period_minutes, self.periods)
 
 
 class Schedule(Record):

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from hullprice.market.record import Record
 from hullprice.result.parts import CaseInfo, Dispatch, Pricing
-from hullprice.result.tables import TABLES, Table, cell_text, dispatch_line
+from hullprice.result.tables import TABLES, Table, cell_text, dispatch_line, labelled
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,7 +27,10 @@ class Result(Record):
 
     def tables(self) -> dict[str, Table]:
         """Every table that has a row, by name."""
-        tables = {name: make(self.dispatch, self.pricing) for name, make in TABLES.items()}
+        tables = {
+            name: labelled(make(self.dispatch, self.pricing), self.case)
+            for name, make in TABLES.items()
+        }
         tables["warnings"] = Table(["warning"], [[text] for text in self.alerts()])
         return {name: table for name, table in tables.items() if table.rows}
 

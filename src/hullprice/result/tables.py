@@ -1,6 +1,6 @@
 """A result as tidy tables: one source for CSV files, workbooks, frames and the terminal."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from hullprice.market.record import Record
@@ -8,6 +8,7 @@ from hullprice.result.parts import (
     RESERVE_REPORT,
     Bounds,
     Breach,
+    CaseInfo,
     Dispatch,
     PriceError,
     PriceRange,
@@ -50,6 +51,24 @@ class Table(NamedTuple):
     def only(self, columns: list[str]) -> "Table":
         places = [self.columns.index(name) for name in columns]
         return Table(columns, [[row[k] for k in places] for row in self.rows])
+
+
+def labelled(table: Table, case: CaseInfo) -> Table:
+    """With further columns for the case's labels: each period's time, or else each participant's."""
+    lookups: dict[str, Mapping[Any, str]]
+    if "period" in table.columns:
+        key = "period"
+        lookups = {"time": {t: time.isoformat() for t, time in enumerate(case.times(), 1)}}
+    elif "participant" in table.columns:
+        key, lookups = "participant", {"technology": case.technologies, "owner": case.owners}
+    else:
+        return table
+    place = table.columns.index(key)
+    lookups = {column: lookup for column, lookup in lookups.items() if lookup}
+    for lookup in lookups.values():
+        for row in table.rows:
+            row.append(lookup.get(row[place]))
+    return Table([*table.columns, *lookups], table.rows)
 
 
 def cell_text(cell: object) -> str:

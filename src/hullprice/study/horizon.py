@@ -23,6 +23,7 @@ _AT_THE_ENDS = {
     "min_final_level",
     "max_final_level",
     "periods",
+    "start",
     "warnings",
 }
 
@@ -57,12 +58,6 @@ def prepared(market: Market, cut: bool) -> Market:
         copies = who.copy_names() if isinstance(who, Plant) and who.count > 1 else []
         participants += [who.replace(name=name, count=1) for name in copies] or [who]
     return market.replace(participants=participants)
-
-
-def between(market: Market, first: int, end: int) -> Market:
-    if (first, end) == (0, market.periods):
-        return market
-    return market.some_periods(slice(first, end)).model_copy(update={"periods": end - first})
 
 
 def joined(market: Market, later: Market) -> Market:

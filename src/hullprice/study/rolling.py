@@ -10,11 +10,12 @@ from hullprice.errors import HullpriceError, reading
 from hullprice.formats.results import json_text
 from hullprice.formats.side_files import given_by
 from hullprice.market import Market
+from hullprice.market.market import between
 from hullprice.result import Result
 from hullprice.result.given import GivenDispatch
 from hullprice.runtime import Budget
 from hullprice.study.batch import Ledger
-from hullprice.study.horizon import between, joined, prepared, restarted
+from hullprice.study.horizon import joined, prepared, restarted
 from hullprice.study.jobs import JobOutcome, fingerprint
 
 

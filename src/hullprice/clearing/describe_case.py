@@ -1,0 +1,36 @@
+"""What a result keeps of its case."""
+
+from typing import Any
+
+from hullprice.participants.block_orders import BlockFamily
+from hullprice.problem.parties import Problem, Role
+from hullprice.result.parts import CaseInfo
+
+
+def describe_case(problem: Problem, name: str, options: dict[Any, Any]) -> CaseInfo:
+    market = problem.market
+    return CaseInfo(
+        name=name,
+        periods=market.periods,
+        period_minutes=market.period_minutes,
+        load=problem.layout.load.sum(axis=0).tolist(),
+        options=options,
+        start=market.start,
+        time_zone=market.time_zone,
+        currency=market.currency,
+        technologies=_labels(problem, "technology"),
+        owners=_labels(problem, "owner"),
+    )
+
+
+def _labels(problem: Problem, field: str) -> dict[str, str]:
+    """Blocks that are settled together take the label of the one that they are named after."""
+    labels = {}
+    for party in problem.parties:
+        who = party.data
+        if isinstance(who, BlockFamily):
+            who = next(block for block in who.blocks if block.name == party.name)
+        # A user's own kind may have a field of this name that is no label.
+        if party.role is Role.PARTICIPANT and isinstance(label := getattr(who, field), str):
+            labels[party.name] = label
+    return labels
