@@ -18,6 +18,7 @@ from hullprice.market import (
     FlexibleOrder,
     Generator,
     Market,
+    Process,
     ReserveProvider,
     Storage,
     ThermalUnit,
@@ -184,15 +185,9 @@ class Inspection:
         self.cost += float(
             (series(unit.start_cost) + unit.start_heat * self.fuel_price(unit)) @ start
         )
-        since = -math.inf if unit.initial_hours is None else -unit.initial_hours
-        for t in np.flatnonzero(start | stop).tolist():
-            lasted, since = t * self.hours - since + 1e-9, t * self.hours
-            if lasted < (unit.min_down_hours if start[t] else unit.min_up_hours):
-                self.faults.append(
-                    f"it breaks its minimum {'down' if start[t] else 'up'} time in period {t + 1}"
-                )
-            if start[t] and (tiers := unit.start_cost_by_time_off):
-                self.cost += [tiers[0][1], *(cost for off, cost in tiers if off <= lasted)][-1]
+        for rest in self.spells(unit, start, stop):
+            if tiers := unit.start_cost_by_time_off:
+                self.cost += [tiers[0][1], *(cost for off, cost in tiers if off <= rest)][-1]
 
     def generator(self, plant: Generator, schedule: Schedule) -> None:
         output, (up, down) = np.array(schedule.output), self.reserve(plant, schedule)
@@ -207,6 +202,57 @@ class Inspection:
             self.running(plant, output).sum()
             + self.hours * self.series(plant.quadratic_cost) @ output**2
         )
+
+    def process(self, process: Process, schedule: Schedule) -> None:
+        series, hours, flow = self.series, self.hours, self.detail(schedule, "flow", self.periods)
+        self.injections = {bus: series(rate) * flow for bus, rate in process.rates.items()}
+        self.forbid(
+            np.abs(np.sum(list(self.injections.values()), axis=0) - schedule.output) > MW,
+            "its output does not follow from its flow",
+        )
+        on = before = np.ones(self.periods, dtype=bool)
+        if process.committable:
+            if schedule.on is None or not set(schedule.on) <= {0, 1}:
+                self.faults.append("its status should be 0 or 1 in each period")
+                return
+            on = np.array(schedule.on, dtype=bool)
+            before = np.append(process.initially_on, on[:-1])
+        start, stop = on & ~before, before & ~on
+        self.within(flow, series(process.min_flow) * on, series(process.max_flow) * on, "its flow")
+        known = np.append(process.initial_flow is not None, np.ones(self.periods - 1, bool))
+        last = np.append(process.initial_flow or 0.0, flow[:-1])
+        change = (flow - last) * (known & on & before) / hours
+        self.within(change, -series(process.ramp_down), series(process.ramp_up), "its ramp")
+        # A stop is judged by the limits of the period before it, or by the first period's.
+        earlier = np.maximum(np.arange(self.periods) - 1, 0)
+        for what, when, mw, floor, limit, at in (
+            ("start", start, flow, process.start_floor, process.start_limit, slice(None)),
+            ("stop", stop & known, last, process.stop_floor, process.stop_limit, earlier),
+        ):
+            outside = (mw < series(floor, -np.inf)[at] - MW) | (mw > series(limit)[at] + MW)
+            self.forbid(when & outside, f"it breaks its {what} limits")
+        self.spells(process, start, stop)
+        least, most = series(process.min_energy, -np.inf)[0], series(process.max_energy)[0]
+        if not least - MW * self.periods <= hours * flow.sum() <= most + MW * self.periods:
+            self.faults.append("its energy is outside its limits")
+        self.cost += float(
+            hours * (series(process.marginal_cost) + series(process.quadratic_cost) * flow) @ flow
+            + hours * series(process.no_load_cost) @ on
+            + series(process.start_cost) @ start
+            + series(process.stop_cost) @ stop
+        )
+
+    def spells(self, who: ThermalUnit | Process, start: Bools, stop: Bools) -> list[float]:
+        """Check the minimum times, and return the hours off before each start."""
+        since, rests = -math.inf if who.initial_hours is None else -who.initial_hours, []
+        for t in np.flatnonzero(start | stop).tolist():
+            lasted, since = t * self.hours - since + 1e-9, t * self.hours
+            if lasted < (who.min_down_hours if start[t] else who.min_up_hours):
+                self.faults.append(
+                    f"it breaks its minimum {'down' if start[t] else 'up'} time in period {t + 1}"
+                )
+            rests += [lasted] if start[t] else []
+        return rests
 
     def storage(self, store: Storage, schedule: Schedule) -> None:
         series, hours = self.series, self.hours
@@ -245,7 +291,8 @@ class Inspection:
             + discharge / out_of
         )
         self.forbid(
-            (inflow < -MW) | (inflow > series(store.inflow) + MW),
+            (inflow < np.minimum(series(store.inflow), 0.0) - MW)
+            | (inflow > series(store.inflow) + MW),
             "its level does not follow from its flows",
         )
         if not store.min_final_level - MW <= level[-1] <= series(store.max_final_level)[0] + MW:
@@ -366,6 +413,7 @@ class Inspection:
 CHECKS: dict[type, Any] = {
     ThermalUnit: Inspection.thermal,
     Generator: Inspection.generator,
+    Process: Inspection.process,
     Storage: Inspection.storage,
     Demand: Inspection.demand,
     FlexibleOrder: Inspection.flexible,

@@ -13,6 +13,7 @@ from hullprice.market.orders import (
 )
 from hullprice.market.participant import Participant, ReserveOffer, ReserveProvider
 from hullprice.market.plants import Fuel, Generator, ThermalUnit
+from hullprice.market.process import Process
 from hullprice.market.reserve import Reserve, ShortfallStep
 from hullprice.market.storage import Storage
 
@@ -35,6 +36,7 @@ __all__ = [
     "Link",
     "Market",
     "Participant",
+    "Process",
     "Reserve",
     "ReserveOffer",
     "ReserveProvider",

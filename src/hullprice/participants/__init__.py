@@ -9,6 +9,7 @@ from hullprice.participants import (  # noqa: F401
     generator,
     imbalance,
     link,
+    process,
     storage,
     thermal,
 )

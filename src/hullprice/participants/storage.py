@@ -15,7 +15,7 @@ def _storage(store: Storage, model: Model) -> None:
     charge, discharge = model.variable(0.0, most_in), model.variable(0.0, most_out)
     floor, ceiling = series(store.min_level), series(store.max_level)
     level = model.variable(floor, ceiling)
-    inflow = model.variable(0.0, series(store.inflow))
+    inflow = model.variable(np.minimum(series(store.inflow), 0.0), series(store.inflow))
     kept_in, kept_out = series(store.charge_efficiency), series(store.discharge_efficiency)
     before = (
         level[np.arange(model.periods) - 1] if store.cyclic else level.lag(1, store.initial_level)

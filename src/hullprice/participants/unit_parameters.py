@@ -98,8 +98,8 @@ def unit_parameters(unit: ThermalUnit, layout: PriceLayout) -> UnitParameters:
             [(product, ENERGY) for product in energy]
             + [(layout.reserves[o.product], layout.directions[o.product]) for o in offers]
         ),
-        min(periods, max(1, _whole(unit.min_up_hours / hours))),
-        min(periods, max(1, _whole(unit.min_down_hours / hours))),
+        min(periods, max(1, whole_periods(unit.min_up_hours / hours))),
+        min(periods, max(1, whole_periods(unit.min_down_hours / hours))),
         tuple([(off / hours, cost) for off, cost in unit.start_cost_by_time_off]) or ((0.0, 0.0),),
         _commitment(unit, layout, by_period[0]),
         unit.initially_on,
@@ -111,7 +111,7 @@ def unit_parameters(unit: ThermalUnit, layout: PriceLayout) -> UnitParameters:
     )
 
 
-def _whole(periods: float) -> int:
+def whole_periods(periods: float) -> int:
     return math.ceil(periods - TIME_TOLERANCE)
 
 
@@ -159,7 +159,7 @@ def _commitment(unit: ThermalUnit, layout: PriceLayout, first: PeriodParameters)
         causes.append((1, periods, "it is must-run"))
     if unit.initial_hours is not None:
         least = unit.min_up_hours if unit.initially_on else unit.min_down_hours
-        held = min(periods, max(0, _whole((least - unit.initial_hours) / layout.hours)))
+        held = min(periods, max(0, whole_periods((least - unit.initial_hours) / layout.hours)))
         why = f"its minimum {'up' if unit.initially_on else 'down'} time has not passed"
         causes.append((int(unit.initially_on), held, why))
     if unit.initially_on and (unit.initial_output or 0.0) > first.stop_output + MW_TOLERANCE:

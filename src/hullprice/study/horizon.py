@@ -52,7 +52,7 @@ def prepared(market: Market, cut: bool) -> Market:
             who = who.replace(
                 min_level=low.tolist(),
                 max_level=high.tolist(),
-                min_final_level=0.0,
+                min_final_level=min(low.min(), 0.0),
                 max_final_level=None,
             )
         copies = who.copy_names() if isinstance(who, Plant) and who.count > 1 else []
@@ -116,7 +116,8 @@ def restarted(market: Market, yesterday: Market, dispatch: Dispatch) -> Market:
         if schedule is None or type(old) is not type(who):
             return who
         if isinstance(who, Storage):
-            return who.replace(initial_level=max(schedule.details["level"][-1], 0.0))
+            lowest = np.min(who.min_level, initial=0.0)
+            return who.replace(initial_level=max(schedule.details["level"][-1], lowest))
         if isinstance(old, ThermalUnit) and schedule.on:
             on = bool(schedule.on[-1])
             changes = np.flatnonzero(np.diff(schedule.on, prepend=old.initially_on))
