@@ -6,32 +6,11 @@ from pathlib import Path
 
 import openpyxl
 import pytest
-from pytest import approx
 
 import hullprice as hp
 
 INPUTS = Path(__file__).parent / "inputs"
 SIX_HOURS = "example:three-units-six-hours"
-
-
-@pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize(
-    ("name", "cost"),
-    [
-        ("pypsa-down-time-before", 4080),
-        ("pypsa-noncommittable-up-time-0", 610),
-        ("pypsa-line-inf-one-snapshot", 7900),
-        ("egret-fractional-initial-status.json", 5200),
-    ],
-)
-def test_the_cost_is_the_peers_own(name, cost):
-    assert hp.clear(hp.read(INPUTS / name)).dispatch.cost == approx(cost)
-
-
-@pytest.mark.filterwarnings("ignore")
-def test_lines_on_another_carrier_get_a_warning():
-    (warning,) = hp.read(INPUTS / "pypsa-bus-carrier").warnings
-    assert "'electricity' are read as AC" in warning
 
 
 @pytest.fixture

@@ -71,8 +71,77 @@ def test_files_read_as_the_network_does(tmp_path):
     assert values == approx([values[0]] * 3)
 
 
-def test_investment_is_refused():
+def sector_coupled(seed):
+    """The first network, with gas and heat, and parts that only a process can hold."""
+    rng, n = (
+        np.random.default_rng(100 + seed),
+        network(seed, pick(np.random.default_rng(seed), 1, 2)),
+    )
+
+    def commitment():
+        return {
+            "committable": True, "start_up_cost": rng.uniform(0, 200), "stand_by_cost": pick(rng, 0, 40),
+            "shut_down_cost": pick(rng, 0, 30), "min_up_time": pick(rng, 0, 3), "min_down_time": pick(rng, 0, 2),
+            **pick(rng, {}, {"up_time_before": 0}, {"down_time_before": 1}),
+            **pick(rng, {}, {"ramp_limit_up": 0.3}, {"ramp_limit_down": 0.4, "ramp_limit_start_up": 0.5, "ramp_limit_shut_down": 0.6}),
+        }  # fmt: skip
+
+    n.add("Bus", ["gas", "heat"])
+    n.add("Load", "heat", bus="heat", p_set=rng.uniform(5, 20, PERIODS))
+    n.add("Generator", "well", bus="gas", p_nom=np.inf, marginal_cost=8)
+    n.add("Generator", "boiler", bus="heat", p_nom=50, marginal_cost=30)
+    n.add("Generator", "vent", bus="heat", p_nom=40, sign=-1, marginal_cost=2, ramp_limit_up=0.5)
+    n.add("Link", "CHP", bus0="gas", bus1="B", bus2="heat", efficiency=0.4, efficiency2=0.3, p_nom=90, p_min_pu=0.3, **commitment())  # fmt: skip
+    n.add("Link", "AD", bus0="A", bus1="D", p_nom=25, p_min_pu=-1, efficiency=rng.uniform(0.9, 1, PERIODS), ramp_limit_up=0.3, ramp_limit_down=0.2, p_init=pick(rng, np.nan, 5))  # fmt: skip
+    n.add("Process", "pump", bus0="C", bus1="heat", rate1=3, p_nom=5, p_min_pu=0.5, **commitment())
+    n.add("Generator", "dam", bus="C", p_nom=30, marginal_cost=pick(rng, 2, 90), e_sum_min=20, e_sum_max=60, **pick(rng, {}, commitment()))  # fmt: skip
+    n.add("Generator", "H2", bus="A", p_nom=20, p_min_pu=-1, p_max_pu=-0.3, marginal_cost=45, **commitment())  # fmt: skip
+    n.add("Store", "debt", bus="heat", e_nom=8, e_min_pu=-1, standing_loss=0.05, e_cyclic=pick(rng, True, False))  # fmt: skip
+    n.snapshot_weightings["stores"] = pick(rng, 1, 0.5)
+    n.snapshot_weightings["generators"] = pick(rng, 1, 3)
+    return n
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_converters_consumers_and_energy_limits_cost_what_they_do_in_pypsa(seed):
+    n = sector_coupled(seed)
+    market = hp.read(n)
+    assert n.optimize(solver_name="highs", mip_rel_gap=0, output_flag=False)[0] == "ok"
+    result = hp.clear(market, gap=0)
+    assert result.dispatch.cost == approx(n.objective, rel=1e-6)
+    assert result.pricing["chp"].status == "optimal" and hp.verify(market, result) == []
+
+
+def test_a_line_on_a_loop_needs_a_reactance():
     n = network(0, 1.0)
-    n.add("Generator", "new", bus="A", p_nom_extendable=True)
+    n.add("Line", "spur", bus0="C", bus1="D", s_nom=10)
+    n.add("Line", "loop", bus0="C", bus1="A", s_nom=10)
+    with pytest.raises(hp.InputError) as refusal:
+        hp.read(n)
+    assert [problem.split(":")[0] for problem in refusal.value.problems] == ["lines, loop"]
+
+
+def test_investment_is_refused_until_it_is_solved(tmp_path):
+    n = network(0, 1.0)
+    n.add("Generator", "new", bus="A", p_nom_extendable=True, capital_cost=30, marginal_cost=5)
     with pytest.raises(hp.InputError, match=r"p_nom_extendable \(new\)"):
         hp.read(n)
+    n.optimize(solver_name="highs", mip_rel_gap=0, output_flag=False)
+    n.export_to_netcdf(tmp_path / "solved.nc")
+    built = n.generators.p_nom_opt["new"]
+    for market in (hp.read(n), hp.read(tmp_path / "solved.nc")):
+        assert built > 1 and "optimised capacities" in market.warnings[0]
+        assert hp.clear(market, gap=0).dispatch.cost == approx(n.objective - 30 * built, rel=1e-6)
+
+
+def test_times_carriers_and_places_are_kept():
+    import pandas as pd
+    import pypsa
+
+    n = pypsa.Network()
+    n.set_snapshots(pd.date_range("2030-01-01", periods=3, freq="h"))
+    n.add("Bus", "A", x=13.4, y=52.5)
+    n.add("Generator", "G", bus="A", p_nom=5, carrier="onwind")
+    market = hp.read(n)
+    assert (market.start, market.participants[0].technology) == ("2030-01-01T00:00:00", "onwind")
+    assert (market.buses[0].longitude, market.buses[0].latitude) == (13.4, 52.5)

@@ -18,6 +18,8 @@ from hullprice.market.record import Record
 REQUIRED: Any = object()
 # MW, for a line that has no limit in some periods or after an outage, though it has one otherwise.
 NO_LIMIT = 1e8
+# MW or MWh, for a plant or store of infinite size. Any larger, and its best profit would be all rounding.
+_UNBOUNDED = 1e7
 _MOST_NAMED = 4
 
 
@@ -33,9 +35,21 @@ class Translation:
         self._names: set[tuple[str, str]] = set()
         self._sections = {kind: name for name, kind in sections().items()}
         self._unread: set[str] = set()
+        self._remarks: dict[str, list[str]] = {}
 
     def unsupported(self, what: str, where: str = "") -> None:
         self._unsupported.setdefault(what, []).extend([where] if where else [])
+
+    def remark(self, what: str, where: str) -> None:
+        """One warning for all the places of which it is true."""
+        self._remarks.setdefault(what, []).append(where)
+
+    def bounded(self, size: float, where: str) -> float:
+        """A capacity, with a stand-in if it is infinite: a best profit needs one."""
+        if abs(size) != np.inf:
+            return size
+        self.remark(f"an infinite capacity is read as {_UNBOUNDED:,.0f}", where)
+        return float(np.sign(size) * _UNBOUNDED)
 
     @contextmanager
     def item(self, place: str, words: Mapping[str, str] | None = None) -> Iterator[None]:
@@ -72,10 +86,8 @@ class Translation:
         )
 
     def market(self, **settings: Any) -> Market:
-        lines = []
-        for what, places in self._unsupported.items():
-            more = f" and {len(places) - _MOST_NAMED} more" if len(places) > _MOST_NAMED else ""
-            lines.append(what + (f" ({', '.join(places[:_MOST_NAMED])}{more})" if places else ""))
+        lines = [naming(what, places) for what, places in self._unsupported.items()]
+        self.warnings += [naming(what, places) for what, places in self._remarks.items()]
         problems = list(self.problems)
         if self._ignore:
             self.warnings += [f"not modelled, and left out: {line}" for line in lines]
@@ -90,8 +102,24 @@ class Translation:
         return assemble({**self.parts, **given}, problems)
 
 
+def naming(what: str, places: Sequence[str]) -> str:
+    places = list(dict.fromkeys(places))
+    more = f" and {len(places) - _MOST_NAMED} more" if len(places) > _MOST_NAMED else ""
+    return what + (f" ({', '.join(places[:_MOST_NAMED])}{more})" if places else "")
+
+
+def coordinates(east: Any, north: Any) -> dict[str, float]:
+    """A bus's fields, if these are a place on the globe. Formats use 0, 0 for none."""
+    numbers = {type(east), type(north)} <= {int, float}
+    if numbers and (east or north) and abs(east) <= 360 and abs(north) <= 90:
+        return {"longitude": east, "latitude": north}
+    return {}
+
+
 def compact(value: Any) -> Any:
     """An array as one number if it is constant, and otherwise as a list."""
+    if isinstance(value, dict):
+        return {key: compact(item) for key, item in value.items()}
     if not isinstance(value, np.ndarray):
         return value
     return value.flat[0].item() if value.size and (value == value.flat[0]).all() else value.tolist()
