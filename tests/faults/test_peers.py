@@ -29,6 +29,9 @@ pytestmark = pytest.mark.filterwarnings("ignore")
         ("pypsa-energy-limit.nc", 2800, None),
         ("pypsa-committable-consumer.nc", -750, None),
         ("pypsa-quadratic-committable.nc", 850, None),
+        ("matpower-rounded-linear-cost.m", 909, "within 0.01 of a straight stretch"),
+        ("matpower-unlimited-generator.m", 500, "an infinite capacity"),
+        ("matpower-dcline-cost.m", 2120, None),
         ("egret-fractional-initial-status.json", 5200, None),
     ],
 )
@@ -38,6 +41,35 @@ def test_the_cost_is_the_peers_own(name, cost, warning):
     assert result.dispatch.cost == approx(cost)
     assert hp.verify(market, result) == []
     assert [warning in text for text in market.warnings] == [True] * bool(warning)
+
+
+@pytest.mark.parametrize(
+    ("name", "cost"), [("matpower-two-refs.m", 1000), ("pglib-early-restart.json", 10_569)]
+)
+def test_quirks_that_the_manual_says_are_not_followed(name, cost):
+    assert hp.clear(hp.read(INPUTS / name)).dispatch.cost == approx(cost, abs=0.5)
+
+
+def test_two_reference_buses_get_a_warning():
+    assert "several reference buses" in hp.read(INPUTS / "matpower-two-refs.m").warnings[0]
+
+
+def changed(tmp_path, name, old, new):
+    text = (INPUTS / name).read_text()
+    assert old in text
+    (tmp_path / name).write_text(text.replace(old, new))
+    return hp.read(tmp_path / name)
+
+
+def test_a_marginal_cost_that_really_falls_is_not_straightened(tmp_path):
+    with pytest.raises(hp.InputError, match="its marginal cost falls"):
+        changed(tmp_path, "matpower-rounded-linear-cost.m", "912", "912.1")
+
+
+def test_a_two_way_dc_line_has_its_losses_and_cost(tmp_path):
+    market = changed(tmp_path, "matpower-dcline-cost.m", "0 30 0 0 0 0 0 0", "-30 30 0 0 0 0 2 0.1")
+    # 30 MW leave at 10 + 4, and 30 − 3 − 2 arrive; the AC line brings 20, and the rest costs 50.
+    assert hp.clear(market).dispatch.cost == approx(30 * 14 + 20 * 10 + 35 * 50)
 
 
 def test_lines_on_another_carrier_get_a_warning():

@@ -2,10 +2,15 @@
 
 import math
 import re
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
 
 from hullprice.errors import InputError
 from hullprice.formats.foreign.translation import Translation, extended
-from hullprice.market import Bus, Generator, Interface, Line, Link, Market
+from hullprice.market import Bus, Generator, Interface, Line, Link, Market, Process
+from hullprice.market.plants import is_convex
 
 _FIELD = re.compile(
     r"\b\w+\.(\w+)\s*=\s*(\[[^\]]*\]|\{[^}]*\}|'[^'\n]*'|[-+\d.eE]+(?=\s*(?:;|$)))\s*;?",
@@ -21,9 +26,13 @@ _HARMLESS = {
     "branch_name",
     "bus_geo",
 }
-_WIDTHS = {"bus": 5, "gen": 10, "branch": 11, "gencost": 4, "dcline": 17}
+_WIDTHS = {"bus": 5, "gen": 10, "branch": 11, "gencost": 4, "dcline": 17, "dclinecost": 4}
 _REFERENCE, _ISOLATED = 3, 4
+# Money an hour.
+_ROUNDING = 0.01
 _WORDS = {"min_output": "PMIN", "max_output": "PMAX"}
+
+Points = list[tuple[float, float]]
 
 
 def recognises(text: str) -> bool:
@@ -58,33 +67,42 @@ def read(text: str, into: Translation) -> Market:
 
     isolated = {row[0] for row in tables["bus"] if row[1] == _ISOLATED}
     reference = next((row[0] for row in tables["bus"] if row[1] == _REFERENCE), None)
+    direct = [
+        (k, row)
+        for k, row in enumerate(tables["dcline"], 1)
+        if row[2] > 0 and not isolated & set(row[:2])
+    ]
+    fixed_losses = defaultdict[float, float](float)
+    for _, row in direct:
+        fixed_losses[row[1]] += row[15]
     for row in tables["bus"]:
         if row[0] not in isolated:
             with into.item(f"mpc.bus, {_id(row[0])}"):
-                into.add(Bus, _id(row[0]), load=row[2] + row[4], reference=row[0] == reference)
+                load = row[2] + row[4] + fixed_losses[row[0]]
+                into.add(Bus, _id(row[0]), load=load, reference=row[0] == reference)
+    labels = re.findall(r"'([^']*)'", fields.get("genfuel", fields.get("gentype", "")))
+    technologies = dict(enumerate(labels, 1)) if len(labels) == len(tables["gen"]) else {}
     for k, (row, cost) in enumerate(zip(tables["gen"], tables["gencost"], strict=False), 1):
         if row[7] > 0 and row[0] not in isolated:
             with into.item(f"mpc.gen, row {k}", _WORDS):
-                _generator(f"gen {k}", row, cost, into)
+                _generator(f"gen {k}", row, cost, technologies.get(k) or None, into)
     for k, row in enumerate(tables["branch"], 1):
         if row[10] > 0 and not isolated & set(row[:2]):
             with into.item(f"mpc.branch, row {k}"):
                 _branch(f"branch {k}", row, tables["baseMVA"][0][0], into)
-    for k, row in enumerate(tables["dcline"], 1):
-        if row[2] > 0 and (row[15] or (row[16] and row[9] < 0)):
-            into.unsupported("a DC line with a fixed loss, or losses both ways", f"row {k}")
-        elif row[2] > 0:
-            with into.item(f"mpc.dcline, row {k}"):
-                into.add(
-                    Link,
-                    f"dcline {k}",
-                    from_bus=_id(row[0]),
-                    to_bus=_id(row[1]),
-                    limit=row[10],
-                    reverse_limit=-row[9],
-                    efficiency=1 - row[16],
-                )
-    return into.market(periods=1)
+    costs = tables["dclinecost"]
+    if costs and len(costs) != len(tables["dcline"]):
+        raise InputError("mpc.dclinecost should have a row for each DC line")
+    for k, row in direct:
+        with into.item(f"mpc.dcline, row {k}"):
+            _direct_line(f"dcline {k}", row, costs[k - 1] if costs else [2, 0, 0, 0], into)
+    market = into.market(periods=1)
+    references = {_id(row[0]) for row in tables["bus"] if row[1] == _REFERENCE}
+    if any(len(references.intersection(island)) > 1 for island in market.islands()):
+        into.warnings.append(
+            "an island has several reference buses: MATPOWER would hold all their angles, which fixes flows between them, but here they are free"
+        )
+    return market
 
 
 def _id(number: float) -> str:
@@ -102,7 +120,7 @@ def _matrix(name: str, text: str) -> list[list[float]]:
             raise InputError(
                 f"mpc.{name}, row {len(rows) + 1}: should have at least {_WIDTHS.get(name, 1)} numbers, and no NaN"
             )
-        if rows and len(row) != len(rows[0]) and name != "gencost":
+        if rows and len(row) != len(rows[0]) and not name.endswith("cost"):
             raise InputError(
                 f"mpc.{name}, row {len(rows) + 1}: has {len(row)} numbers, but the first has {len(rows[0])}"
             )
@@ -110,24 +128,67 @@ def _matrix(name: str, text: str) -> list[list[float]]:
     return rows
 
 
-def _generator(name: str, row: list[float], cost: list[float], into: Translation) -> None:
-    high, low = row[8:10]
+def _cost(
+    name: str, cost: list[float], low: float, high: float, into: Translation
+) -> dict[str, Any]:
     needed = cost[3] * (2 if cost[0] == 1 else 1)
     if cost[0] not in (1, 2) or not 0 <= needed <= len(cost) - 4:
-        raise InputError("its row of mpc.gencost should be of model 1 or 2, with NCOST entries")
+        raise InputError("its row of costs should be of model 1 or 2, with NCOST entries")
     values = cost[4 : 4 + int(needed)]
-    fields: dict[str, object]
     if cost[0] == 1:
-        fields = {
-            "cost_curve": extended(list(zip(values[::2], values[1::2], strict=False)), low, high)
-        }
+        points = list(dict.fromkeys(zip(values[::2], values[1::2], strict=False)))
+        return {"cost_curve": extended(_without_rounding(name, points, into), low, high)}
+    if any(values[:-3]):
+        into.unsupported("cost terms above the square", name)
+    return dict(
+        zip(("no_load_cost", "marginal_cost", "quadratic_cost"), values[::-1], strict=False)
+    )
+
+
+def _without_rounding(name: str, points: Points, into: Translation) -> Points:
+    """A straight stretch, printed to five places, bends both ways. Leave out the points that are a hair above it."""
+    mw, money = np.reshape(points, (-1, 2)).T
+    if not np.isfinite(points).all() or (np.diff(mw) <= 0).any():
+        return points
+    lower: Points = []
+    for point in points:
+        while len(lower) > 1 and not is_convex(*zip(*lower[-2:], point, strict=True)):
+            lower.pop()
+        lower.append(point)
+    if lower == points or (money - np.interp(mw, *np.array(lower).T)).max() > _ROUNDING:
+        return points
+    into.remark(
+        f"points within {_ROUNDING} of a straight stretch of a cost curve are put on it", name
+    )
+    return lower
+
+
+def _generator(
+    name: str, row: list[float], cost: list[float], technology: str | None, into: Translation
+) -> None:
+    high, low = (into.bounded(limit, name) for limit in row[8:10])
+    into.add(
+        Generator, name, bus=_id(row[0]), technology=technology, min_output=low, max_output=high,
+        **_cost(name, cost, low, high, into),
+    )  # fmt: skip
+
+
+def _direct_line(name: str, row: list[float], cost: list[float], into: Translation) -> None:
+    low, high = (into.bounded(limit, name) for limit in row[9:11])
+    ends, kept, costs = (_id(row[0]), _id(row[1])), 1 - row[16], _cost(name, cost, low, high, into)
+    charge, squared = (costs.pop(key, 0.0) for key in ("marginal_cost", "quadratic_cost"))
+    if any(costs.values()):
+        into.unsupported("a DC line's fixed or piecewise cost", name)
+    if squared or (low < 0 and (charge or kept != 1)):
+        into.add(
+            Process, name, bus=ends[0], rate=-1.0, other_rates={ends[1]: kept}, min_flow=low,
+            max_flow=high, marginal_cost=charge, quadratic_cost=squared,
+        )  # fmt: skip
     else:
-        fields = dict(
-            zip(("no_load_cost", "marginal_cost", "quadratic_cost"), values[::-1], strict=False)
-        )
-        if any(values[:-3]):
-            into.unsupported("cost terms above the square", name)
-    into.add(Generator, name, bus=_id(row[0]), min_output=low, max_output=high, **fields)
+        into.add(
+            Link, name, from_bus=ends[0], to_bus=ends[1], limit=high, reverse_limit=-low,
+            efficiency=kept, charge=charge,
+        )  # fmt: skip
 
 
 def _branch(name: str, row: list[float], base: float, into: Translation) -> None:
