@@ -32,6 +32,9 @@ pytestmark = pytest.mark.filterwarnings("ignore")
         ("matpower-rounded-linear-cost.m", 909, "within 0.01 of a straight stretch"),
         ("matpower-unlimited-generator.m", 500, "an infinite capacity"),
         ("matpower-dcline-cost.m", 2120, None),
+        ("ucjl-start-ramp.json", 7300, None),
+        ("ucjl-start-limit.json", 1400, "is raised to it"),
+        ("ucjl-interface.json", 3400, None),
         ("egret-fractional-initial-status.json", 5200, None),
     ],
 )
@@ -44,7 +47,12 @@ def test_the_cost_is_the_peers_own(name, cost, warning):
 
 
 @pytest.mark.parametrize(
-    ("name", "cost"), [("matpower-two-refs.m", 1000), ("pglib-early-restart.json", 10_569)]
+    ("name", "cost"),
+    [
+        ("matpower-two-refs.m", 1000),
+        ("pglib-early-restart.json", 10_569),
+        ("ucjl-reserve-ramp.json", 1000),
+    ],
 )
 def test_quirks_that_the_manual_says_are_not_followed(name, cost):
     assert hp.clear(hp.read(INPUTS / name)).dispatch.cost == approx(cost, abs=0.5)

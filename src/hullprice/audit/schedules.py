@@ -155,6 +155,7 @@ class Inspection:
             low + series(ramp if unit.ramps_bind_start_stop else None) * self.hours
             for ramp in (unit.ramp_up, unit.ramp_down)
         )
+        rise[0] = rise[0] if unit.ramp_binds_first_start else np.inf
         stop_limit, stop_floor = series(unit.stop_limit), series(unit.stop_floor)
         outside = (output + up > np.minimum(series(unit.start_limit), rise) + MW) | (
             output < series(unit.start_floor) - MW

@@ -158,6 +158,7 @@ class ThermalUnit(Plant):
     ramps_bind_start_stop: bool = spec(
         False, doc="A start also ramps up from the minimum, and a stop down to it."
     )
+    ramp_binds_first_start: bool = spec(True, doc="False exempts a start in period 1 from that.")
     min_up_hours: Amount = spec(0.0, unit="h", doc="Shortest run, rounded up to whole periods.")
     min_down_hours: Amount = spec(0.0, unit="h", doc="Shortest rest, rounded up likewise.")
     must_run: bool = spec(False, doc="On in every period.")

@@ -91,6 +91,11 @@ def unit_parameters(unit: ThermalUnit, layout: PriceLayout) -> UnitParameters:
     by_period = [
         _stage(unit, layout, t, reach, len(energy), offers) for t in range(periods if varies else 1)
     ]
+    if not (unit.ramp_binds_first_start or unit.initially_on):
+        first, stages = by_period[0], by_period * (periods // len(by_period))
+        limit = max(first.start_limit, min(reach, at(unit.start_limit, 0)))
+        if first.start_limit < min(limit, first.mw[-1]):
+            by_period = [first._replace(start_limit=limit), *stages[1:]]
     ports = {offer.product: port for port, offer in enumerate(offers, len(energy))}
     return UnitParameters(
         tuple(by_period if len(set(by_period)) > 1 else by_period[:1]),

@@ -1,33 +1,30 @@
-"""The JSON of UnitCommitment.jl, versions 0.2 to 0.4.
+"""The JSON of UnitCommitment.jl, versions 0.2 to 0.5.
 
 Its money and ramps are for one time step, whatever the step's length.
 """
 
 from typing import Any
 
-import numpy as np
-
 from hullprice.errors import InputError
+from hullprice.formats.foreign import ucjl_plants as plants
 from hullprice.formats.foreign.translation import (
     NO_LIMIT,
     REQUIRED,
     Fields,
     Translation,
     checked_periods,
-    cost_fields,
-    to_list,
-    to_number,
+    coordinates,
 )
 from hullprice.market import (
     Bus,
     Contingency,
     Demand,
     Generator,
+    Interface,
     Line,
     Market,
+    Process,
     Reserve,
-    Storage,
-    ThermalUnit,
 )
 from hullprice.market.record import suggest
 
@@ -36,7 +33,11 @@ _SECTIONS = {
     "Generators": "_generator",
     "Storage units": "_storage",
     "Price-sensitive loads": "_load",
+    "Virtual transactions": "_virtual",
     "Transmission lines": "_line",
+    "Branches": "_branch",
+    "Shunt devices": "_shunt",
+    "Interfaces": "_interface",
     "Contingencies": "_contingency",
 }
 _HARMLESS = frozenset(
@@ -46,8 +47,19 @@ _HARMLESS = frozenset(
         "Scenario weight",
         "Provides flexible capacity?",
         "Flexiramp penalty ($/MW)",
-        "Latitude",
-        "Longitude",
+        "Investment cost weight",
+        "Maximum parallel circuits",
+        # Those of its AC models.
+        "Base MVA",
+        "Load (MVAr)",
+        "Bus type",
+        "Minimum voltage (p.u.)",
+        "Maximum voltage (p.u.)",
+        "Minimum reactive power (MVAr)",
+        "Maximum reactive power (MVAr)",
+        "Apparent power limit (MVA)",
+        "Shunt conductance (p.u.)",
+        "Shunt susceptance (p.u.)",
     }
 )
 _WORDS = {
@@ -71,8 +83,8 @@ class _Reader:
         self._into, self._top = into, Fields(data)
         settings = self._settings = Fields(self._top.get("Parameters", REQUIRED))
         version = str(settings.get("Version", "0.2"))
-        if version[:3] not in ("0.1", "0.2", "0.3", "0.4") or version[3:4].isdecimal():
-            into.unsupported(f"whatever version {version} adds to version 0.4")
+        if version[:3] not in ("0.1", "0.2", "0.3", "0.4", "0.5") or version[3:4].isdecimal():
+            into.unsupported(f"whatever version {version} adds to version 0.5")
         self._minutes = settings.number("Time step (min)", 60)
         if self._minutes <= 0:
             raise InputError("Time step (min): should be above 0")
@@ -86,7 +98,7 @@ class _Reader:
         if len(given) != 1:
             raise InputError("Parameters: give one of Time horizon (h) and Time horizon (min)")
         settings.periods = self._periods = checked_periods(given[0] / self._minutes)
-        self._dropped: set[str] = set()
+        self._types: dict[str, str] = {}
         self._old = _OLD_RESERVE in self._top.members("Reserves")
 
     def market(self) -> Market:
@@ -98,14 +110,22 @@ class _Reader:
                 with into.item(f"{section}, {name}", _WORDS):
                     fields = Fields(data, self._periods)
                     getattr(self, method)(name, fields)
+                    if (
+                        fields.get("Investment cost ($)")
+                        and fields.series("Investment cost ($)").any()
+                    ):
+                        into.unsupported("a candidate for investment", name)
                     into.check_keys(fields, _HARMLESS)
         for key in top.data.keys() - top.asked - {"SOURCE", "LICENSE"}:
             into.unsupported(f"the section {key}{suggest(key, top.asked)}")
-        penalty = self._settings.series("Power balance penalty ($/MW)", 1000.0) / self._hours
+        penalty = self._penalty(self._settings, "Power balance penalty ($/MW)", 1000.0)
         with into.item("Parameters"):
             into.check_keys(self._settings, _HARMLESS)
         return into.market(
-            periods=self._periods, period_minutes=self._minutes, unserved_load_price=penalty
+            periods=self._periods,
+            period_minutes=self._minutes,
+            currency="USD",
+            unserved_load_price=penalty,
         )
 
     def _reserves(self) -> None:
@@ -126,27 +146,32 @@ class _Reader:
         for name, data in reserves.items():
             with self._into.item(f"Reserves, {name}"):
                 fields = Fields(data, self._periods)
-                kind, amount = fields.name("Type").lower(), fields.series("Amount (MW)")
-                price = fields.series("Shortfall penalty ($/MW)", -1.0) / self._hours
+                kind, amount = (
+                    fields.name("Type").lower().replace("_", "-"),
+                    fields.series("Amount (MW)"),
+                )
+                price, parent = (
+                    self._penalty(fields, "Shortfall penalty ($/MW)", -1.0),
+                    fields.get("Parent"),
+                )
                 self._into.check_keys(fields, ())
-                if kind == "spinning":
+                self._types[name] = plants.FOR_ALL if self._old else kind
+                if kind in (plants.SPINNING, plants.NON_SPINNING):
                     self._into.add(
-                        Reserve,
-                        name,
-                        requirement=amount,
-                        shortfall_price=None if (price < 0).all() else price,
-                    )
+                        Reserve, name, requirement=amount, shortfall_price=price,
+                        counts_toward=None if parent is None else [parent],
+                    )  # fmt: skip
                 else:
                     self._into.unsupported(f"reserve of the type {kind}", name)
-                    self._dropped.add(name)
 
     def _bus(self, name: str, fields: Fields) -> None:
-        self._into.add(Bus, name, load=fields.series("Load (MW)"))
+        place = coordinates(fields.get("Longitude"), fields.get("Latitude"))
+        self._into.add(Bus, name, load=fields.series("Load (MW)"), **place)
 
     def _generator(self, name: str, fields: Fields) -> None:
         kind = str(fields.get("Type", "Thermal")).lower()
         if kind == "thermal":
-            self._thermal(name, fields)
+            plants.thermal(name, fields, self._hours, self._types, self._into)
         elif kind == "profiled":
             self._into.add(
                 Generator, name, bus=fields.name("Bus"), renewable=True,
@@ -156,97 +181,8 @@ class _Reader:
         else:
             raise InputError(f"Type: should be Thermal or Profiled, not {kind!r}")
 
-    def _thermal(self, name: str, fields: Fields) -> None:
-        hours = self._hours
-        mw, cost = (
-            np.array(
-                [fields.numbers(point, key) for point in to_list(fields.get(key, REQUIRED), key)]
-            )
-            for key in ("Production cost curve (MW)", "Production cost curve ($)")
-        )
-        delays, starts = (
-            [to_number(value, key) for value in to_list(fields.get(key, [default]), key)]
-            for key, default in (("Startup delays (h)", 1), ("Startup costs ($)", 0))
-        )
-        if len(mw) != len(cost) or not len(mw):
-            raise InputError(
-                "the two Production cost curve lists should be equally long, and not empty"
-            )
-        if len(delays) != len(starts):
-            raise InputError("Startup delays (h) and Startup costs ($) differ in length")
-        for key in ("Maximum daily energy (MWh)", "Maximum daily starts"):
-            if fields.get(key) is not None:
-                self._into.unsupported(key, name)
-        status, initial = fields.number("Initial status (h)"), fields.number("Initial power (MW)")
-        if status == 0:
-            raise InputError("Initial status (h): should not be 0")
-        must, fixed = fields.flags("Must run?", False), fields.flags("Commitment status")
-        if any(run and state is False for run, state in zip(must, fixed, strict=True)):
-            raise InputError("Must run? and Commitment status contradict each other")
-        commitment = [True if run else state for run, state in zip(must, fixed, strict=True)]
-        ramps = [fields.number(f"Ramp {way} limit (MW)", None) for way in ("up", "down")]
-        offers = [
-            {"product": str(p)}
-            for p in to_list(fields.get("Reserve eligibility", []), "Reserve eligibility")
-            if str(p) not in self._dropped
-        ]
-        provides = fields.flags("Provides spinning reserves?", True)
-        if self._old and any(provides):
-            offers = [
-                {"product": _OLD_NAME}
-                | ({} if all(provides) else {"limit": (mw[-1] * provides).tolist()})
-            ]
-        self._into.add(
-            ThermalUnit,
-            name,
-            bus=fields.name("Bus"),
-            min_output=mw[0],
-            max_output=mw[-1],
-            **cost_fields(np.stack([mw.T, cost.T / hours], axis=2).tolist()),
-            start_cost_by_time_off=list(zip(delays, starts, strict=True)),
-            stop_cost=fields.number("Shutdown cost ($)", 0.0),
-            ramp_up=ramps[0] and ramps[0] / hours,
-            ramp_down=ramps[1] and ramps[1] / hours,
-            start_limit=fields.number("Startup limit (MW)", None),
-            stop_limit=fields.number("Shutdown limit (MW)", None),
-            min_up_hours=fields.number("Minimum uptime (h)", 1),
-            min_down_hours=fields.number("Minimum downtime (h)", 1),
-            must_run=all(commitment),
-            commitment=None if all(commitment) or set(commitment) == {None} else commitment,
-            initially_on=status > 0,
-            initial_hours=abs(status),
-            initial_output=initial if status > 0 or initial > 1e-3 else None,
-            reserves=offers,
-        )
-
     def _storage(self, name: str, fields: Fields) -> None:
-        series, hours = fields.series, self._hours
-        self._into.add(
-            Storage,
-            name,
-            "storage",
-            bus=fields.name("Bus"),
-            min_level=series("Minimum level (MWh)", 0.0),
-            max_level=series("Maximum level (MWh)"),
-            min_charge=series("Minimum charge rate (MW)", 0.0),
-            max_charge=series("Maximum charge rate (MW)"),
-            min_discharge=series("Minimum discharge rate (MW)", 0.0),
-            max_discharge=series("Maximum discharge rate (MW)"),
-            charge_cost=series("Charge cost ($/MW)") / hours,
-            discharge_cost=series("Discharge cost ($/MW)") / hours,
-            charge_efficiency=series("Charge efficiency", 1.0),
-            discharge_efficiency=series("Discharge efficiency", 1.0),
-            retention=np.maximum(1 - series("Loss factor", 0.0), 0.0) ** (1 / hours),
-            initial_level=fields.number("Initial level (MWh)", 0.0),
-            min_final_level=fields.number("Last period minimum level (MWh)", None),
-            max_final_level=fields.number("Last period maximum level (MWh)", None),
-            exclusive=np.array(
-                [
-                    not both
-                    for both in fields.flags("Allow simultaneous charging and discharging", True)
-                ]
-            ),
-        )
+        plants.storage(name, fields, self._hours, self._into)
 
     def _load(self, name: str, fields: Fields) -> None:
         step = {
@@ -255,20 +191,76 @@ class _Reader:
         }
         self._into.add(Demand, name, "load", bus=fields.name("Bus"), steps=[step])
 
+    def _virtual(self, name: str, fields: Fields) -> None:
+        kind, most = fields.name("Type").upper(), fields.series("Maximum quantity (MW)")
+        if kind not in ("INC", "DEC", "UTC"):
+            raise InputError(f"Type: should be INC, DEC or UTC, not {kind!r}")
+        price = fields.series(f"{'Offer' if kind == 'INC' else 'Bid'} price ($/MW)") / self._hours
+        self._into.add(
+            Process, name, "virtual", technology="virtual", max_flow=most,
+            bus=fields.name("Source bus" if kind == "UTC" else "Bus"),
+            rate=-1.0 if kind == "DEC" else 1.0, marginal_cost=price if kind == "INC" else -price,
+            other_rates={fields.name("Sink bus"): -1.0} if kind == "UTC" else None,
+        )  # fmt: skip
+
+    def _penalty(self, fields: Fields, key: str, default: float) -> Any:
+        """By the hour. A negative one makes its limit hard."""
+        price = fields.series(key, default) / self._hours
+        if (price < 0).any() and not (price < 0).all():
+            raise InputError(f"{key}: should be negative in every time step, or in none")
+        return None if (price < 0).all() else price
+
     def _line(self, name: str, fields: Fields) -> None:
         if not (susceptance := fields.number("Susceptance (S)")):
             raise InputError("Susceptance (S): should not be 0")
-        limit = fields.series("Normal flow limit (MW)", None)
+        self._add_line(name, fields, 1 / susceptance, "MW")
+
+    def _branch(self, name: str, fields: Fields) -> None:
+        r, x = fields.number("Resistance (p.u.)", 0.0), fields.number("Reactance (p.u.)")
+        for key, neutral in (("Tap ratio (p.u.)", 1.0), ("Phase shift (rad)", 0.0)):
+            if fields.number(key, neutral) != neutral:
+                self._into.remark(
+                    f"{key} belongs to UnitCommitment.jl's AC models, and is not applied", name
+                )
+        for key in ("Minimum angle difference (rad)", "Maximum angle difference (rad)"):
+            if fields.get(key) is not None:
+                self._into.remark(
+                    "limits on angles belong to UnitCommitment.jl's AC models, and are not applied",
+                    name,
+                )
+        # Its DC models take the susceptance to be x / (r² + x²).
+        self._add_line(name, fields, x and (r * r + x * x) / x, "MVA")
+
+    def _add_line(self, name: str, fields: Fields, reactance: float, unit: str) -> None:
+        limit = fields.series(f"Normal flow limit ({unit})", None)
         # Here a line with no emergency limit keeps its normal one. In this format it has none.
-        emergency = fields.series("Emergency flow limit (MW)", None if limit is None else NO_LIMIT)
+        emergency = fields.series(
+            f"Emergency flow limit ({unit})", None if limit is None else NO_LIMIT
+        )
         self._into.add(
             Line, name, from_bus=fields.name("Source bus"), to_bus=fields.name("Target bus"),
-            reactance=1 / susceptance, limit=limit, emergency_limit=emergency,
-            overload_price=fields.series("Flow limit penalty ($/MW)", 5000.0) / self._hours,
+            reactance=reactance, limit=limit, emergency_limit=emergency,
+            overload_price=self._penalty(fields, "Flow limit penalty ($/MW)", 5000.0),
+        )  # fmt: skip
+
+    def _shunt(self, name: str, fields: Fields) -> None:
+        fields.asked |= {"Bus", "Susceptance (p.u.)", "Status"}
+        if fields.number("Conductance (p.u.)", 0.0):
+            self._into.remark(
+                "a shunt's conductance belongs to UnitCommitment.jl's AC models, and is not applied",
+                name,
+            )
+
+    def _interface(self, name: str, fields: Fields) -> None:
+        self._into.add(
+            Interface, name, lines=fields.members("Branches") or fields.members("Lines"),
+            max_flow=fields.series("Net flow upper limit (MW)", None),
+            min_flow=fields.series("Net flow lower limit (MW)", None),
+            overload_price=self._penalty(fields, "Flow limit penalty ($/MW)", 5000.0),
         )  # fmt: skip
 
     def _contingency(self, name: str, fields: Fields) -> None:
         if any([fields.get("Affected units"), fields.get("Affected generators")]):
             self._into.unsupported("the outage of a generator", name)
-        if lines := fields.get("Affected lines"):
+        if lines := fields.get("Affected lines", fields.get("Affected branches")):
             self._into.add(Contingency, name, lines=lines)
