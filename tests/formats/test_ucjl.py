@@ -84,6 +84,26 @@ def test_branches_share_flows_by_their_susceptance(cleared):
     assert flows == {"a": approx([60]), "b": approx([30])}
 
 
+def test_an_angle_limits_a_flow_and_a_shunt_is_a_load(cleared):
+    tie = {
+        "Source bus": "n",
+        "Target bus": "s",
+        "Reactance (p.u.)": 0.1,
+        "Maximum angle difference (rad)": 0.04,
+    }
+    shunt = {
+        "Bus": "s",
+        "Conductance (p.u.)": 0.05,
+        "Susceptance (p.u.)": 0.2,
+        "Status": [True, False],
+    }
+    generators = {"cheap": unit(0, 200, 10), "dear": unit(0, 200, 50, "s")}
+    dispatch = cleared(
+        [90, 90], generators, Branches={"tie": tie}, **{"Shunt devices": {"sh": shunt}}
+    )
+    assert dispatch.units["dear"].output == approx([55, 50])
+
+
 def test_virtual_transactions(cleared):
     virtual = {
         "inc": {"Type": "INC", "Bus": "n", "Offer price ($/MW)": 4, "Maximum quantity (MW)": 5},

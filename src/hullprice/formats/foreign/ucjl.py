@@ -5,6 +5,8 @@ Its money and ramps are for one time step, whatever the step's length.
 
 from typing import Any
 
+import numpy as np
+
 from hullprice.errors import InputError
 from hullprice.formats.foreign import ucjl_plants as plants
 from hullprice.formats.foreign.translation import (
@@ -29,6 +31,7 @@ from hullprice.market import (
 from hullprice.market.record import suggest
 
 _SECTIONS = {
+    "Shunt devices": "_shunt",
     "Buses": "_bus",
     "Generators": "_generator",
     "Storage units": "_storage",
@@ -36,7 +39,6 @@ _SECTIONS = {
     "Virtual transactions": "_virtual",
     "Transmission lines": "_line",
     "Branches": "_branch",
-    "Shunt devices": "_shunt",
     "Interfaces": "_interface",
     "Contingencies": "_contingency",
 }
@@ -99,6 +101,7 @@ class _Reader:
             raise InputError("Parameters: give one of Time horizon (h) and Time horizon (min)")
         settings.periods = self._periods = checked_periods(given[0] / self._minutes)
         self._types: dict[str, str] = {}
+        self._shunt_loads: dict[str, Any] = {}
         self._old = _OLD_RESERVE in self._top.members("Reserves")
 
     def market(self) -> Market:
@@ -166,7 +169,9 @@ class _Reader:
 
     def _bus(self, name: str, fields: Fields) -> None:
         place = coordinates(fields.get("Longitude"), fields.get("Latitude"))
-        self._into.add(Bus, name, load=fields.series("Load (MW)"), **place)
+        self._into.add(
+            Bus, name, load=fields.series("Load (MW)") + self._shunt_loads.get(name, 0.0), **place
+        )
 
     def _generator(self, name: str, fields: Fields) -> None:
         kind = str(fields.get("Type", "Thermal")).lower()
@@ -222,14 +227,19 @@ class _Reader:
                 self._into.remark(
                     f"{key} belongs to UnitCommitment.jl's AC models, and is not applied", name
                 )
-        for key in ("Minimum angle difference (rad)", "Maximum angle difference (rad)"):
-            if fields.get(key) is not None:
-                self._into.remark(
-                    "limits on angles belong to UnitCommitment.jl's AC models, and are not applied",
-                    name,
-                )
         # Its DC models take the susceptance to be x / (r² + x²).
-        self._add_line(name, fields, x and (r * r + x * x) / x, "MVA")
+        reactance = x and (r * r + x * x) / x
+        self._add_line(name, fields, reactance, "MVA")
+        least, most = (
+            fields.number(f"{end} angle difference (rad)", None) for end in ("Minimum", "Maximum")
+        )
+        if least is not None or most is not None:
+            # The angle across a line is its flow times its reactance.
+            size = self._settings.number("Base MVA") / abs(reactance)
+            self._into.add(
+                Interface, f"{name} angle", lines={name: np.sign(reactance)},
+                min_flow=least and least * size, max_flow=most and most * size,
+            )  # fmt: skip
 
     def _add_line(self, name: str, fields: Fields, reactance: float, unit: str) -> None:
         limit = fields.series(f"Normal flow limit ({unit})", None)
@@ -243,13 +253,14 @@ class _Reader:
             overload_price=self._penalty(fields, "Flow limit penalty ($/MW)", 5000.0),
         )  # fmt: skip
 
-    def _shunt(self, name: str, fields: Fields) -> None:
-        fields.asked |= {"Bus", "Susceptance (p.u.)", "Status"}
-        if fields.number("Conductance (p.u.)", 0.0):
-            self._into.remark(
-                "a shunt's conductance belongs to UnitCommitment.jl's AC models, and is not applied",
-                name,
-            )
+    def _shunt(self, _: str, fields: Fields) -> None:
+        bus, serving = fields.name("Bus"), np.array(fields.flags("Status", True), dtype=float)
+        if bus not in self._top.members("Buses"):
+            raise InputError(f"unknown bus {bus!r}")
+        fields.get("Susceptance (p.u.)")
+        if conductance := fields.number("Conductance (p.u.)", 0.0):
+            drawn = conductance * self._settings.number("Base MVA") * serving
+            self._shunt_loads[bus] = self._shunt_loads.get(bus, 0.0) + drawn
 
     def _interface(self, name: str, fields: Fields) -> None:
         self._into.add(
