@@ -15,9 +15,9 @@ from hullprice.formats.native import document, from_tables
 from hullprice.formats.native.shapes import MARKET, SERIES
 from hullprice.formats.native.to_tables import to_tables
 from hullprice.formats.output import csv_text, workbook_bytes, write_file
-from hullprice.formats.sheets import csv_files, heading, read_csv, untrimmable
+from hullprice.formats.tables.sheets import csv_files, heading, read_csv, untrimmable
+from hullprice.formats.tables.workbook import read_workbook
 from hullprice.formats.text import decode, parse_json, parse_toml, read_bytes
-from hullprice.formats.workbook import read_workbook
 from hullprice.market import Market
 
 _NETCDF = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")

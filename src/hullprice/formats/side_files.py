@@ -7,7 +7,7 @@ from typing import Any
 
 from hullprice.errors import InputError, reading
 from hullprice.formats.results import read_result
-from hullprice.formats.sheets import Sheet, heading, read_csv
+from hullprice.formats.tables.sheets import Sheet, heading, read_csv
 from hullprice.formats.text import parse_json
 from hullprice.market.record import Record, suggest
 from hullprice.result import Result

@@ -8,7 +8,7 @@ from typing import Any
 from hullprice.errors import InputError
 from hullprice.formats.native.document import SETTINGS, sections, to_market
 from hullprice.formats.native.shapes import MARKET, SERIES, Shape, child_columns, item_kind, shape
-from hullprice.formats.sheets import REMARKS, Row, Sheet, heading
+from hullprice.formats.tables.sheets import REMARKS, Row, Sheet, heading
 from hullprice.market import Market
 from hullprice.market.record import Record, series_fields, suggest
 

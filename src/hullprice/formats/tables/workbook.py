@@ -6,7 +6,7 @@ import zipfile
 from typing import Any
 
 from hullprice.errors import InputError
-from hullprice.formats.sheets import Sheet, heading
+from hullprice.formats.tables.sheets import Sheet, heading
 from hullprice.formats.text import MAX_BYTES, TOO_LARGE
 
 _MERGE = re.compile(rb"""<(?:\w+:)?mergeCell\s[^>]*?ref=["']([A-Z]+\d+:[A-Z]+\d+)""")

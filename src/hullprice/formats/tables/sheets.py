@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from hullprice.errors import InputError, reading
-from hullprice.formats.numbers import Notation
 from hullprice.formats.output import GUARDED, guard
+from hullprice.formats.tables.numbers import Notation
 from hullprice.formats.text import decode, read_bytes
 from hullprice.market.record import suggest
 from hullprice.result.tables import Table
