@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from hullprice.errors import InputError, reading
+from hullprice.formats.archives import ZIP, is_workbook, unpacked
 from hullprice.formats.foreign import egret, matpower, order_book, pglib, pypsa, ucjl
 from hullprice.formats.foreign.translation import Translation
 from hullprice.formats.native import document, from_tables
@@ -56,12 +57,21 @@ def _refuse_other_tables(folder: Path, files: Collection[str]) -> None:
             )
 
 
-def _read_file(path: Path, into: Translation) -> Market:
+def _read_file(path: Path, into: Translation, packed: bool = False) -> Market:
     content = read_bytes(path)
     if content.startswith(_NETCDF):
         return pypsa.read_path(path, into)
-    if content.startswith(b"PK\x03\x04"):
+    if content.startswith(ZIP) and is_workbook(content):
         return from_tables.read(read_workbook(content))
+    if content.startswith(ZIP):
+        if packed:
+            raise InputError("it is a zip file inside a zip file: unpack it")
+        with unpacked(content) as inner:
+            return (
+                _read_folder(inner, into)
+                if inner.is_dir()
+                else _read_file(inner, into, packed=True)
+            )
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("it is an old or password-protected Excel file: save it as plain xlsx")
     text = decode(content, into.warnings)

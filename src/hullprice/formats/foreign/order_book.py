@@ -7,7 +7,8 @@ import numpy as np
 
 from hullprice.errors import InputError
 from hullprice.formats.foreign.translation import Translation, checked_periods
-from hullprice.formats.tables.sheets import Row, Sheet
+from hullprice.formats.tables.rows import Row
+from hullprice.formats.tables.sheets import Sheet
 from hullprice.market import Bus, ConditionalOrder, CurveOrder, Link, Market
 from hullprice.market.record import suggest
 

@@ -3,16 +3,33 @@
 import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 from hullprice.errors import InputError
 from hullprice.formats.native.document import SETTINGS, sections, to_market
-from hullprice.formats.native.shapes import MARKET, SERIES, Shape, child_columns, item_kind, shape
-from hullprice.formats.tables.sheets import REMARKS, Row, Sheet, heading
+from hullprice.formats.native.shapes import (
+    MARKET,
+    SERIES,
+    Shape,
+    child_columns,
+    is_flag,
+    item_kind,
+    shape,
+    unit_of,
+)
+from hullprice.formats.tables.rows import Row
+from hullprice.formats.tables.sheets import REMARKS, Sheet, bare_heading, heading, with_unit
+from hullprice.formats.tables.units import Converter, Unit, parse_unit, scaled
 from hullprice.market import Market
 from hullprice.market.record import Record, series_fields, suggest
 
-_WORDS = {"true": True, "yes": True, "false": False, "no": False, "free": "free"}
+# What spreadsheets in other languages write for true and for false.
+_TRUE = "true yes wahr ja vrai oui verdadero sí vero verdadeiro waar sant sand sann tosi prawda pravda igaz истина doğru"
+_FALSE = "false no falsch nein faux non falso onwaar falskt falsk usann epätosi fałsz nepravda hamis ложь yanliş yanlış"
+_WORDS = (
+    dict.fromkeys(_TRUE.split(), True) | dict.fromkeys(_FALSE.split(), False) | {"free": "free"}
+)
 # A table whose name begins so is the user's own, and is not read.
 _ASIDE = (*REMARKS, "readme", "read_me")
 
@@ -22,7 +39,8 @@ class _Reader:
         self._sheets = {
             name: sheet for name, sheet in sheets.items() if not name.startswith(_ASIDE)
         }
-        self._series: dict[str, list[Any]] = {}
+        self._series: dict[str, list[tuple[Any, Unit | None]]] = {}
+        self._units = Converter()
         self._used: set[str] = set()
         self.problems: list[str] = []
 
@@ -48,7 +66,7 @@ class _Reader:
             tables += [section, *children]
             with self._noting():
                 rows = (
-                    self._sheets.pop(section).rows("name", kind.model_fields)
+                    self._sheets.pop(section).rows("name", kind.model_fields, units=True)
                     if section in self._sheets
                     else []
                 )
@@ -61,6 +79,9 @@ class _Reader:
             for name, sheet in self._sheets.items()
             if name not in tables
         ]
+        if self._units.currency and not self.problems:
+            with self._noting():
+                data["currency"] = self._currency(data.get("currency"))
         if not self.problems:
             self.problems += [
                 f"the series {name!r} is used nowhere: name it in a cell, or remove it"
@@ -78,7 +99,7 @@ class _Reader:
                 raise InputError(f"{sheet.name}: the series {column!r} is given twice")
             self._series[column] = []
             with self._noting():
-                self._series[column] = [_plain(row.value(column)) for row in rows]
+                self._series[column] = [_quantity(row, column) for row in rows]
 
     def _settings(self) -> dict[str, Any]:
         data: dict[str, Any] = {}
@@ -88,7 +109,7 @@ class _Reader:
             )
         for row in self._sheets.pop(MARKET).rows("field", ["field", "value"]):
             with self._noting():
-                field = heading(row.text("field"))
+                field, unit = with_unit(row.text("field"), SETTINGS)
                 if field == "warnings":
                     data.setdefault(field, []).append(row.text("value"))
                 elif field in data:
@@ -98,37 +119,93 @@ class _Reader:
                         f"{row.place}: unknown field {field!r}{suggest(field, SETTINGS)}"
                     )
                 elif "value" in row.cells:
-                    data[field] = self._value(row, "value", field in series_fields(Market))
+                    cell = replace(row, cells={field: row.cells["value"]}, columns={field: unit})
+                    data[field] = (
+                        self._field(cell, Market, field)
+                        if field in SETTINGS
+                        else row.value("value")
+                    )
         return data
+
+    def _currency(self, given: str | None) -> str | None:
+        """The market's own, which the headers and cells must agree with; or else theirs."""
+        try:
+            Converter(given).factor(parse_unit(self._units.currency or ""), "money")
+        except InputError:
+            raise InputError(
+                f"the currency is {given}, but figures are in {self._units.currency}"
+            ) from None
+        return given or self._units.currency
 
     def _record(self, row: Row, kind: type[Record]) -> dict[str, Any]:
         fields: dict[str, Any] = {}
-        for field in row.cells.keys() & kind.model_fields.keys():
+        for field in (name for name in row.cells if name in kind.model_fields):
             with self._noting():
-                if shape(kind, field) is Shape.TEXT:
-                    choice = "Literal" in repr(kind.model_fields[field].annotation)
-                    fields[field] = row.text(field).lower() if choice else row.text(field)
-                elif shape(kind, field) is Shape.VALUE:
-                    fields[field] = self._value(row, field, field in series_fields(kind))
-                else:
-                    fields[field] = _listed(row, field)
+                fields[field] = self._field(row, kind, field)
         return fields
 
-    def _value(self, row: Row, column: str, may_vary: bool) -> Any:
-        value = _plain(row.value(column))
-        if not (may_vary and isinstance(value, str)):
-            return value
-        alike = (
-            [value]
-            if value in self._series
-            else [name for name in self._series if heading(name) == heading(value)]
+    def _field(self, row: Row, kind: type[Record], field: str) -> Any:
+        if shape(kind, field) is Shape.VALUE:
+            return self._value(row, field, kind, field)
+        if unit := row.columns.get(field):
+            raise InputError(
+                f"{row.place}, {field}: it is no figure, so it takes no unit such as {unit.text}"
+            )
+        if shape(kind, field) is not Shape.TEXT:
+            return _listed(row, field)
+        choice = "Literal" in repr(kind.model_fields[field].annotation)
+        return row.text(field).lower() if choice else row.text(field)
+
+    def _value(self, row: Row, column: str, kind: type[Record], field: str) -> Any:
+        may_vary, wanted, cell = (
+            field in series_fields(kind),
+            unit_of(kind, field),
+            row.cells.get(column),
         )
+        # A series may have a name such as 5MW or sand, which would read as a figure or a flag.
+        named = may_vary and cell in self._series and isinstance(row.value(column), str)
+        value, unit = (cell, row.columns[column]) if named else row.quantity(column)
+        if is_flag(kind, field) and not named:
+            value = _plain(value)
+        if not (may_vary and isinstance(value, str)) or (value == "free" and not named):
+            return self._converted(f"{row.place}, {column}", value, unit, wanted)
+        alike = (
+            [value] if named else [name for name in self._series if heading(name) == heading(value)]
+        )
+        alike = alike or [name for name in self._series if bare_heading(name) == heading(value)]
         if len(alike) != 1:
             raise InputError(
                 f"{row.place}, {column}: {value!r} is neither a number nor a series{suggest(value, self._series)}"
             )
         self._used.add(alike[0])
-        return self._series[alike[0]]
+        place = f"{row.place}, {column}, the series {alike[0]!r}"
+        suffix = bracketed(alike[0])[1]
+        # Where a cell spells it out, the W of `load (W)` is as likely a place as a unit.
+        if not (named and len(suffix) == 1 and suffix.isalnum()):
+            unit = parse_unit(suffix) or unit
+        return [
+            self._converted(place, one, fuller(own, unit), wanted)
+            for one, own in self._series[alike[0]]
+        ]
+
+    def _pair(self, row: Row, columns: list[str], units: str) -> list[Any]:
+        wanted = units.strip("[]").split(", ") if "," in units else ["", ""]
+        pair = [
+            self._converted(f"{row.place}, {column}", *row.quantity(column), unit)
+            for column, unit in zip(columns, wanted, strict=True)
+        ]
+        return [
+            value if type(value) is float else row.number(column)
+            for column, value in zip(columns, pair, strict=True)
+        ]
+
+    def _converted(self, place: str, value: Any, unit: Unit | None, wanted: str) -> Any:
+        if unit is None or type(value) not in (int, float):
+            return value
+        try:
+            return scaled(float(value), self._units.factor(unit, wanted))
+        except InputError as error:
+            raise InputError(f"{place}: {error}") from None
 
     def _attach(
         self, sheet: Sheet, kind: type[Record], field: str, items: list[dict[str, Any]]
@@ -136,7 +213,7 @@ class _Reader:
         columns, form = child_columns(kind, field) or [], shape(kind, field)
         owners = {item.get("name", ""): item for item in items}
         inline = {name for name, item in owners.items() if field in item}
-        for row in sheet.rows("owner", ["owner", *columns]):
+        for row in sheet.rows("owner", ["owner", *columns], units=True):
             with self._noting():
                 name = row.text("owner")
                 if name not in owners:
@@ -149,20 +226,25 @@ class _Reader:
                 elif form is Shape.WEIGHTS:
                     if row.text("item") in held:
                         raise InputError(f"{row.place}: {row.text('item')} is given twice")
-                    held[row.text("item")] = self._value(row, "value", field in series_fields(kind))
+                    held[row.text("item")] = self._value(row, "value", kind, field)
                 elif form is Shape.PAIRS:
-                    held.append([row.number(column) for column in columns])
+                    held.append(self._pair(row, columns, unit_of(kind, field)))
                 else:
                     if row.whole("period") not in (max(len(held), 1), len(held) + 1):
                         raise InputError(
                             f"{row.place}: each owner's periods should count up from 1"
                         )
                     held += [[]] * (row.whole("period") - len(held))
-                    held[-1] = [*held[-1], [row.number(column) for column in columns[1:]]]
+                    held[-1] = [*held[-1], self._pair(row, columns[1:], unit_of(kind, field))]
 
 
 def _plain(value: Any) -> Any:
     return _WORDS.get(value.lower(), value) if isinstance(value, str) else value
+
+
+def _quantity(row: Row, column: str) -> tuple[Any, Unit | None]:
+    value, own = row.quantity(column)
+    return _plain(value), own
 
 
 def _listed(row: Row, column: str) -> Any:

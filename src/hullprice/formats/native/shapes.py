@@ -53,6 +53,15 @@ def shape(kind: type[Record], field: str) -> Shape:
     return Shape.TEXT if str in leaves else Shape.VALUE
 
 
+def unit_of(kind: type[Record], field: str) -> str:
+    extra = kind.model_fields[field].json_schema_extra
+    return str(extra.get("unit", "")) if isinstance(extra, dict) else ""
+
+
+def is_flag(kind: type[Record], field: str) -> bool:
+    return bool in _leaves(kind.model_fields[field].annotation)
+
+
 def item_kind(kind: type[Record], field: str) -> type[Record]:
     inner = record_in(kind.model_fields[field].annotation)
     assert inner is not None

@@ -3,10 +3,16 @@
 import re
 from collections.abc import Iterable
 
+from hullprice.formats.tables.units import Unit, parse_unit
+
 _SPACES = re.compile(r"(?<=\d)[\s'’](?=\d{3}(\D|$))")
 _DIGITS = re.compile(r"[+-]?[\d.,]*\d[\d.,]*([eE][+-]?\d+)?")
 # Reads as a thousand and something, or as one and a bit.
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_WITH_UNIT = re.compile(
+    r"(?P<sign>[+-]?)(?P<before>[^\d\s.,+-]*)\s*(?P<digits>[+-]?[.,]?\d(?:[\d.,\s'’]*\d)?(?:[eE][+-]?\d+)?)\s*(?P<after>(?:[^\d\s.,].*)?)"
+)
+_LONGEST = 80
 _FORMS = {
     ".": re.compile(r"[+-]?(\d*|[1-9]\d{0,2}(,\d{3})+)(\.\d*)?([eE][+-]?\d+)?"),
     ",": re.compile(r"[+-]?(\d*|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?([eE][+-]?\d+)?"),
@@ -17,13 +23,27 @@ def _bare(text: str) -> str:
     return _SPACES.sub("", text.strip()).replace("−", "-")
 
 
+def split_unit(cell: str) -> tuple[str, Unit | None]:
+    """A figure's digits and its unit, as in $3,000, 90% or 5 MW. Any other text comes back whole."""
+    text = cell.strip().replace("−", "-")
+    # Accountants put a negative sum in brackets.
+    owed = text.startswith("(") and text.endswith(")")
+    found = _WITH_UNIT.fullmatch(text[1:-1] if owed else text) if len(text) < _LONGEST else None
+    if found and (found["before"] or found["after"]):
+        unit = parse_unit(found["before"] + found["after"])
+        if unit and (unit.currency or not (owed or found["before"])):
+            return "-" * owed + found["sign"] + found["digits"], unit
+    return cell, None
+
+
 class Notation:
     """The decimal mark of one table, from the cells that can be read in only one way."""
 
     def __init__(self, cells: Iterable[str], usual: str | None) -> None:
         """`usual` is the mark that the table's kind settles, if it does."""
         marks = set()
-        for text in map(_bare, {cell for cell in cells if "." in cell or "," in cell}):
+        for cell in {cell for cell in cells if "." in cell or "," in cell}:
+            text = _bare(split_unit(cell)[0] if not _DIGITS.fullmatch(cell) else cell)
             if _DIGITS.fullmatch(text) and not _EITHER.fullmatch(text):
                 marks |= {mark for mark, form in _FORMS.items() if form.fullmatch(text)}
         self._marks, self._usual = marks, usual

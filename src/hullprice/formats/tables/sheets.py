@@ -4,7 +4,7 @@ import csv
 import io
 import math
 import re
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -14,12 +14,16 @@ from typing import Any
 from hullprice.errors import InputError, reading
 from hullprice.formats.output import GUARDED, guard
 from hullprice.formats.tables.numbers import Notation
+from hullprice.formats.tables.rows import Row, Unreadable
+from hullprice.formats.tables.units import Unit, bracketed, parse_unit
 from hullprice.formats.text import decode, read_bytes
 from hullprice.market.record import suggest
 from hullprice.result.tables import Table
 
 _DELIMITERS = ",;\t|"
 _MOST_TITLE_ROWS = 30
+_LONGEST_HEADER = 100
+_ROW_NUMBERS = ("unnamed:_0", "index", "#", "row", "no", "no.")
 # A column of the user's own, which is not read unless it is a field or holds only numbers.
 REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 _TOTAL = re.compile(r"(grand )?(total|sum)s?:?", re.IGNORECASE)
@@ -30,42 +34,20 @@ def heading(text: object) -> str:
     return re.sub(r"[\s_-]+", "_", str(text).strip().lower())
 
 
-@dataclass(frozen=True)
-class Row:
-    """Its filled cells, by heading."""
+def bare_heading(text: object) -> str:
+    """The same, without what is in brackets at its end."""
+    return heading(bracketed(str(text))[0])
 
-    place: str
-    cells: dict[str, Any]
-    notation: Notation
 
-    def text(self, column: str) -> str:
-        value = self._required(column)
-        return str(int(value) if isinstance(value, float) and value.is_integer() else value)
-
-    def value(self, column: str) -> Any:
-        """A number if it reads as one, and otherwise the cell as it is."""
-        cell = self._required(column)
-        try:
-            number = self.notation.number(cell) if isinstance(cell, str) else None
-        except ValueError as error:
-            raise InputError(f"{self.place}, {column}: {error}") from None
-        return cell if number is None else number
-
-    def number(self, column: str) -> float:
-        value = self.value(column)
-        if type(value) not in (int, float) or not abs(value) < 1e300:
-            raise InputError(f"{self.place}, {column}: should be a number, not {value!r}")
-        return float(value)
-
-    def whole(self, column: str) -> int:
-        if not (value := self.number(column)).is_integer():
-            raise InputError(f"{self.place}, {column}: should be a whole number, not {value:g}")
-        return int(value)
-
-    def _required(self, column: str) -> Any:
-        if column not in self.cells:
-            raise InputError(f"{self.place}, {column}: is missing")
-        return self.cells[column]
+def with_unit(header: str, known: Collection[str]) -> tuple[str, Unit | None]:
+    """The known name that a header begins with, if all the rest is a unit; or else just its heading."""
+    if heading(header) not in known and len(header) < _LONGEST_HEADER:
+        for cut in reversed([found.start() for found in re.finditer(r"[\s_,/(\[]", header)]):
+            if heading(header[:cut]) in known and (
+                unit := parse_unit(header[cut:].strip(" \n_,/()[]"))
+            ):
+                return heading(header[:cut]), unit
+    return heading(header), None
 
 
 @dataclass(frozen=True)
@@ -76,23 +58,29 @@ class Sheet:
     content: str | list[list[Any]]
 
     def rows(
-        self, key: str, known: Collection[str] | None = None, exact: bool = False
+        self,
+        key: str,
+        known: Collection[str] | None = None,
+        exact: bool = False,
+        units: bool = False,
     ) -> list[Row]:
         """The rows below the header, which is the first row with the column `key`.
 
-        With `known`, any other column is refused. With `exact`, the others keep their spelling.
+        With `known`, any other column is refused; with `units` too, a unit may follow a column's name.
+        With `exact`, the others keep their spelling, and an unnamed first column may stand for the key.
         """
-        grid, top, usual = self._find(key)
-        names = [
-            heading(c) if c is not None and (not exact or heading(c) == key) else c and str(c)
-            for c in grid[top]
+        grid, top, usual = self._find(key, unnamed=exact)
+        header, body = grid[top], grid[top + 1 :]
+        if exact and key not in map(bare_heading, header):
+            header = [key, *header[1:]]
+        names: list[Any] = [
+            cell if cell is None else str(cell) if exact and heading(cell) != key else heading(cell)
+            for cell in header
         ]
-        problems = [
-            f"{self.name}: the column {n!r} is given twice"
-            for n in dict.fromkeys(names)
-            if n and names.count(n) > 1
-        ]
-        body = grid[top + 1 :]
+        given: list[Unit | None] = [None] * len(names)
+        for k, cell in enumerate(header if units else ()):
+            if cell is not None:
+                names[k], given[k] = with_unit(str(cell), known or ())
         aside = {
             k
             for k, name in enumerate(names)
@@ -100,6 +88,13 @@ class Sheet:
             and name not in (known or ())
             and (known is not None or not _numeric(body, k))
         }
+        if _is_row_numbers(names[0], body, known):
+            aside.add(0)
+        problems = [
+            f"{self.name}: the column {n!r} is given twice"
+            for n, count in Counter(names).items()
+            if n and count > 1
+        ]
         if known is not None:
             problems += [
                 f"{self.name}: unknown column {n!r}{suggest(n, known)}"
@@ -109,31 +104,48 @@ class Sheet:
         if aside:
             body = [[None if k in aside else cell for k, cell in enumerate(row)] for row in body]
         notation = Notation((cell for row in body for cell in row if isinstance(cell, str)), usual)
+        columns = {name: given[k] for k, name in enumerate(names) if name and k not in aside}
         rows = []
         for number, cells in enumerate(body, top + 2):
+            place = f"{self.name}, row {number}"
             filled = {k: cell for k, cell in enumerate(cells) if cell is not None}
             if any(k >= len(names) or not names[k] for k in filled):
                 problems.append(
-                    f"{self.name}, row {number}: a cell is under no heading; is a decimal comma or a name unquoted?"
+                    f"{place}: a cell is under no heading; is a decimal comma or a name unquoted?"
                 )
             elif filled:
                 rows.append(
-                    Row(
-                        f"{self.name}, row {number}",
-                        {names[k]: cell for k, cell in filled.items()},
-                        notation,
-                    )
+                    Row(place, {names[k]: cell for k, cell in filled.items()}, notation, columns)
                 )
+                problems += [
+                    f"{place}, {names[k]}: {cell.cause}"
+                    for k, cell in filled.items()
+                    if isinstance(cell, Unreadable)
+                ]
         if _ends_in_a_total(rows):
             problems.append(f"{rows[-1].place}: this row adds up the others: remove it")
         if problems:
             raise InputError(*problems)
         return rows
 
-    def _find(self, key: str) -> tuple[list[list[Any]], int, str | None]:
+    def headings(self) -> dict[str, None]:
+        """The bare headings that the first rows could hold, in order."""
+        readings = self._readings(_MOST_TITLE_ROWS)
+        return {
+            bare_heading(c): None
+            for grid, _ in readings
+            for row in grid
+            for c in row
+            if isinstance(c, str)
+        }
+
+    def _find(self, key: str, unnamed: bool) -> tuple[list[list[Any]], int, str | None]:
         found: list[tuple[int, int, int, str]] = []
+        unnamed = unnamed and key not in self.headings()
         for grid, usual in self._readings(_MOST_TITLE_ROWS):
-            tops = [k for k, row in enumerate(grid) if key in map(heading, row)]
+            tops = [k for k, row in enumerate(grid) if key in map(bare_heading, row)]
+            # A frame saved with its index has no name over it.
+            tops += [0] * (unnamed and len(grid) > 0 and len(grid[0]) > 1 and grid[0][0] is None)
             # A title may be the key's own word, so the widest such row wins.
             found += [(sum(c is not None for c in grid[k]), -k, -len(found), usual) for k in tops]
         if not found:
@@ -192,6 +204,15 @@ class Sheet:
 def _numeric(body: list[list[Any]], column: int) -> bool:
     cells = [row[column] for row in body if column < len(row) and row[column] is not None]
     return bool(cells) and all(re.fullmatch(r"[-+−\d.,\seE]+", str(cell)) for cell in cells)
+
+
+def _is_row_numbers(name: str | None, body: list[list[Any]], known: Collection[str] | None) -> bool:
+    """A first column that only counts the rows, as pandas and spreadsheets add."""
+    # Where any name may be data, only the one that pandas makes up is taken for none.
+    if name is not None and heading(name) not in _ROW_NUMBERS[: 1 if known is None else None]:
+        return False
+    cells = [str(row[0]) for row in body if row and row[0] is not None]
+    return all(map(str.isdecimal, cells))
 
 
 def _ends_in_a_total(rows: list[Row]) -> bool:

@@ -2,42 +2,41 @@
 
 import io
 import re
-import zipfile
 from typing import Any
 
 from hullprice.errors import InputError
+from hullprice.formats.archives import open_archive
+from hullprice.formats.tables.rows import Percentage, Unreadable
 from hullprice.formats.tables.sheets import Sheet, heading
-from hullprice.formats.text import MAX_BYTES, TOO_LARGE
 
-_MERGE = re.compile(rb"""<(?:\w+:)?mergeCell\s[^>]*?ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
+MAX_CELLS = 20_000_000
+_TAG = "{http://schemas.openxmlformats.org/spreadsheetml/2006/main}"
+_UNSAVED = Unreadable("its formula has no saved value; open and save the workbook")
+
+# By row and then by column, each from 1.
+Cells = dict[int, dict[int, Any]]
 
 
 def read_workbook(content: bytes) -> dict[str, Sheet]:
     """By heading. Empty sheets are left out."""
     from openpyxl import load_workbook
 
+    archive = open_archive(content)
     try:
-        archive = zipfile.ZipFile(io.BytesIO(content))
-        if sum(item.file_size for item in archive.infolist()) > MAX_BYTES:
-            raise InputError(TOO_LARGE)
-        books = [
-            load_workbook(io.BytesIO(content), read_only=True, data_only=flag)
-            for flag in (True, False)
-        ]
+        book = load_workbook(io.BytesIO(content), read_only=True)
+        # Libraries that cannot work a formula out save a zero, and ask for all to be worked out on opening.
+        unworked = (
+            re.search(rb"fullCalcOnLoad=.(1|true)", archive.read("xl/workbook.xml")) is not None
+        )
         sheets: dict[str, Sheet] = {}
-        for values, formulas in zip(*(book.worksheets for book in books), strict=True):
-            grid, name = _values(values, formulas), heading(values.title)
-            if not any(cell is not None for row in grid for cell in row):
-                continue
-            if name in sheets:
+        for sheet in book.worksheets:
+            cells, name = _cells(book, sheet, unworked), heading(sheet.title)
+            if cells and name in sheets:
                 raise InputError(
-                    f"the sheets {sheets[name].name!r} and {values.title!r} are the same table"
+                    f"the sheets {sheets[name].name!r} and {sheet.title!r} are the same table"
                 )
-            # The library's quick reader does not give the merged ranges.
-            width = max(map(len, grid))
-            for merged in _MERGE.findall(archive.read(values._worksheet_path)):
-                _spread(grid, width, merged.decode())
-            sheets[name] = Sheet(values.title, grid)
+            if cells:
+                sheets[name] = Sheet(sheet.title, _grid(cells))
     except InputError:
         raise
     except Exception as error:
@@ -46,30 +45,65 @@ def read_workbook(content: bytes) -> dict[str, Sheet]:
     return sheets
 
 
-def _values(values: Any, formulas: Any) -> list[list[Any]]:
-    # Some programs record the wrong size for a sheet.
-    values.reset_dimensions()
-    formulas.reset_dimensions()
-    grid = [list(row) for row in values.iter_rows(values_only=True)]
-    for row, sources in zip(grid, formulas.iter_rows(), strict=True):
-        for value, source in zip(row, sources, strict=True):
-            if value is None and source.data_type == "f":
-                raise InputError(
-                    f"{values.title}, {source.coordinate}: its formula has no saved value; open and save the workbook"
-                )
-    return grid
+def _cells(book: Any, sheet: Any, unworked: bool) -> Cells:
+    """The library's public readers fill in every blank up to the last cell that has a style, so its parser is used."""
+    from openpyxl.cell.read_only import ReadOnlyCell
+    from openpyxl.worksheet._reader import WorkSheetParser
+
+    percent: dict[int, bool] = {}
+
+    class Parser(WorkSheetParser):  # type: ignore[misc]
+        def parse_cell(self, element: Any) -> tuple[int, Any]:
+            cell = super().parse_cell(element)
+            value, style = cell["value"], cell["style_id"]
+            if element.find(f"{_TAG}f") is not None:
+                gives_blank = element.get("t") == "str" and element.find(f"{_TAG}v") is not None
+                if (value is None and not gives_blank) or (
+                    unworked and type(value) is int and not value
+                ):
+                    value = _UNSAVED
+            if cell["data_type"] == "e" and value is not None:
+                value = Unreadable(f"it holds the error {value}")
+            if style and type(value) in (int, float):
+                if style not in percent:
+                    shown = ReadOnlyCell(sheet, 1, 1, None, style_id=style).number_format
+                    percent[style] = "%" in re.sub(r'"[^"]*"|\\.', "", shown)
+                value = Percentage(value) if percent[style] else value
+            return cell["column"], value
+
+    with sheet._get_source() as source:
+        parser = Parser(
+            source, sheet._shared_strings, data_only=True, epoch=book.epoch,
+            date_formats=book._date_formats, timedelta_formats=book._timedelta_formats,
+        )  # fmt: skip
+        rows = ((number, {k: v for k, v in row if v is not None}) for number, row in parser.parse())
+        cells = {number: row for number, row in rows if row}
+    height, width = max(cells, default=0), max(map(max, cells.values()), default=0)
+    if height * width > MAX_CELLS:
+        raise InputError(
+            f"{sheet.title}: its filled cells reach over {height:,} rows and {width:,} columns, past the limit of {MAX_CELLS:,} cells"
+        )
+    room = height * width
+    for merged in parser.merged_cells.mergeCell if parser.merged_cells else ():
+        room -= _spread(cells, merged.bounds, height, width)
+        if room < 0:
+            raise InputError(f"{sheet.title}: its merged cells overlap")
+    return cells
 
 
-def _spread(grid: list[list[Any]], width: int, merged: str) -> None:
-    """Give every cell of a merged range its value, which the file keeps only in the first."""
-    from openpyxl.utils import range_boundaries
-
-    left, top, right, bottom = (int(edge or 0) for edge in range_boundaries(merged))
-    rows = grid[top - 1 : bottom]
+def _spread(cells: Cells, bounds: tuple[int, int, int, int], height: int, width: int) -> int:
+    """Give every cell of a merged range its value, which the file keeps only in the first; and count them."""
+    left, top, right, bottom = bounds
+    first = cells.get(top, {})
     # One that is alone in its row is a title.
-    if not rows or len(rows[0]) < left or sum(cell is not None for cell in rows[0]) < 2:
-        return
-    value, right = rows[0][left - 1], min(right, width)
-    for row in rows:
-        row += [None] * (right - len(row))
-        row[left - 1 : right] = [value] * (right - left + 1)
+    if left not in first or len(first) < 2:
+        return 0
+    columns, rows = range(left, min(right, width) + 1), range(top, min(bottom, height) + 1)
+    for number in rows:
+        cells.setdefault(number, {}).update(dict.fromkeys(columns, first[left]))
+    return len(columns) * len(rows)
+
+
+def _grid(cells: Cells) -> list[list[Any]]:
+    rows = (cells.get(number, {}) for number in range(1, max(cells) + 1))
+    return [[row.get(k) for k in range(1, max(row, default=0) + 1)] for row in rows]
