@@ -6,6 +6,9 @@ import pytest
 from pytest import approx
 
 import hullprice as hp
+from hullprice.problem.coupled import solve_coupled
+from hullprice.problem.parties import Problem
+from hullprice.runtime import Budget
 
 PAPER = {"periods": 24, "reserves": False, "fixed_renewables": True}
 
@@ -54,7 +57,8 @@ def test_hull_values(cases, expected, folder):
 
 
 @pytest.mark.parametrize(
-    "folder", ["egret/tiny_uc_9", "egret/tiny_uc_tc", "egret/test_case_1", "order-books/"]
+    "folder",
+    ["egret/tiny_uc_9", "egret/tiny_uc_tc", "egret/test_case_1", "order-books/"],
 )
 def test_optimal_costs(cases, expected, folder):
     for name, answer in answers(expected, folder):
@@ -64,10 +68,20 @@ def test_optimal_costs(cases, expected, folder):
         assert hp.verify(market, result) == []
 
 
+def test_egrets_case_with_every_ancillary_service(cases, expected):
+    """Its hull prices take minutes, so only its dispatch is solved here."""
+    problem = Problem(hp.read(cases / "egret/tiny_uc_1.json"))
+    everyone, system = problem.stack(range(len(problem.parties))), problem.system
+    cost = (
+        solve_coupled(everyone, system, system.rows, Budget()).solution.objective
+        * problem.layout.money
+    )
+    assert cost == approx(expected["egret/tiny_uc_1.json"]["cost"], rel=1e-8)
+
+
 @pytest.mark.parametrize(
     ("name", "words"),
     [
-        ("egret/tiny_uc_1.json", "regulation_up_requirement"),
         ("egret/tiny_uc_2.json", "fuel_supply"),
         ("unitcommitment-jl/case14-flex.json.gz", "flexiramp"),
     ],

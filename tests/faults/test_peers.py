@@ -35,6 +35,7 @@ pytestmark = pytest.mark.filterwarnings("ignore")
         ("ucjl-start-ramp.json", 7300, None),
         ("ucjl-start-limit.json", 1400, "is raised to it"),
         ("ucjl-interface.json", 3400, None),
+        ("egret-spinning.json", 500, None),
         ("egret-fractional-initial-status.json", 5200, None),
     ],
 )

@@ -96,12 +96,69 @@ def test_the_cost_is_egrets(tmp_path, seed, minutes):
     assert result.dispatch.cost == approx(egret_cost(data), rel=1e-6)
 
 
+SERVICES = [
+    ("regulation_up", "regulation_down"), ("spinning_reserve",), ("non_spinning_reserve",),
+    ("supplemental_reserve",), ("flexible_ramp_up", "flexible_ramp_down"),
+]  # fmt: skip
+
+
+def with_services(seed):
+    """Some requirements are more than the units can hold, so shortfalls pass down the cascade."""
+    rng = np.random.default_rng(1000 + seed)
+    data = case(seed, pick(rng, 60, 60, 30))
+    elements, system = data["elements"], data["system"]
+    del elements["storage"]
+    system["reserve_ramping_constraints"] = bool(seed % 2)
+    system["reserve_requirement"] = series(rng.uniform(0, pick(rng, 0, 8), PERIODS))
+    elements |= {"area": {"1": {}, "2": {}}, "zone": {"z": {}}}
+    for region, most, chance in [(system, 14, 0.8)] + [
+        (region, 6, 0.4) for kind in ("area", "zone") for region in elements[kind].values()
+    ]:
+        for names in SERVICES:
+            if rng.random() < chance:
+                region |= {
+                    f"{name}_requirement": series(rng.uniform(0, most, PERIODS)) for name in names
+                }
+    for k in range(4):
+        unit = elements["generator"][f"G{k}"]
+        low, high = unit["p_min"], unit["p_max"]
+        unit |= {
+            "area": pick(rng, "1", "2"), "zone": pick(rng, "z", "y"),
+            "agc_capable": not k or pick(rng, True, False), "ramp_agc": rng.uniform(0.5, 2),
+            "p_min_agc": low + pick(rng, 0, 6), "p_max_agc": high - pick(rng, 0, 9),
+            "agc_marginal_cost": pick(rng, 0, 3), "agc_fixed_cost": pick(rng, 0, 25),
+            "spinning_cost": pick(rng, 0, 2), **pick(rng, {}, {"spinning_capacity": 7.0}),
+            "fast_start": not k or pick(rng, True, False), "non_spinning_capacity": 15.0, "non_spinning_cost": 1.0,
+            "supplemental_start": not k or pick(rng, True, False), "supplemental_non_spinning_capacity": pick(rng, 10.0, 25.0),
+            "supplemental_cost": pick(rng, 0, 0.5), **pick(rng, {}, {"supplemental_spinning_capacity": 12.0}),
+        }  # fmt: skip
+        if unit["initial_status"] > 0 and rng.random() < 0.3:
+            unit["fixed_regulation"] = {
+                "data_type": "time_series",
+                "values": [None, None, 1, 0] + [None] * 4,
+            }
+    return data
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_ancillary_services_cost_what_they_do_in_egret(tmp_path, seed):
+    data = with_services(seed)
+    (tmp_path / "case.json").write_text(json.dumps(data))
+    market = hp.read(tmp_path / "case.json")
+    result = hp.clear(market, gap=0)
+    assert result.dispatch.cost == approx(egret_cost(data), rel=1e-6)
+    assert result.pricing["chp"].status == "optimal" and not market.warnings
+    assert hp.verify(market, result) == []
+
+
 def test_all_that_is_not_modelled_is_named_at_once(command, tmp_path):
     data = case(0, 60)
-    data["system"]["regulation_up_requirement"] = 5
+    data["system"]["inertia_requirement"] = 5
     data["elements"]["generator"]["G1"]["aux_fuel_capable"] = True
     (tmp_path / "case.json").write_text(json.dumps(data))
     refused = command("price", "case.json")
-    assert refused.status == 2 and "regulation_up" in refused.err and "dual-fuel" in refused.err
+    assert (
+        refused.status == 2 and "inertia_requirement" in refused.err and "dual-fuel" in refused.err
+    )
     assert command("price", "case.json", "--ignore-unsupported", "--json", "out.json").status == 0
     assert "dual-fuel" in " ".join(hp.read_result(tmp_path / "out.json").warnings)

@@ -42,7 +42,7 @@ class Operation(Inspection):
         self._links(links)
         self._balances()
         self._limits(outputs)
-        self._reserves(reserve)
+        self._reserves(reserve, breaches)
 
     def penalties(self, kind: str) -> float:
         return sum(float(used[1].sum()) for key, used in self._excesses.items() if key[0] == kind)
@@ -221,7 +221,17 @@ class Operation(Inspection):
             self._flows["lines", line.name] = flow
             self._overload("line", line.name, over, line.overload_price)
 
-    def _reserves(self, reserve: Mapping[str, Floats]) -> None:
+    def _reserves(self, reserve: Mapping[str, Floats], breaches: Sequence[Breach]) -> None:
+        counted = {p.name: p for p in self.market.reserves if p.shortfall_counts}
+        reserve = dict(reserve)
+        for breach in breaches:
+            if breach.kind == "reserve_shortfall" and (chosen := counted.get(breach.name)):
+                amount = breach.mw * (np.arange(1, self.periods + 1) == breach.period)
+                self.within(
+                    amount, 0.0, self.series(chosen.requirement), f"the shortfall of {chosen.name}"
+                )
+                self._excess(breach.kind, chosen.name, amount, chosen.shortfall_price, "")
+                reserve[chosen.name] = reserve[chosen.name] + amount
         toward = {product.name: product.counts_toward for product in self.market.reserves}
         held = {name: self.series(0.0) for name in toward}
         for name, amount in reserve.items():
@@ -236,4 +246,5 @@ class Operation(Inspection):
                 within = np.minimum(short, self.series(step.quantity))
                 self._excess(*key, within, step.price, "")
                 short = short - within
-            self._excess(*key, short, wanted.shortfall_price, f"reserve {wanted.name} is short")
+            price = None if wanted.shortfall_counts else wanted.shortfall_price
+            self._excess(*key, short, price, f"reserve {wanted.name} is short")

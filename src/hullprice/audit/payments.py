@@ -93,6 +93,7 @@ def _operators_totals(
     imbalance = value.best[imbalances].sum() - np.vdot(energy, shed - operation.dumped)
     imbalance += operation.penalties("unserved_load") + operation.penalties("surplus")
     surplus = totals["reserve_payment"] - required + operation.penalties("reserve_shortfall")
+    surplus += value.best[[party.role is Role.SHORTFALL for party in problem.parties]].sum()
     lost = books.cost - value.dual_value
     return {
         "load_payment": float(np.vdot(energy, consumption(problem, books)))

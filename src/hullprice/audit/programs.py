@@ -121,7 +121,7 @@ def committed(
             firsts[np.searchsorted(owners, k)],
             dispatch.units[problem.parties[k].name],
         )
-        if k in problem.units and problem.units[k].convex:
+        if k in problem.units and problem.units[k].has_only_a_status:
             # Starts and stops follow from the status.
             columns = first + problem.submodel(k).reports["on"].index[:, 0]
             held[columns], lowest[columns], highest[columns] = True, schedule.on, schedule.on

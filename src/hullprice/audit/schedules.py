@@ -133,6 +133,67 @@ class Inspection:
             "it ramps down too fast",
         )
 
+    def ramp_use(
+        self, schedule: Schedule, on: Bools, weighted: bool = True
+    ) -> tuple[Floats, Floats]:
+        """The ramp that its reserve takes, up and down; or only what products with no weight take."""
+        used = {"up": np.zeros(self.periods), "down": np.zeros(self.periods)}
+        for product in self.market.reserves:
+            held = np.array(schedule.reserve.get(product.name, 0.0)) * on
+            if product.ramp_averaged:
+                held = (held + np.append(held[0], held[:-1])) / 2
+            used[product.direction] += held * (
+                1.0 if product.ramp_weight is None else product.ramp_weight * weighted
+            )
+        return used["up"], used["down"]
+
+    def weighted_ramps(
+        self, unit: ThermalUnit, schedule: Schedule, on: Bools, before: Bools
+    ) -> None:
+        if not any(p.ramp_weight and p.name in schedule.reserve for p in self.market.reserves):
+            return
+        output, (up, down) = np.array(schedule.output), self.ramp_use(schedule, on)
+        self.ramps(unit, output, up, down, on & before)
+        low, start, last = (
+            self.series(unit.min_output),
+            on & ~before,
+            np.append(on[:-1] & ~on[1:], False),
+        )
+        # What a period's reserve takes of the ramp into the next.
+        up_after, down_after = np.roll(up, -1), np.roll(down, -1)
+        self.forbid(
+            start
+            & ((output + up > self.series(unit.start_limit) + MW) | (output - down < low - MW)),
+            "its start leaves too little ramp for its reserve",
+        )
+        self.forbid(
+            last
+            & (
+                (output + down_after > self.series(unit.stop_limit) + MW)
+                | (output - up_after < low - MW)
+            ),
+            "its stop leaves too little ramp for its reserve",
+        )
+
+    def regulation(
+        self, unit: ThermalUnit, schedule: Schedule, on: Bools, lowest: Floats, highest: Floats
+    ) -> None:
+        held = [
+            schedule.reserve[p.name]
+            for p in self.market.reserves
+            if p.regulation and p.name in schedule.reserve
+        ]
+        if not held:
+            return
+        regulating = on & ((np.max(held, axis=0) > MW) | (self.series(unit.must_regulate) > 0))
+        if "regulating" in schedule.details:
+            regulating |= on & (self.detail(schedule, "regulating", self.periods) > 0.5)
+        outside = (lowest < self.series(unit.regulation_min) - MW) | (
+            highest > self.series(unit.regulation_max) + MW
+        )
+        self.forbid(regulating & outside, "it is outside its regulating range")
+        self.cost += self.hours * float(self.series(unit.regulation_cost) @ regulating)
+
     def thermal(self, unit: ThermalUnit, schedule: Schedule) -> None:
         if schedule.on is None or not set(schedule.on) <= {0, 1}:
             self.faults.append("its status should be 0 or 1 in each period")
@@ -150,7 +211,10 @@ class Inspection:
         high = series(unit.max_output)
         self.forbid(output + up * on > high * on + MW, "its output is above its maximum")
         self.forbid(~on & (up > high + MW), "its offline reserve is above its capacity")
+        self.regulation(unit, schedule, on, output - down, output + up)
+        up, down = self.ramp_use(schedule, on, weighted=False)
         self.ramps(unit, output, up, down, on & before)
+        self.weighted_ramps(unit, schedule, on, before)
         rise, fall = (
             low + series(ramp if unit.ramps_bind_start_stop else None) * self.hours
             for ramp in (unit.ramp_up, unit.ramp_down)
@@ -198,7 +262,8 @@ class Inspection:
         self.forbid(
             output + up > self.series(plant.max_output) + MW, "its output is above its maximum"
         )
-        self.ramps(plant, output, up, down, np.ones(self.periods, dtype=bool))
+        always = np.ones(self.periods, dtype=bool)
+        self.ramps(plant, output, *self.ramp_use(schedule, always), always)
         self.cost += float(
             self.running(plant, output).sum()
             + self.hours * self.series(plant.quadratic_cost) @ output**2

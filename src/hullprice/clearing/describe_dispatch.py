@@ -100,6 +100,14 @@ def breaches(
                     mw=used[bus, t],
                     cost=cost,
                 )
+        elif party.role is Role.SHORTFALL:
+            product = party.data.product
+            for t, mw in enumerate(x[stacked.owner == k][: layout.periods].tolist()):
+                if mw > MW_TOLERANCE:
+                    cost = mw * at(product.shortfall_price, t) * layout.hours
+                    yield Breach(
+                        kind="reserve_shortfall", name=product.name, period=t + 1, mw=mw, cost=cost
+                    )
     soft, short = rows.shortfalls[1], rows.shortfall(net)
     # A demand curve's first row has the whole shortfall, and each later one a further cost.
     costs = np.bincount(rows.first_step[soft], short * rows.penalty[soft], len(rows))

@@ -36,6 +36,7 @@ class PriceLayout:
         self.reserves = {product.name: k for k, product in enumerate(market.reserves, first)}
         self.products = first + len(self.reserves)
         self.size = self.products * self.periods
+        self.reserve_data = {product.name: product for product in market.reserves}
         self.directions = {p.name: UP if p.direction == "up" else DOWN for p in market.reserves}
         self._wanted = {
             product.name: market.reserve_buses(product)

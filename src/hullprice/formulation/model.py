@@ -31,6 +31,8 @@ class Model:
         self._costs: list[Linear] = []
         self._supplies: list[tuple[int, Linear]] = []
         self._reports: dict[str, Linear] = {}
+        # By product, the reserve that it holds while it is on.
+        self._held: dict[str, Linear] = {}
 
     def series(self, values: PerPeriod | None, default: float = np.inf) -> Floats:
         """A field as one value a period; `default` stands for a field left out."""
@@ -80,7 +82,25 @@ class Model:
         Giving its status, `on`, changes no schedule, but makes its relaxation tighter.
         """
         offers = self._layout.offers(who)
-        held = self._hold(offers, [self.series(offer.limit) for offer in offers], most, on)
+        self._held = self._hold(offers, [self.series(offer.limit) for offer in offers], most, on)
+        return self._by_direction(self._held)
+
+    def _ramp_use(self, weighted: bool = True) -> tuple[Linear, Linear]:
+        """The upward and downward ramp that its reserve takes; or only what products with no weight take."""
+        used = {}
+        for name, amount in self._held.items():
+            product = self._layout.reserve_data[name]
+            if product.ramp_weight is None:
+                used[name] = amount
+            elif weighted and product.ramp_weight:
+                # Before period 1 it is taken to have held the same.
+                before = amount[np.maximum(np.arange(self.periods) - 1, 0)]
+                used[name] = product.ramp_weight * (
+                    (amount + before) / 2 if product.ramp_averaged else amount
+                )
+        return self._by_direction(used)
+
+    def _by_direction(self, held: dict[str, Linear]) -> tuple[Linear, Linear]:
         up = down = Linear.of(np.zeros(self.periods))
         for product, amount in held.items():
             if self._layout.directions[product] == UP:

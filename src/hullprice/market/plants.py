@@ -15,6 +15,7 @@ from hullprice.market.values import (
     Amounts,
     Ceilings,
     Count,
+    Flags,
     Name,
     Number,
     Series,
@@ -169,6 +170,17 @@ class ThermalUnit(Plant):
     initial_hours: Amount | None = spec(
         None, unit="h", doc="How long it has been so. Left out: long enough not to matter."
     )
+    regulation_min: Amounts = spec(
+        0.0,
+        unit="MW",
+        per_period=True,
+        doc="While it regulates, the least output less downward reserve.",
+    )
+    regulation_max: Ceilings | None = spec(
+        None, unit="MW", per_period=True, doc="And the most output plus upward reserve."
+    )
+    regulation_cost: Amounts = spec(0.0, unit="money/h", per_period=True, doc="Cost of regulating.")
+    must_regulate: Flags = spec(False, per_period=True, doc="It regulates whenever it is on.")
 
     @field_validator("commitment", mode="before")
     @classmethod
@@ -189,6 +201,10 @@ class ThermalUnit(Plant):
                     f"start_cost_by_time_off: the time off should rise from entry to entry, "
                     f"but {next_hours:g} follows {hours:g}"
                 )
+        if self.regulation_max is not None:
+            yield from order_fault(
+                "regulation_min", self.regulation_min, "regulation_max", self.regulation_max
+            )
         if self.initial_output is not None and self.initial_output < 0:
             yield f"initial_output ({self.initial_output:g}) is negative"
         if self.initial_output and not self.initially_on:

@@ -6,7 +6,7 @@ from typing import Literal
 
 from hullprice.market.directory import Directory
 from hullprice.market.record import Named, Record, spec
-from hullprice.market.values import Amounts, Name, order_fault
+from hullprice.market.values import Amount, Amounts, Name, order_fault
 
 
 class ShortfallStep(Record):
@@ -36,7 +36,23 @@ class Reserve(Named):
         doc="A demand curve: the first MW short of the requirement, then the next, at rising costs.",
     )
 
+    shortfall_counts: bool = spec(
+        False, doc="What is paid for at `shortfall_price` meets `counts_toward` too."
+    )
+    ramp_weight: Amount | None = spec(
+        None,
+        doc="MW of ramp that each MW held uses. Left out: one, and it counts against start and stop limits too.",
+    )
+    ramp_averaged: bool = spec(
+        False, doc="That weight is on the mean of a period and the one before."
+    )
+    regulation: bool = spec(False, doc="A unit holds it only within its regulating range.")
+
     def faults(self) -> Iterator[str]:
+        if self.shortfall_counts and (self.shortfall_price is None or self.shortfall_steps):
+            yield "shortfall_counts needs a shortfall_price, and no shortfall_steps"
+        if self.ramp_averaged and self.ramp_weight is None:
+            yield "ramp_averaged needs a ramp_weight"
         prices = [
             (f"the price of shortfall step {k}", step.price)
             for k, step in enumerate(self.shortfall_steps, 1)

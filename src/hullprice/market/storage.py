@@ -14,6 +14,7 @@ from hullprice.market.values import (
     NUMERIC,
     ONE,
     Amounts,
+    Flags,
     Number,
     Series,
     order_fault,
@@ -23,7 +24,6 @@ Efficiency: TypeAlias = Annotated[float, Field(gt=0, le=1), NUMERIC]
 Efficiencies: TypeAlias = Annotated[
     Annotated[Efficiency, ONE] | Annotated[tuple[Efficiency, ...], MANY], BY_SHAPE
 ]
-Flags: TypeAlias = Annotated[Annotated[bool, ONE] | Annotated[tuple[bool, ...], MANY], BY_SHAPE]
 
 
 class Storage(ReserveProvider):

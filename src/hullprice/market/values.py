@@ -50,6 +50,7 @@ Amounts: TypeAlias = Annotated[
 Ceilings: TypeAlias = Annotated[
     Annotated[Ceiling, ONE] | Annotated[tuple[Ceiling, ...], MANY], BY_SHAPE
 ]
+Flags: TypeAlias = Annotated[Annotated[bool, ONE] | Annotated[tuple[bool, ...], MANY], BY_SHAPE]
 PerPeriod: TypeAlias = float | tuple[float, ...]
 
 

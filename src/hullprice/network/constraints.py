@@ -335,9 +335,9 @@ class SystemConstraints:
             # Each step of a demand curve is a row, whose penalty is what it adds to the step before.
             lower, before = layout.requirements[product.name], spread(0.0, layout.periods)
             steps = [(step.quantity, step.price) for step in product.shortfall_steps]
-            for step, (quantity, price) in enumerate(
-                [*steps, (0.0, product.shortfall_price)], INTACT
-            ):
+            # A shortfall that counts toward other products is supplied by a party.
+            last = None if product.shortfall_counts else product.shortfall_price
+            for step, (quantity, price) in enumerate([*steps, (0.0, last)], INTACT):
                 penalty = spread(price, layout.periods) / layout.per_mwh
                 labels = make_labels(ConstraintKind.RESERVE, np.array(item), step, -1, periods)
                 rows = CouplingConstraints(

@@ -31,6 +31,7 @@ def _generator(plant: Generator, model: Model) -> None:
     up, down = model.hold_reserve(plant, high - low)
     if up.index.size or down.index.size:
         model.require(output + up <= high, output - down >= low)
+    up, down = model._ramp_use()
     for ramp, sign, held in ((plant.ramp_up, 1.0, up), (plant.ramp_down, -1.0, down)):
         if ramp is not None:
             change = output - output.lag(outside=plant.initial_output or 0.0)

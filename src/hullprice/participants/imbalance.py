@@ -1,4 +1,4 @@
-"""Load that the operator sheds, or output that it dumps, at a price."""
+"""Load that the operator sheds, output that it dumps, or reserve that it goes without, at a price."""
 
 from dataclasses import dataclass
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from hullprice.arrays import Floats
 from hullprice.formulation.model import Model, formulates
+from hullprice.market import Reserve
 from hullprice.market.values import PerPeriod
 
 
@@ -28,3 +29,18 @@ def _imbalance(imbalance: Imbalance, model: Model) -> None:
         used = model.variable(0.0, imbalance.most.ravel()[places], size=len(places))
         model.cost(np.tile(model.series(imbalance.price), len(buses)) * model.hours * used)
         model._supplies.append((0, (imbalance.sign * used).sum_by(places, places[-1] + 1)))
+
+
+@dataclass(frozen=True)
+class Shortfall:
+    """Of a product whose shortfall counts toward others. Any other is only a penalty on the product's row."""
+
+    product: Reserve
+
+
+@formulates(Shortfall)
+def _shortfall(shortfall: Shortfall, model: Model) -> None:
+    product = shortfall.product
+    short = model.variable(0.0, model.series(product.requirement))
+    model.cost(model.series(product.shortfall_price) * model.hours * short)
+    model._supply(model._layout.reserves[product.name], short)

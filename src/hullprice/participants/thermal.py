@@ -8,6 +8,7 @@ from hullprice.arrays import Bools, Floats
 from hullprice.formulation.linear import Constraint, Linear
 from hullprice.formulation.model import Model, formulates
 from hullprice.market import ThermalUnit
+from hullprice.participants.ancillary import regulate, weighted_ramps
 from hullprice.participants.running_costs import breakpoints
 from hullprice.participants.start_costs import charge_starts
 from hullprice.participants.unit_parameters import FREE, UnitParameters, unit_parameters
@@ -65,6 +66,12 @@ def _thermal(unit: ThermalUnit, model: Model) -> None:
 
     up, down = model.hold_reserve(unit, high - low, on)
     model._hold_offline_reserve(unit, high, 1 - on)
+    if data.ancillary:
+        model.require(above + up <= (high - low) * on, down <= above)
+        if data.regulates:
+            regulate(unit, model, on, segments, mw)
+        weighted_ramps(unit, model, above, (on, start, stop), low, high)
+        up, down = model._ramp_use(weighted=False)
     if up.index.size:
         _limit(model, status, above + up, low, high, rising, stop_limit[None])
     if down.index.size:

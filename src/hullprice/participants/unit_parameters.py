@@ -58,6 +58,19 @@ class UnitParameters(NamedTuple):
     limited: tuple[tuple[int, ...], ...]
     # The ports that it can supply while it is off.
     offline: tuple[int, ...]
+    # Whether it chooses in each period to be within its regulating range or not.
+    regulates: bool = False
+    # If it does, or its reserve has a weight in its ramps, the fields that those rows read.
+    ancillary: tuple[object, ...] = ()
+
+    @property
+    def in_kernel(self) -> bool:
+        return self.convex and not self.ancillary
+
+    @property
+    def has_only_a_status(self) -> bool:
+        """Whether its status in each period settles all its integers."""
+        return self.convex and not self.regulates
 
     @property
     def convex(self) -> bool:
@@ -72,7 +85,7 @@ class UnitParameters(NamedTuple):
             and all(min(s.ramp_up, s.ramp_down) >= reach for s in self.by_period)
             and not any(cost for _, cost in self.tiers)
             and 0 not in self.commitment
-            and not self.offline
+            and not (self.offline or self.ancillary)
         )
 
 
@@ -96,6 +109,15 @@ def unit_parameters(unit: ThermalUnit, layout: PriceLayout) -> UnitParameters:
         limit = max(first.start_limit, min(reach, at(unit.start_limit, 0)))
         if first.start_limit < min(limit, first.mw[-1]):
             by_period = [first._replace(start_limit=limit), *stages[1:]]
+    products = [layout.reserve_data[offer.product] for offer in offers]
+    regulation = (
+        unit.regulation_min,
+        unit.regulation_max,
+        unit.regulation_cost,
+        unit.must_regulate,
+    )
+    regulates = regulation != (0.0, None, 0.0, False) and any(p.regulation for p in products)
+    weighted = any(product.ramp_weight is not None for product in products)
     ports = {offer.product: port for port, offer in enumerate(offers, len(energy))}
     return UnitParameters(
         tuple(by_period if len(set(by_period)) > 1 else by_period[:1]),
@@ -113,6 +135,10 @@ def unit_parameters(unit: ThermalUnit, layout: PriceLayout) -> UnitParameters:
         ((),) * len(energy)
         + tuple([tuple([ports[p] for p in ports if p in o.limited]) for o in offers]),
         tuple([ports[offer.product] for offer in offers if offer.offline_limit is not None]),
+        regulates,
+        (*regulation, unit.ramp_up, unit.ramp_down, unit.start_limit, unit.stop_limit)
+        if regulates or weighted
+        else (),
     )
 
 

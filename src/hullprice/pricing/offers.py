@@ -77,6 +77,7 @@ def _divisible(offer: Divisible, model: Model) -> None:
     # Ramps hold only between periods in which it must be on: elsewhere it could start or stop.
     steady = (forced * np.append(parameters.initial_output is not None, forced[:-1])) > 0
     change: Linear = output - output.lag(outside=parameters.initial_output or 0.0)
+    up, down = model._ramp_use(weighted=False)
     rise, fall = np.array([(s.ramp_up, s.ramp_down) for s in parameters.by_period]).T
     model.require((change + up - rise)[steady] <= 0, (down - change - fall)[steady] <= 0)
 

@@ -42,7 +42,7 @@ def settle(
     profit = revenue - cost
     lost, owed = best.profit - profit, np.maximum(-profit, 0.0)
     side = np.zeros(len(profit)) if side_payments is None else side_payments
-    participant, link, imbalance = (
+    participant, link, imbalance, unheld = (
         np.array([party.role is role for party in problem.parties], dtype=bool) for role in Role
     )
 
@@ -51,15 +51,17 @@ def settle(
     use = rows.matrix @ plan.net.ravel()
     unused = prices.multipliers * (use - rows.lower)
     reserve = rows.of_kind(ConstraintKind.RESERVE)
-    reserve_surplus = unused[reserve].sum() + plan.rows[
-        plan.rows.of_kind(ConstraintKind.RESERVE)
-    ].penalty_cost(plan.net)
+    reserve_surplus = (
+        unused[reserve].sum()
+        + plan.rows[plan.rows.of_kind(ConstraintKind.RESERVE)].penalty_cost(plan.net)
+        + lost[unheld].sum()
+    )
     shortfall = (
         unused[~reserve].sum()
         + plan.rows[plan.rows.limits].penalty_cost(plan.net)
         + lost[link].sum()
     )
-    reserve_payment = prices.multipliers[reserve] @ use[reserve]
+    reserve_payment = prices.multipliers[reserve] @ use[reserve] - revenue[unheld].sum()
 
     losing = np.flatnonzero(participant & (lost > NEGLIGIBLE))
     wishes = dict(zip(losing.tolist(), responder.outputs(best, losing).tolist(), strict=True))
@@ -78,7 +80,7 @@ def settle(
         "supplier_revenue": revenue[sells].sum(),
         "loss_rent": -prices.multipliers[rows.equal] @ rows.lower[rows.equal],
         "dumping_rent": revenue[dumps].sum(),
-        "lost_opportunity": lost[~link].sum() + shortfall + reserve_surplus,
+        "lost_opportunity": lost[participant | imbalance].sum() + shortfall + reserve_surplus,
         "make_whole": owed[participant].sum(),
         "load_payment": np.vdot(prices.values, consumption(model, plan)) + reserve_payment,
         "reserve_payment": reserve_payment,

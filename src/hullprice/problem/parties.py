@@ -18,7 +18,7 @@ from hullprice.market.plants import Plant
 from hullprice.network.constraints import SystemConstraints
 from hullprice.participants.block_orders import BlockFamily, families
 from hullprice.participants.curve_orders import curve_orders
-from hullprice.participants.imbalance import Imbalance
+from hullprice.participants.imbalance import Imbalance, Shortfall
 from hullprice.participants.unit_parameters import UnitParameters, unit_parameters
 from hullprice.problem.money import money_unit
 from hullprice.runtime import Budget
@@ -30,6 +30,7 @@ class Role(Enum):
     PARTICIPANT = "participant"
     LINK = "link"
     IMBALANCE = "imbalance"
+    SHORTFALL = "shortfall"
 
 
 @dataclass(frozen=True, slots=True)
@@ -138,6 +139,11 @@ class Problem:
         if market.surplus_price is not None:
             dump = Imbalance(SURPLUS, -1.0, market.surplus_price, self._most_to_dump())
             self.parties.append(Party(SURPLUS, dump, Role.IMBALANCE))
+        self.parties += [
+            Party(f"the shortfall of {product.name}", Shortfall(product), Role.SHORTFALL)
+            for product in market.reserves
+            if product.shortfall_counts
+        ]
 
     def _most_to_dump(self) -> Floats:
         """Any bus may dump all that the market can make, so a plant that does not run changes nothing."""

@@ -60,6 +60,12 @@ class WarmResponse(MilpResponse):
         found = self._tree.solve(cost, budget) if self._tree else None
         return found or super().solve(prices, budget)
 
+    def good(self, prices: Floats, budget: Budget) -> Solution:
+        """A schedule that earns nearly the most. Proving the best can take a hundred times as long."""
+        cost = self.stacked.program.cost - self.stacked.revenue(prices)
+        found = self._tree.solve(cost, budget, proven=False) if self._tree else None
+        return found or super().solve(prices, budget)
+
 
 class ConvexResponse:
     """All convex parties at once. A variable in no constraint has a closed form."""

@@ -42,12 +42,12 @@ class Responder:
         alike: dict[UnitParameters, list[int]] = {}
         for party, unit in problem.units.items():
             alike.setdefault(unit, []).append(party)
-        quick = [group for unit, group in alike.items() if unit.convex]
-        falling = [group for unit, group in alike.items() if not unit.convex]
+        quick = [group for unit, group in alike.items() if unit.in_kernel]
+        other = [group for unit, group in alike.items() if not unit.in_kernel]
         if apart:
-            quick, falling = ([[k] for group in some for k in group] for some in (quick, falling))
+            quick, other = ([[k] for group in some for k in group] for some in (quick, other))
         fast = [problem.units[group[0]] for group in quick]
-        slow = falling + [[party] for party in problem.nonconvex]
+        slow = other + [[party] for party in problem.nonconvex]
         self.groups = quick + slow
         self.counts = np.array([len(group) for group in self.groups], dtype=float)
         self._members = np.array(
@@ -65,7 +65,13 @@ class Responder:
         self.fleet = Fleet(fast, problem.layout.periods, self.ports.shape[1], problem.layout.money)
         self.fleet.prepare(budget)
 
-        reasons = Counter("its marginal cost falls" for group in falling for _ in group)
+        reasons = Counter(
+            "it has a regulating range, or reserve with a ramp weight"
+            if problem.units[k].ancillary
+            else "its marginal cost falls"
+            for group in other
+            for k in group
+        )
         reasons.update("it is not a thermal unit" for _ in problem.nonconvex)
         self.notes = [
             f"the slower MILP response serves {n} participant{'s' * (n > 1)} ({why})"
@@ -117,7 +123,7 @@ class Responder:
         return Responses(prices, value, profit, schedules, x)
 
     def sample(self, groups: Ints, prices: Iterable[Floats], budget: Budget) -> ScheduleArrays:
-        """These groups' best schedules at each of several price arrays, which need not fit the network."""
+        """Good schedules of these groups at each of several price arrays, which need not fit the network."""
         out = ScheduleArrays.empty(
             len(self.groups), self.ports.shape[1], self.problem.layout.periods
         )
@@ -127,7 +133,7 @@ class Responder:
                 self.fleet.respond_some(quick, values, out)
             for group in groups[groups >= self.fleet.size].tolist():
                 self.model(group).write(
-                    self.general[group - self.fleet.size].solve(values, budget).x, out, group
+                    self.general[group - self.fleet.size].good(values, budget).x, out, group
                 )
             found.append(out[groups])
         return ScheduleArrays.stack(*found)

@@ -23,8 +23,11 @@ class SmallTree:
         self._pattern = abs(program.matrix[:, self._integers]).T.tocsr()
         self._branched = False
 
-    def solve(self, cost: Floats, budget: Budget) -> Solution | None:
-        """The optimum; or None if there is none, or it takes too many nodes to prove."""
+    def solve(self, cost: Floats, budget: Budget, proven: bool = True) -> Solution | None:
+        """The optimum; or None if there is none, or it takes too many nodes to prove.
+
+        If it need not be `proven`, the first solution found will do.
+        """
         program, integers = self._program, self._integers
         self._solver.set_cost(cost)
         best: Solution | None = None
@@ -32,7 +35,7 @@ class SmallTree:
         for node in range(_MOST_NODES):
             cutoff = np.inf if best is None else best.objective - 1e-9 - 1e-13 * abs(best.objective)
             waiting = [one for one in waiting if one[0] < cutoff]
-            if not waiting:
+            if not waiting or (best and not proven):
                 return best
             _, lower, upper = waiting.pop()
             if node or self._branched:

@@ -20,7 +20,7 @@ class EconomicDispatch:
     def __init__(self, model: UnitCommitmentModel, unit_columns: UnitColumns) -> None:
         self._model, self._unit_columns = model, unit_columns
         units = list(model.problem.units.values())
-        self._served = np.array([unit.convex for unit in units], dtype=bool)
+        self._served = np.array([unit.in_kernel for unit in units], dtype=bool)
         served = [unit for unit, fast in zip(units, self._served, strict=True) if fast]
         self._ports = port_table([[product for product, _ in unit.ports] for unit in units])
         self._fleet = Fleet(

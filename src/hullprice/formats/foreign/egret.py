@@ -1,17 +1,22 @@
 """Egret's JSON, as its unit commitment model reads it."""
 
 from collections.abc import Callable
+from datetime import datetime
+from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from hullprice.errors import InputError
 from hullprice.formats.foreign import egret_plants
+from hullprice.formats.foreign.egret_services import PLAIN, Services
 from hullprice.formats.foreign.translation import (
     REQUIRED,
     Fields,
     Translation,
     checked_periods,
+    coordinates,
     to_list,
     to_number,
 )
@@ -60,11 +65,17 @@ class _Reader:
 
     def market(self) -> Market:
         into, system, hours = self._into, self._system, self._minutes / 60
+        services = Services(system, self._mismatch, self._minutes, into)
+        for kind in ("area", "zone"):
+            self._each(kind, partial(self._region, services, kind))
+        self._system_reserves(services)
         self._each(
             "generator",
-            lambda name, fields: egret_plants.generator(name, fields, hours, into),
+            lambda name, fields: egret_plants.generator(name, fields, hours, services, into),
             egret_plants.WORDS,
         )
+        with into.item("system"):
+            services.add_products()
         self._each("storage", lambda name, fields: egret_plants.storage(name, fields, hours, into))
         for kind in (
             "load",
@@ -77,8 +88,6 @@ class _Reader:
             "security_constraint",
         ):
             self._each(kind, getattr(self, f"_{kind}"))
-        for kind in ("area", "zone"):
-            self._each(kind, lambda name, fields: self._services(fields, name))
         for kind in self._elements.data.keys() - self._elements.asked:
             if members := self._elements.members(kind):
                 into.unsupported(
@@ -86,11 +95,6 @@ class _Reader:
                     ", ".join(list(members)[:3]),
                 )
         with into.item("system"):
-            requirement = system.series("reserve_requirement", 0.0)
-            price = system.number("reserve_shortfall_cost", self._mismatch / 10)
-            if requirement.any():
-                into.add(Reserve, "spinning", requirement=requirement, shortfall_price=price)
-            self._services(system, "system")
             into.check_keys(
                 system,
                 _HARMLESS | {"transmission_flow_violation_cost", "interface_flow_violation_cost"},
@@ -98,6 +102,7 @@ class _Reader:
         return into.market(
             periods=self._periods,
             period_minutes=self._minutes,
+            start=self._start(),
             unserved_load_price=self._mismatch,
             surplus_price=self._mismatch,
         )
@@ -126,12 +131,34 @@ class _Reader:
                 else:
                     self._absent.add(f"{kind} {name}")
 
-    def _services(self, fields: Fields, where: str) -> None:
-        for key in [
-            key for key in fields.data if key.endswith("_requirement") and key not in fields.asked
-        ]:
-            if fields.series(key, 0.0).any():
-                self._into.unsupported(f"the ancillary service {key}", where)
+    def _region(self, services: Services, kind: str, name: str, fields: Fields) -> None:
+        services.read_region(f"{kind} {name}", fields)
+        self._other_requirements(fields, name)
+
+    def _system_reserves(self, services: Services) -> None:
+        system = self._system
+        with self._into.item("system"):
+            requirement = system.series("reserve_requirement", 0.0)
+            price = system.number("reserve_shortfall_cost", self._mismatch / 10)
+            if requirement.any():
+                self._into.add(Reserve, PLAIN, requirement=requirement, shortfall_price=price)
+                services.plain = True
+            services.read_region("", system)
+            self._other_requirements(system, "system")
+
+    def _other_requirements(self, fields: Fields, where: str) -> None:
+        for key in sorted(fields.data.keys() - fields.asked):
+            if key.endswith("_requirement") and fields.series(key, 0.0).any():
+                self._into.unsupported(f"{key}{suggest(key, fields.asked - {key})}", where)
+
+    def _start(self) -> str | None:
+        """The first of the time keys, if they are times that are one period apart."""
+        try:
+            times = [datetime.fromisoformat(key) for key in self._system.data["time_keys"]]
+            steps = {(b - a).total_seconds() for a, b in pairwise(times)}
+        except (TypeError, ValueError):
+            return None
+        return times[0].isoformat() if steps <= {60 * self._minutes} else None
 
     def _draw(self, bus: str, power: Any) -> None:
         if bus not in self._loads:
@@ -156,12 +183,14 @@ class _Reader:
         if fields.get("shunt_type", "fixed") == "fixed":
             self._draw(fields.name("bus"), fields.series("gs", 0.0))
 
-    def _bus(self, name: str, _: Fields) -> None:
+    def _bus(self, name: str, fields: Fields) -> None:
         self._into.add(
             Bus,
             name,
             load=self._loads[name],
             reference=name == str(self._system.get("reference_bus")),
+            zone=fields.label("area"),
+            **coordinates(fields.get("longitude"), fields.get("latitude")),
         )
 
     def _branch(self, name: str, fields: Fields) -> None:

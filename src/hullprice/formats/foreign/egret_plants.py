@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hullprice.errors import InputError
+from hullprice.formats.foreign.egret_services import Services
 from hullprice.formats.foreign.translation import (
     REQUIRED,
     Fields,
@@ -32,15 +33,19 @@ _UNSUPPORTED = {
 }
 
 
-def generator(name: str, fields: Fields, hours: float, into: Translation) -> None:
+def generator(
+    name: str, fields: Fields, hours: float, services: Services, into: Translation
+) -> None:
     kind, bus = fields.get("generator_type", REQUIRED), fields.name("bus")
     low, high = fields.series("p_min", 0.0), fields.series("p_max")
+    technology = fields.label("unit_type", "fuel")
     if kind in ("renewable", "virtual"):
         cost = fields.series("p_cost", 0.0)
         into.add(
             Generator,
             name,
             bus=bus,
+            technology=technology,
             min_output=low,
             max_output=high,
             marginal_cost=cost,
@@ -71,10 +76,18 @@ def generator(name: str, fields: Fields, hours: float, into: Translation) -> Non
         # Egret rounds the time off to whole periods to price a start, but not to allow one.
         held, elapsed = math.ceil((min_down - elapsed) / hours - 1e-9), whole
         commitment = [False if t < held and s is None else s for t, s in enumerate(commitment)]
+    offers = services.unit_fields(fields, low, high, up, down)
+    if "must_regulate" in offers:
+        commitment = [
+            True if must and s is None else s
+            for must, s in zip(offers["must_regulate"], commitment, strict=True)
+        ]
     into.add(
         ThermalUnit,
         name,
         bus=bus,
+        technology=technology,
+        **offers,
         min_output=low,
         max_output=high,
         **_running_costs(fields, low, high),

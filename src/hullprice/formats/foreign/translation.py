@@ -172,6 +172,13 @@ class Fields:
     def name(self, key: str) -> str:
         return str(self.get(key, REQUIRED))
 
+    def label(self, *keys: str) -> str | None:
+        """The first of these that is given. Writers put "None" for one that is not."""
+        values = [self.get(key) for key in keys]
+        return next(
+            (str(v) for v in values if isinstance(v, str | int) and v not in ("", "None")), None
+        )
+
     def number(self, key: str, default: Any = REQUIRED) -> Any:
         value = self.get(key, default)
         return None if value is None else to_number(value, key)

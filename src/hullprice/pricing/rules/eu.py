@@ -33,8 +33,10 @@ class _WelfareSearch:
         self.model = model = context.model(budget)
         self.support = Support(context, budget)
         self._all_orders = of_orders(model, model.choices).all()
-        # Where a marginal cost falls, the segment that a unit is on is a choice too.
-        falling = [k for k, parameters in model.problem.units.items() if not parameters.convex]
+        # Where a marginal cost falls, the segment that a unit is on is a choice too; so is regulating.
+        falling = [
+            k for k, parameters in model.problem.units.items() if not parameters.has_only_a_status
+        ]
         self._binaries = np.union1d(
             model.choices,
             np.flatnonzero(model.program.integer & np.isin(model.stacked.owner, falling)),
