@@ -8,42 +8,22 @@ from hullprice.formulation.model import Model
 from hullprice.market import ThermalUnit
 
 
-def regulate(
-    unit: ThermalUnit, model: Model, on: Linear, segments: list[Linear], mw: Floats
-) -> None:
-    """Let it choose, in each period on, between regulating within a narrower range and not regulating.
-
-    `segments` are its outputs between the points `mw` of its cost curve, by [point, period]. Each of them
-    and each reserve is split between the two modes, so that one period's relaxation is its hull.
-    """
-    series, layout, regulating = model.series, model._layout, model.binary()
+def regulating_range(
+    unit: ThermalUnit, model: Model, on: Linear, low: Floats, high: Floats
+) -> tuple[Linear, Linear]:
+    """The bounds on its output and reserve, measured from its minimum. They narrow while it regulates."""
+    series, regulating = model.series, model.binary()
     model.require(regulating <= on, (on - regulating)[series(unit.must_regulate) > 0] <= 0)
+    for offer in model._layout.offers(unit):
+        if model._layout.reserve_data[offer.product].regulation:
+            most = np.minimum(series(offer.limit), high - low)
+            model.require(model._held[offer.product] <= most * regulating)
     model.cost(series(unit.regulation_cost) * model.hours * regulating)
     model.report("regulating", regulating)
-    low, high, widths, offers = mw[0], mw[-1], np.diff(mw, axis=0), layout.offers(unit)
-    inside = [model.variable(0.0, width) for width in widths]
-    outside = [whole - part for whole, part in zip(segments, inside, strict=True)]
-    held_inside, held_outside = {}, {}
-    for name, amount in model._held.items():
-        held_inside[name] = amount
-        if not layout.reserve_data[name].regulation:
-            held_inside[name] = model.variable(0.0, high - low)
-            held_outside[name] = amount - held_inside[name]
-    model.require(*(part >= 0 for part in [*outside, *held_outside.values()]))
-    narrowed = (
-        np.maximum(series(unit.regulation_min), low),
-        np.minimum(series(unit.regulation_max), high),
+    return (
+        np.maximum(series(unit.regulation_min) - low, 0.0) * regulating,
+        (high - low) * on - np.maximum(high - series(unit.regulation_max), 0.0) * regulating,
     )
-    for mode, parts, held, (least, most) in (
-        (regulating, inside, held_inside, narrowed),
-        (on - regulating, outside, held_outside, (low, high)),
-    ):
-        above, (up, down) = sum(parts, 0 * mode), model._by_direction(held)
-        model.require(above + up <= (most - low) * mode, above - down >= (least - low) * mode)
-        model.require(*(part <= width * mode for part, width in zip(parts, widths, strict=True)))
-        for offer in offers:
-            if shared := [amount for name, amount in held.items() if name in offer.limited]:
-                model.require(sum(shared, -np.minimum(series(offer.limit), high - low) * mode) <= 0)
 
 
 def weighted_ramps(

@@ -8,7 +8,7 @@ from hullprice.arrays import Bools, Floats
 from hullprice.formulation.linear import Constraint, Linear
 from hullprice.formulation.model import Model, formulates
 from hullprice.market import ThermalUnit
-from hullprice.participants.ancillary import regulate, weighted_ramps
+from hullprice.participants.ancillary import regulating_range, weighted_ramps
 from hullprice.participants.running_costs import breakpoints
 from hullprice.participants.start_costs import charge_starts
 from hullprice.participants.unit_parameters import FREE, UnitParameters, unit_parameters
@@ -67,9 +67,10 @@ def _thermal(unit: ThermalUnit, model: Model) -> None:
     up, down = model.hold_reserve(unit, high - low, on)
     model._hold_offline_reserve(unit, high, 1 - on)
     if data.ancillary:
-        model.require(above + up <= (high - low) * on, down <= above)
+        least, most = 0 * on, (high - low) * on
         if data.regulates:
-            regulate(unit, model, on, segments, mw)
+            least, most = regulating_range(unit, model, on, low, high)
+        model.require(above + up <= most, above - down >= least)
         weighted_ramps(unit, model, above, (on, start, stop), low, high)
         up, down = model._ramp_use(weighted=False)
     if up.index.size:
