@@ -8,16 +8,18 @@ from typing import Any
 from hullprice.audit.findings import Findings
 from hullprice.audit.verify import audit
 from hullprice.blas import one_blas_thread
+from hullprice.cases.beside import SideFiles
+from hullprice.cases.days import Day, one_day, parse_day
 from hullprice.cases.sources import load
 from hullprice.clearing.request import Request
 from hullprice.clearing.run import run
 from hullprice.errors import InputError
 from hullprice.formats import results
+from hullprice.formats.beside.dispatch import dispatch_to_replay, given_by
 from hullprice.formats.cases import write_case
 from hullprice.formats.foreign import pypsa
 from hullprice.formats.foreign.translation import Translation
 from hullprice.formats.output import write_file
-from hullprice.formats.side_files import dispatch_to_replay, given_by, read_dispatch
 from hullprice.market import Market
 from hullprice.report.page import report_page
 from hullprice.result import Result
@@ -27,14 +29,17 @@ from hullprice.runtime import Budget, catch_interrupt
 File = str | os.PathLike[str]
 
 
-def read(source: File | Any, *, ignore_unsupported: bool = False) -> Market:
+def read(
+    source: File | Any, *, ignore_unsupported: bool = False, date: Day | None = None
+) -> Market:
     """A case from a file or folder, `example:NAME`, `pglib:FAMILY/NAME`, or a PyPSA network."""
     if isinstance(source, str | os.PathLike):
-        return load(os.fspath(source), ignore_unsupported)
+        return load(os.fspath(source), ignore_unsupported, date)
     if not hasattr(source, "snapshot_weightings"):
         raise InputError(f"a case is a path or a PyPSA network, not a {type(source).__name__}")
     into = Translation(ignore_unsupported)
-    return into.with_warnings(pypsa.read(source, into))
+    market = into.with_warnings(pypsa.read(source, into))
+    return one_day(market, None if date is None else parse_day(date))
 
 
 def write(market: Market, path: File) -> None:
@@ -50,27 +55,14 @@ def price(
     tolerance: float = 1e-8,
     time_limit: float | None = None,
     alpha: float = 0.2,
-    initial_prices: KnownPrices | None = None,
+    initial_prices: KnownPrices | File | None = None,
     ranges: Sequence[str] = (),
     tie_break: str | None = None,
-    reference: KnownPrices | None = None,
-    observed: Mapping[str, Sequence[float]] | None = None,
+    reference: KnownPrices | File | None = None,
+    observed: Mapping[str, Sequence[float]] | File | None = None,
 ) -> Result:
     """Prices alone, by rules that need no dispatch. The arguments are the command's options."""
-    request = Request(
-        clears=False,
-        rules=_listed(rules),
-        method=method,
-        tolerance=tolerance,
-        alpha=alpha,
-        time_limit=time_limit,
-        initial_prices=initial_prices,
-        ranges=_listed(ranges),
-        tie_break=tie_break,
-        reference=reference,
-        observed=_by_period(observed),
-    )
-    return _run(market, request)
+    return _run(**locals(), clears=False)
 
 
 def clear(
@@ -82,39 +74,17 @@ def clear(
     gap: float | None = None,
     time_limit: float | None = None,
     alpha: float = 0.2,
-    initial_prices: KnownPrices | None = None,
+    initial_prices: KnownPrices | File | None = None,
     ranges: Sequence[str] = (),
     tie_break: str | None = None,
-    reference: KnownPrices | None = None,
-    observed: Mapping[str, Sequence[float]] | None = None,
+    reference: KnownPrices | File | None = None,
+    observed: Mapping[str, Sequence[float]] | File | None = None,
     dispatch: Result | File | None = None,
-    forecast: Sequence[float] | Mapping[str, Sequence[float]] | None = None,
+    forecast: Sequence[float] | Mapping[str, Sequence[float]] | File | None = None,
     replay: Result | File | None = None,
 ) -> Result:
     """Dispatch, price and settle. The arguments are the command's options."""
-    given = None
-    if dispatch is not None:
-        given = (
-            given_by(dispatch) if isinstance(dispatch, Result) else read_dispatch(Path(dispatch))
-        )
-    request = Request(
-        clears=True,
-        rules=_listed(rules),
-        method=method,
-        tolerance=tolerance,
-        alpha=alpha,
-        gap=gap,
-        time_limit=time_limit,
-        initial_prices=initial_prices,
-        ranges=_listed(ranges),
-        tie_break=tie_break,
-        reference=reference,
-        observed=_by_period(observed),
-        dispatch=given,
-        forecast=forecast,
-        replay=None if replay is None else dispatch_to_replay(replay),
-    )
-    return _run(market, request)
+    return _run(**locals(), clears=True)
 
 
 def verify(market: Market, result: Result) -> Findings:
@@ -159,11 +129,17 @@ def _by_period(series: Mapping[str, Sequence[float]] | None) -> dict[str, dict[i
     }
 
 
-def _run(market: Market, request: Request) -> Result:
+def _run(market: Market, **given: Any) -> Result:
     if not isinstance(market, Market):
         raise InputError(
             f"expected a Market, not a {type(market).__name__}: use hullprice.read first"
         )
+    files = SideFiles.take(given)
+    given |= {"rules": _listed(given["rules"]), "ranges": _listed(given["ranges"])}
+    given["observed"] = _by_period(given.get("observed"))
+    for name, convert in (("dispatch", given_by), ("replay", dispatch_to_replay)):
+        given[name] = None if given.get(name) is None else convert(given[name])
+    request = files.into(Request(**given), market)
     budget = Budget.of(request.time_limit)
     with catch_interrupt(budget), one_blas_thread():
         return run(market, request, budget)

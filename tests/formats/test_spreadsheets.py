@@ -57,7 +57,7 @@ def test_it_reads_as_the_clean_tables_do(tables, changes, currency):
         ([("units", "160.0", "80%")], "% cannot be converted to MW"),
         ([("units", "160.0", "$160")], "cannot be converted to MW"),
         ([("series", "south_load", "south_load (EUR)")], "the series 'south_load .EUR.': EUR cannot"),
-        ([("units", "3000.0", "£3000"), ("units", "45.0", "45 €")], "it is in EUR, but the case is in GBP"),
+        ([("units", "3000.0", "£3000"), ("units", "45.0", "45 €")], "it is in EUR, but other figures are in GBP"),
         ([("units", "45.0", "$45"), ("market", "periods,4", "periods,4\ncurrency,EUR")], "the currency is EUR"),
         ([("units", "name", ",name"), ("units", "coal", "old,coal"), ("units", "gas", "new,gas")], "under no heading"),
     ],

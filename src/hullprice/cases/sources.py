@@ -2,8 +2,11 @@
 
 import fnmatch
 import glob
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
+from hullprice.cases.days import Day, one_day, parse_day
 from hullprice.cases.examples import descriptions, example
 from hullprice.errors import InputError, reading, require_extra
 from hullprice.formats.cases import read_case
@@ -33,11 +36,17 @@ def locate(source: str) -> Path:
     return cases[name]
 
 
-def load(source: str, ignore_unsupported: bool = False) -> Market:
+def load(source: str, ignore_unsupported: bool = False, date: Day | None = None) -> Market:
+    day = None if date is None else parse_day(date)
     with reading(source):
         if source.startswith(EXAMPLE):
-            return example(source.removeprefix(EXAMPLE))
-        return read_case(locate(source), ignore_unsupported)
+            return one_day(example(source.removeprefix(EXAMPLE)), day)
+        return one_day(read_case(locate(source), ignore_unsupported, day), day)
+
+
+def simplified(market: Market, options: Mapping[Any, Any]) -> Market:
+    """As a result's options say. Their date has chosen the market already."""
+    return market.simplified(**{name: value for name, value in options.items() if name != "date"})
 
 
 def expand(patterns: list[str]) -> list[str]:

@@ -39,6 +39,8 @@ class Request:
     replay: Dispatch | None = None
     # Skip a named rule that does not apply, rather than refuse the run.
     lenient: bool = False
+    # What reading the files beside the case left out.
+    warnings: tuple[str, ...] = ()
     name: str = ""
     options: dict[str, Any] = field(default_factory=dict)
 

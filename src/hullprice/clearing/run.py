@@ -44,7 +44,7 @@ class Clearing:
         self._dispatch: Dispatch | None = None
         self._pricing: dict[str, Pricing] = {}
         self._skipped: dict[str, str] = {}
-        self._warnings = list(market.warnings) + [
+        self._warnings = [*market.warnings, *request.warnings] + [
             f"the {what} to period {last}, and only the case's {market.periods} are used"
             for what, series in (
                 ("observed prices run", request.observed),

@@ -19,7 +19,9 @@ Target = Annotated[
 ]
 
 
-def check(case: o.Case, ignore_unsupported: o.IgnoreUnsupported = False) -> None:
+def check(
+    case: o.Case, date: o.Date = None, ignore_unsupported: o.IgnoreUnsupported = False
+) -> None:
     """Validate a case and summarise it, listing every problem."""
     from collections import Counter
 
@@ -27,7 +29,7 @@ def check(case: o.Case, ignore_unsupported: o.IgnoreUnsupported = False) -> None
     from hullprice.formats.native.document import PARTS
     from hullprice.problem.parties import Problem
 
-    market = o.open_case(case, ignore_unsupported, {})
+    market = o.open_case(case, ignore_unsupported, {"date": date})
     with reading(case):
         problem = Problem(market)
     counts = Counter[str]()
@@ -51,6 +53,7 @@ def check(case: o.Case, ignore_unsupported: o.IgnoreUnsupported = False) -> None
 def convert(
     case: o.Case,
     output: Target,
+    date: o.Date = None,
     periods: o.Periods = None,
     no_reserves: o.NoReserves = False,
     fixed_renewables: o.FixedRenewables = False,
@@ -61,7 +64,7 @@ def convert(
 
     o.check_outputs([case], output if output.suffix else None)
     market = o.open_case(
-        case, ignore_unsupported, o.simplifications(periods, no_reserves, fixed_renewables)
+        case, ignore_unsupported, o.simplifications(date, periods, no_reserves, fixed_renewables)
     )
     write_case(market, output)
     warn(market.warnings)

@@ -42,6 +42,9 @@ TimeLimit = Annotated[
 EachLimit = Annotated[
     float | None, Option("--time-limit", metavar="SECONDS", help="The time limit of each run.")
 ]
+Date = Annotated[
+    str | None, Option(metavar="YYYY-MM-DD", help="One day of a case that holds many.")
+]
 Periods = Annotated[int | None, Option(metavar="N", help="Use only the first N periods.")]
 NoReserves = Annotated[bool, Option("--no-reserves", help="Leave out the reserve requirements.")]
 FixedRenewables = Annotated[
@@ -74,7 +77,7 @@ Reference = Annotated[
 ]
 Observed = Annotated[
     Path | None,
-    Option(metavar="FILE", help="A CSV table of real prices to measure each rule against."),
+    Option(metavar="FILE", help="A table of real prices to measure each rule against."),
 ]
 Json = Annotated[
     Path | None,
@@ -87,10 +90,12 @@ Csv = Annotated[Path | None, Option("--csv", metavar="FILE", help="Write the tab
 
 
 def simplifications(
-    periods: int | None, no_reserves: bool, fixed_renewables: bool
+    date: str | None, periods: int | None, no_reserves: bool, fixed_renewables: bool
 ) -> dict[str, Any]:
-    """The arguments of `Market.simplified` that differ from its defaults."""
-    options: dict[str, Any] = {} if periods is None else {"periods": periods}
+    """The date, and the arguments of `Market.simplified` that differ from its defaults."""
+    options: dict[str, Any] = {
+        name: value for name, value in (("date", date), ("periods", periods)) if value is not None
+    }
     return (
         options
         | ({"reserves": False} if no_reserves else {})
@@ -99,13 +104,13 @@ def simplifications(
 
 
 def open_case(case: str, ignore_unsupported: bool, options: dict[Any, Any]) -> "Market":
-    from hullprice.cases.sources import load
+    from hullprice.cases.sources import load, simplified
 
     # A case is many objects that all stay alive, and a large one would be searched for garbage many times.
     gc.disable()
     try:
         with reading(case):
-            return load(case, ignore_unsupported).simplified(**options)
+            return simplified(load(case, ignore_unsupported, options.get("date")), options)
     finally:
         gc.freeze()
         gc.enable()

@@ -35,6 +35,7 @@ def explain(
         ),
     ] = None,
     time_limit: o.TimeLimit = None,
+    date: o.Date = None,
     periods: o.Periods = None,
     no_reserves: o.NoReserves = False,
     fixed_renewables: o.FixedRenewables = False,
@@ -55,7 +56,7 @@ def explain(
         raise InputError("ask about a price (--period, --bus) or a participant, not both")
     request = Request(clears=True, rules=[rule], time_limit=time_limit)
     known = read_result(result) if result else None
-    options = o.simplifications(periods, no_reserves, fixed_renewables)
+    options = o.simplifications(date, periods, no_reserves, fixed_renewables)
     market = o.open_case(case, ignore_unsupported, options | (known.case.options if known else {}))
     with reading(case), watched(Budget.of(time_limit)) as budget:
         if participant is not None:

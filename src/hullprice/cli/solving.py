@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from hullprice.cli import options as o
-from hullprice.errors import InputError, NoResultError, reading
+from hullprice.errors import NoResultError, reading
 
 if TYPE_CHECKING:
     from hullprice.result import Result
@@ -24,6 +24,7 @@ def price(
     out: o.Out = None,
     xlsx: o.Xlsx = None,
     report: o.Report = None,
+    date: o.Date = None,
     periods: o.Periods = None,
     no_reserves: o.NoReserves = False,
     fixed_renewables: o.FixedRenewables = False,
@@ -50,6 +51,7 @@ def clear(
     out: o.Out = None,
     xlsx: o.Xlsx = None,
     report: o.Report = None,
+    date: o.Date = None,
     periods: o.Periods = None,
     no_reserves: o.NoReserves = False,
     fixed_renewables: o.FixedRenewables = False,
@@ -79,15 +81,14 @@ def clear(
 
 def _solve(*, case: str, clears: bool, time_limit: float | None, **given: Any) -> None:
     began = time.monotonic()
-    from hullprice.clearing.observed import last_period
+    from hullprice.cases.beside import SideFiles
+    from hullprice.cases.sources import simplified
     from hullprice.clearing.request import Request
     from hullprice.clearing.run import run
     from hullprice.cli.progress import watched
-    from hullprice.formats import results, side_files
+    from hullprice.formats import results
+    from hullprice.formats.beside.dispatch import dispatch_to_replay
     from hullprice.runtime import Budget
-
-    def opened(name: str, read: Any, *arguments: str) -> Any:
-        return None if given.get(name) is None else read(given[name], *arguments)
 
     outputs = {name: given[name] for name in ("json", "xlsx", "report", "out")}
     beside = ("observed", "forecast", "dispatch", "reference", "initial_prices", "replay")
@@ -97,29 +98,30 @@ def _solve(*, case: str, clears: bool, time_limit: float | None, **given: Any) -
     o.check_outputs(inputs, *files, folder=outputs["out"])
     if given["out"]:
         results.refuse_others_files(given["out"])
-    options = o.simplifications(given["periods"], given["no_reserves"], given["fixed_renewables"])
+    options = o.simplifications(
+        given["date"], given["periods"], given["no_reserves"], given["fixed_renewables"]
+    )
+    asked = {
+        name: given[name]
+        for name in (*beside, "method", "tolerance", "alpha", "gap", "tie_break")
+        if given.get(name) is not None
+    }
+    side_files = SideFiles.take(asked)
+    if "replay" in asked:
+        asked["replay"] = dispatch_to_replay(asked["replay"])
     request = Request(
         clears=clears,
         rules=o.listed(given["rule"], ["chp", "ip"] if clears else ["chp"]),
-        **{name: given.get(name) for name in ("method", "tolerance", "alpha", "gap", "tie_break")},  # type: ignore[arg-type]
         time_limit=time_limit,
-        initial_prices=opened("initial_prices", side_files.read_prices),
         ranges=given["ranges"] or [],
-        reference=opened("reference", side_files.read_prices),
-        observed=opened("observed", side_files.read_series, "price") or {},
-        dispatch=opened("dispatch", side_files.read_dispatch),
-        forecast=opened("forecast", side_files.read_whole_series, "load"),
-        replay=opened("replay", side_files.dispatch_to_replay),
         name=case,
         options=options,
+        **asked,
     )
-    market = o.open_case(case, given["ignore_unsupported"], options)
-    for name, series in (("observed", request.observed), ("forecast", request.forecast)):
-        if (last := last_period(series)) > market.periods and given["periods"] is None:
-            raise InputError(
-                f"it runs to period {last}, and the case has {market.periods}: give it for the case's own periods",
-                source=str(given[name]),
-            )
+    whole = o.open_case(case, given["ignore_unsupported"], {"date": given["date"]})
+    with reading(case):
+        market = simplified(whole, options)
+    request = side_files.into(request, whole)
     try:
         with (
             reading(case),

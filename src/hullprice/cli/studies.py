@@ -3,7 +3,7 @@
 import sys
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -24,23 +24,25 @@ def race(
     alpha: o.Alpha = 0.2,
     initial_prices: o.InitialPrices = None,
     csv: o.Csv = None,
+    date: o.Date = None,
     periods: o.Periods = None,
     no_reserves: o.NoReserves = False,
     fixed_renewables: o.FixedRenewables = False,
     ignore_unsupported: o.IgnoreUnsupported = False,
 ) -> None:
     """Run the dual methods on one case, and compare them."""
+    from hullprice.cases.beside import SideFiles
     from hullprice.clearing.request import Request
     from hullprice.cli.delivery import delivering
     from hullprice.cli.progress import watched
     from hullprice.dual.methods import METHODS
     from hullprice.formats.output import csv_text, write_file
-    from hullprice.formats.side_files import read_prices
     from hullprice.runtime import Budget
     from hullprice.study import race as study
 
-    o.check_outputs([case], csv)
-    start = None if initial_prices is None else read_prices(initial_prices)
+    o.check_outputs([case, initial_prices], csv)
+    start: dict[str, Any] = {"initial_prices": initial_prices}
+    files = SideFiles.take(start)
     requests = [
         Request(
             clears=False,
@@ -49,15 +51,15 @@ def race(
             tolerance=tolerance,
             alpha=alpha,
             time_limit=time_limit,
-            initial_prices=start,
+            **start,
         )
         for name in o.listed(method, list(METHODS))
     ]
     market = o.open_case(
-        case, ignore_unsupported, o.simplifications(periods, no_reserves, fixed_renewables)
+        case, ignore_unsupported, o.simplifications(date, periods, no_reserves, fixed_renewables)
     )
     with reading(case), watched(Budget()) as budget:
-        table = study.race(market, requests, budget)
+        table = study.race(market, [files.into(one, market) for one in requests], budget)
     with delivering((csv, lambda path: write_file(path, csv_text(table)))):
         show(table)
         warn(market.warnings)
@@ -81,6 +83,7 @@ def sweep(
     ] = None,
     gap: o.Gap = None,
     time_limit: o.EachLimit = None,
+    date: o.Date = None,
     periods: o.Periods = None,
     no_reserves: o.NoReserves = False,
     fixed_renewables: o.FixedRenewables = False,
@@ -105,7 +108,7 @@ def sweep(
         Request(clears=True, rules=o.listed(rule, ["chp", "ip"]), gap=gap, time_limit=time_limit),
     )
     market = o.open_case(
-        case, ignore_unsupported, o.simplifications(periods, no_reserves, fixed_renewables)
+        case, ignore_unsupported, o.simplifications(date, periods, no_reserves, fixed_renewables)
     )
     with reading(case), watched(Budget()) as budget:
         table = study.sweep(market, peaks, request, budget)
@@ -162,27 +165,35 @@ def batch(
     ] = 0,
     observed: Annotated[
         Path | None,
-        Option(metavar="FILE", help="A CSV table of real prices, with a column `case`."),
+        Option(metavar="FILE", help="A table of real prices, with times or a column `case`."),
     ] = None,
     method: o.Method = "auto",
     tolerance: o.Tolerance = 1e-8,
     gap: o.Gap = None,
     time_limit: o.EachLimit = None,
+    date: Annotated[
+        list[str] | None,
+        Option(
+            metavar="FIRST:LAST",
+            help="These days of each case, as in 2020-07-05:2020-07-11; or one day.",
+        ),
+    ] = None,
     periods: o.Periods = None,
     no_reserves: o.NoReserves = False,
     fixed_renewables: o.FixedRenewables = False,
     ignore_unsupported: o.IgnoreUnsupported = False,
 ) -> None:
     """Run many cases into one table and a summary by rule."""
+    from hullprice.cases.days import parse_days
     from hullprice.cases.sources import expand
     from hullprice.clearing.request import ALL, Request
     from hullprice.cli.progress import watched
-    from hullprice.formats.side_files import read_series
     from hullprice.pricing.rules import RULES
     from hullprice.runtime import Budget, thread_count
     from hullprice.study import workers as pools
     from hullprice.study.batch import Ledger, run_batch
     from hullprice.study.cluster import SchedulerLost, on_cluster
+    from hullprice.study.jobs import label
     from hullprice.study.rolling import days, run_rolling
 
     if (day or look_ahead) and not rolling:
@@ -199,7 +210,7 @@ def batch(
         or rolling
         or any(name == ALL or (name in RULES and RULES[name].needs_dispatch) for name in rules)
     )
-    options = o.simplifications(periods, no_reserves, fixed_renewables)
+    dates = list(dict.fromkeys(str(one) for text in o.listed(date, []) for one in parse_days(text)))
     requests = [
         Request(
             clears=clears,
@@ -208,13 +219,16 @@ def batch(
             tolerance=tolerance,
             gap=gap,
             time_limit=time_limit,
-            observed=read_series(observed, "price", name) if observed else {},
             name=name,
-            options=options,
+            options=o.simplifications(one, periods, no_reserves, fixed_renewables),
         )
         for name in names
+        for one in dates or [None]  # type: ignore[list-item]
     ]
-    sequence = list(days(requests, ignore_unsupported, day, look_ahead)) if rolling else []
+    names = list(map(label, requests))
+    sequence = (
+        list(days(requests, ignore_unsupported, day, look_ahead, observed)) if rolling else []
+    )
     with watched(Budget()) as budget:
         ledger = Ledger(out, [one.request.name for one in sequence] or names, budget)
         count = min(workers or thread_count(), len(names))
@@ -226,7 +240,7 @@ def batch(
             if rolling:
                 run_rolling(sequence, ledger, budget)
             else:
-                run_batch(requests, ignore_unsupported, ledger, runner)
+                run_batch(requests, ignore_unsupported, ledger, runner, observed)
         except SchedulerLost as error:
             lost = error
         finally:

@@ -5,6 +5,7 @@ import re
 import shutil
 import uuid
 from collections.abc import Collection
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -24,8 +25,9 @@ from hullprice.market import Market
 _NETCDF = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 
 
-def read_case(path: Path, ignore_unsupported: bool = False) -> Market:
-    into = Translation(ignore_unsupported)
+def read_case(path: Path, ignore_unsupported: bool = False, day: date | None = None) -> Market:
+    """`day` is for the formats that are read one day at a time."""
+    into = Translation(ignore_unsupported, day)
     with reading(path):
         return into.with_warnings(
             _read_folder(path, into) if path.is_dir() else _read_file(path, into)

@@ -7,13 +7,14 @@ from statistics import fmean
 from typing import Any
 
 from hullprice.clearing.request import Request
-from hullprice.errors import InputError
+from hullprice.errors import InputError, reading
 from hullprice.formats.output import csv_text, write_file
 from hullprice.formats.results import read_result
+from hullprice.formats.text import read_bytes
 from hullprice.result import Result
 from hullprice.result.tables import TOTALS, Table
 from hullprice.runtime import Budget, Progress
-from hullprice.study.jobs import Job, JobOutcome
+from hullprice.study.jobs import Job, JobOutcome, label
 
 COLUMNS = [
     "case",
@@ -134,17 +135,26 @@ def _summary(rows: list[dict[str, Any]]) -> Table:
 
 
 def run_batch(
-    requests: list[Request], ignore_unsupported: bool, ledger: Ledger, runner: Runner
+    requests: list[Request],
+    ignore_unsupported: bool,
+    ledger: Ledger,
+    runner: Runner,
+    observed: Path | None = None,
 ) -> None:
+    prices = None
+    if observed:
+        with reading(observed):
+            prices = (observed.name, read_bytes(observed))
+
     def unfinished() -> Iterator[Job]:
         for request in requests:
             try:
-                job = Job.pack(request, ignore_unsupported)
+                job = Job.pack(request, ignore_unsupported, prices)
             except InputError as error:
-                ledger.record(request.name, "", JobOutcome.of(error))
+                ledger.record(label(request), "", JobOutcome.of(error))
                 continue
-            if ledger.recall(request.name, job.key) is None:
+            if ledger.recall(label(request), job.key) is None:
                 yield job
 
     for job, outcome in runner(unfinished()):
-        ledger.record(job.request.name, job.key, outcome)
+        ledger.record(label(job.request), job.key, outcome)

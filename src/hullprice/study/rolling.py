@@ -1,14 +1,19 @@
 """Consecutive days, each starting where the last one ended."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import timedelta
+from pathlib import Path
 
-from hullprice.cases.sources import load
+from hullprice.cases.beside import SideFiles
+from hullprice.cases.days import parse_day
+from hullprice.cases.sources import load, simplified
 from hullprice.clearing.request import Request
 from hullprice.clearing.run import run
-from hullprice.errors import HullpriceError, reading
+from hullprice.errors import HullpriceError, InputError, reading
+from hullprice.formats.beside.dispatch import given_by
 from hullprice.formats.results import json_text
-from hullprice.formats.side_files import given_by
 from hullprice.market import Market
 from hullprice.market.market import between
 from hullprice.result import Result
@@ -16,7 +21,7 @@ from hullprice.result.given import GivenDispatch
 from hullprice.runtime import Budget
 from hullprice.study.batch import Ledger
 from hullprice.study.horizon import joined, prepared, restarted
-from hullprice.study.jobs import JobOutcome, fingerprint
+from hullprice.study.jobs import JobOutcome, fingerprint, label
 
 
 @dataclass(frozen=True)
@@ -28,15 +33,29 @@ class Day:
 
 
 def days(
-    requests: list[Request], ignore_unsupported: bool, length: int | None, look_ahead: int
+    requests: list[Request],
+    ignore_unsupported: bool,
+    length: int | None,
+    look_ahead: int,
+    observed: Path | None = None,
 ) -> Iterator[Day]:
     """A day for each case, or for each `length` periods of it."""
-    markets = []
-    for request in requests:
+
+    def opened(request: Request) -> tuple[Market, Market]:
         with reading(request.name):
-            market = load(request.name, ignore_unsupported).simplified(**request.options)
-            markets.append(prepared(market, cut=bool(length or look_ahead)))
-    for k, (request, market) in enumerate(zip(requests, markets, strict=True)):
+            whole = load(request.name, ignore_unsupported, request.options.get("date"))
+            return whole, prepared(
+                simplified(whole, request.options), cut=bool(length or look_ahead)
+            )
+
+    wholes, markets = map(list, zip(*map(opened, requests), strict=True))
+    if look_ahead and (last := requests[-1].options.get("date")):
+        # The last day looks ahead too, if its source goes on.
+        morrow = {**requests[-1].options, "date": parse_day(last) + timedelta(days=1)}
+        with suppress(InputError):
+            markets.append(opened(replace(requests[-1], options=morrow))[1])
+    for k, (request, market) in enumerate(zip(requests, markets, strict=False)):
+        request = SideFiles(observed=observed).into(request, wholes[k], request.name)
         extended = market
         for later in markets[k + 1 :]:
             if (missing := market.periods + look_ahead - extended.periods) > 0:
@@ -44,15 +63,15 @@ def days(
                     extended = joined(extended, between(later, 0, min(missing, later.periods)))
         for number, first in enumerate(range(0, market.periods, length or market.periods), 1):
             end = min(first + (length or market.periods), market.periods)
-            observed = {
+            seen = {
                 bus: {t - first: p for t, p in series.items() if first < t <= end}
                 for bus, series in request.observed.items()
             }
             mine = replace(
                 request,
-                name=f"{request.name}, day {number}" if length else request.name,
+                name=f"{label(request)}, day {number}" if length else label(request),
                 lenient=True,
-                observed={bus: s for bus, s in observed.items() if s},
+                observed={bus: s for bus, s in seen.items() if s},
             )
             yield Day(
                 mine, between(extended, first, min(end + look_ahead, extended.periods)), end - first

@@ -1,4 +1,4 @@
-"""What comes beside a case: a dispatch, a forecast, or prices."""
+"""A dispatch from elsewhere: a table, or an earlier result."""
 
 from collections.abc import Sequence
 from os import PathLike, fspath
@@ -6,15 +6,21 @@ from pathlib import Path
 from typing import Any
 
 from hullprice.errors import InputError, reading
+from hullprice.formats.beside.files import opened
+from hullprice.formats.beside.series import horizon_of
 from hullprice.formats.results import read_result
-from hullprice.formats.tables.sheets import Sheet, heading, read_csv
-from hullprice.formats.text import parse_json
+from hullprice.formats.tables.alignment import Alignment
+from hullprice.formats.tables.rows import FLAGS, Row
+from hullprice.formats.tables.sheets import with_unit
+from hullprice.formats.tables.timing import Convention, TimeColumns, period_numbers, spans
+from hullprice.formats.tables.units import Converter, scaled
+from hullprice.market import Market
 from hullprice.market.record import Record, suggest
 from hullprice.result import Result
-from hullprice.result.given import GivenDispatch, KnownPrices
+from hullprice.result.given import GivenDispatch
 from hullprice.result.parts import RATIO_REPORT, RESERVE_REPORT, Acceptance, Dispatch, Schedule
 
-_ON = {"true": 1.0, "yes": 1.0, "on": 1.0, "false": 0.0, "no": 0.0, "off": 0.0}
+_ON = FLAGS | {"on": True, "off": False}
 
 
 class _Schedules(Record):
@@ -22,47 +28,53 @@ class _Schedules(Record):
     orders: dict[str, Acceptance] = {}
 
 
-def _opened(path: Path) -> Sheet | dict[str, Any]:
-    sheet = read_csv(path, [])
-    assert isinstance(sheet.content, str)
-    data: dict[str, Any] | None = (
-        parse_json(sheet.content) if sheet.content.lstrip().startswith("{") else None
-    )
-    return sheet if data is None else data
-
-
-def read_dispatch(path: Path) -> GivenDispatch:
-    """An earlier result, or a table of participant, period, output, and optionally on and reserves."""
+def read_dispatch(path: Path, market: Market) -> GivenDispatch:
+    """An earlier result, or a table of participant, period or time, output, and optionally on and reserves."""
     with reading(path):
-        opened = _opened(path)
-        if isinstance(opened, dict):
-            return given_by(opened, str(path))
+        sheet = opened(path, "dispatch")
+        if isinstance(sheet, dict):
+            return given_by(sheet, str(path))
         values: dict[str, dict[str, dict[int, float]]] = {}
-        rows = opened.rows("participant", exact=True)
-        for row in rows:
-            cells = {
-                name: name if name.startswith(RESERVE_REPORT) else heading(name)
-                for name in row.cells
-            }
-            period_column = next(
-                (name for name, plain in cells.items() if plain == "period"), "period"
-            )
-            period, mine = row.whole(period_column), values.setdefault(row.text("participant"), {})
-            for name, plain in cells.items():
-                if plain not in ("participant", "period", "on", "output") and not plain.startswith(
-                    RESERVE_REPORT
-                ):
+        rows = sheet.rows("participant", exact=True)
+        times = TimeColumns.of(rows)
+        for row, period in zip(rows, _periods(rows, times, market), strict=True):
+            mine = values.setdefault(row.text("participant"), {})
+            for name in (name for name in row.cells if name not in (*times.names, "participant")):
+                plain, unit = (
+                    (name, None)
+                    if name.startswith(RESERVE_REPORT)
+                    else with_unit(name, ("on", "output"))
+                )
+                if plain not in ("on", "output") and not plain.startswith(RESERVE_REPORT):
                     raise InputError(
                         f"unknown column {name!r}{suggest(plain, ['period', 'on', 'output'])}"
                     )
-                if plain not in ("participant", "period"):
-                    if period in mine.setdefault(plain, {}):
-                        raise InputError(
-                            f"{row.place}: this participant and period are given twice"
-                        )
-                    word = _ON.get(row.text(name).lower()) if plain == "on" else None
-                    mine[plain][period] = row.number(name) if word is None else word
+                if period in mine.setdefault(plain, {}):
+                    raise InputError(f"{row.place}: this participant and period are given twice")
+                state = _ON.get(row.text(name).lower()) if plain == "on" else None
+                factor = Converter().factor(unit, "" if plain == "on" else "MW")
+                mine[plain][period] = (
+                    scaled(row.number(name), factor) if state is None else float(state)
+                )
         return GivenDispatch(values, str(path))
+
+
+def _periods(rows: list[Row], times: TimeColumns, market: Market) -> list[int]:
+    """A schedule cannot be averaged, so each row must be one whole period."""
+    if not rows or (times.count and not times.date):
+        return period_numbers(rows, times.count or "")
+    horizon = horizon_of(market)
+    found = spans(
+        rows, times, [row.text("participant") for row in rows], horizon.convention(Convention())
+    )
+    if None in found:
+        raise InputError(f"{rows[found.index(None)].place}: the clocks skip its time")
+    alignment = Alignment.of(horizon, filter(None, found))
+    places = [alignment.places(span)[0] for span in found if span]
+    for row, place in zip(rows, places, strict=True):
+        if abs(place - round(place)) > 1e-3:
+            raise InputError(f"{row.place}: no period of the case begins at its time")
+    return [round(place) + 1 for place in places]
 
 
 def dispatch_to_replay(result: Result | str | PathLike[str]) -> Dispatch:
@@ -100,65 +112,3 @@ def given_by(result: Result | dict[str, Any], source: str = "the dispatch") -> G
             if numbers
         }
     return GivenDispatch(values, source)
-
-
-def read_series(path: Path, value: str, case: str | None = None) -> dict[str, dict[int, float]]:
-    """Values by bus and period, from columns period, `value` and maybe bus; or period and one for each bus.
-
-    The bus is "" where none is named. A blank cell is left out. With `case`, only the rows
-    that name it in a column `case` are read.
-    """
-    with reading(path):
-        series: dict[str, dict[int, float]] = {}
-        for row in read_csv(path, []).rows("period", exact=True):
-            plain = {heading(name): name for name in row.cells}
-            if case is not None and row.text(plain.pop("case", "case")) not in (
-                case,
-                Path(case).name,
-                Path(case).stem,
-            ):
-                continue
-            if "bus" in plain or value in plain:
-                if extra := plain.keys() - {"period", "bus", value}:
-                    raise InputError(
-                        f"unknown column {min(extra)!r}{suggest(min(extra), ['bus', value])}"
-                    )
-                found = (
-                    {row.text(plain["bus"]) if "bus" in plain else "": plain[value]}
-                    if value in plain
-                    else {}
-                )
-            else:
-                found = {name: name for name in plain.values() if name != "period"}
-            for bus, column in found.items():
-                if row.whole("period") in series.setdefault(bus, {}):
-                    raise InputError(f"{row.place}: this period is given twice")
-                series[bus][row.whole("period")] = row.number(column)
-        if not series and case is None:
-            raise InputError(f"it holds no {value}")
-        return series
-
-
-def read_whole_series(path: Path, value: str) -> dict[str, list[float]]:
-    """As `read_series`, with no period missing."""
-    series = read_series(path, value)
-    for bus, values in series.items():
-        if sorted(values) != list(range(1, len(values) + 1)):
-            raise InputError(
-                f"{bus or value}: the periods should count from 1 with no gap", source=str(path)
-            )
-    return {bus: [values[t] for t in sorted(values)] for bus, values in series.items()}
-
-
-def read_prices(text: str) -> KnownPrices:
-    """One price, an earlier result, or a table of prices."""
-    try:
-        return float(text)
-    except ValueError:
-        path = Path(text)
-    with reading(path):
-        return (
-            read_result(path)
-            if isinstance(_opened(path), dict)
-            else read_whole_series(path, "price")
-        )

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from datetime import date
 from difflib import get_close_matches
 from typing import Any
 
@@ -26,8 +27,8 @@ _MOST_NAMED = 4
 class Translation:
     """A market being built, with every problem and everything that cannot be modelled."""
 
-    def __init__(self, ignore_unsupported: bool = False) -> None:
-        self._ignore = ignore_unsupported
+    def __init__(self, ignore_unsupported: bool = False, day: date | None = None) -> None:
+        self._ignore, self.day = ignore_unsupported, day
         self.warnings: list[str] = []
         self.problems: list[str] = []
         self.parts: dict[str, list[Any]] = {}

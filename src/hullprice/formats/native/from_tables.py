@@ -8,6 +8,7 @@ from typing import Any
 
 from hullprice.errors import InputError
 from hullprice.formats.native.document import SETTINGS, sections, to_market
+from hullprice.formats.native.series import in_order
 from hullprice.formats.native.shapes import (
     MARKET,
     SERIES,
@@ -18,27 +19,19 @@ from hullprice.formats.native.shapes import (
     shape,
     unit_of,
 )
-from hullprice.formats.tables.rows import Row
-from hullprice.formats.tables.sheets import REMARKS, Sheet, bare_heading, heading, with_unit
-from hullprice.formats.tables.units import Converter, Unit, parse_unit, scaled
+from hullprice.formats.tables.rows import FLAGS, Row
+from hullprice.formats.tables.sheets import ASIDE, Sheet, bare_heading, heading, with_unit
+from hullprice.formats.tables.timing import TimeColumns, time_key
+from hullprice.formats.tables.units import Converter, Unit, bracketed, fuller, parse_unit, scaled
 from hullprice.market import Market
 from hullprice.market.record import Record, series_fields, suggest
 
-# What spreadsheets in other languages write for true and for false.
-_TRUE = "true yes wahr ja vrai oui verdadero sí vero verdadeiro waar sant sand sann tosi prawda pravda igaz истина doğru"
-_FALSE = "false no falsch nein faux non falso onwaar falskt falsk usann epätosi fałsz nepravda hamis ложь yanliş yanlış"
-_WORDS = (
-    dict.fromkeys(_TRUE.split(), True) | dict.fromkeys(_FALSE.split(), False) | {"free": "free"}
-)
-# A table whose name begins so is the user's own, and is not read.
-_ASIDE = (*REMARKS, "readme", "read_me")
+_WORDS: dict[str, Any] = FLAGS | {"free": "free"}
 
 
 class _Reader:
     def __init__(self, sheets: Mapping[str, Sheet]) -> None:
-        self._sheets = {
-            name: sheet for name, sheet in sheets.items() if not name.startswith(_ASIDE)
-        }
+        self._sheets = {name: sheet for name, sheet in sheets.items() if not name.startswith(ASIDE)}
         self._series: dict[str, list[tuple[Any, Unit | None]]] = {}
         self._units = Converter()
         self._used: set[str] = set()
@@ -52,10 +45,13 @@ class _Reader:
             self.problems += error.problems
 
     def document(self) -> dict[str, Any]:
+        data, varying = self._settings()
         for name in [name for name in self._sheets if name.startswith(SERIES)]:
             with self._noting():
-                self._read_series(self._sheets.pop(name))
-        data = self._settings()
+                self._read_series(self._sheets.pop(name), data)
+        for field, cell in varying.items():
+            with self._noting():
+                data[field] = self._field(cell, Market, field)
         tables = [SERIES, MARKET]
         for section, kind in sections().items():
             children = {
@@ -90,19 +86,25 @@ class _Reader:
             ]
         return data
 
-    def _read_series(self, sheet: Sheet) -> None:
-        rows = sorted(sheet.rows("period", exact=True), key=lambda row: row.whole("period"))
-        if [row.whole("period") for row in rows] != list(range(1, len(rows) + 1)):
-            raise InputError(f"{sheet.name}: the periods should count from 1, each once")
-        for column in dict.fromkeys(name for row in rows for name in row.cells if name != "period"):
+    def _read_series(self, sheet: Sheet, settings: dict[str, Any]) -> None:
+        rows = sheet.rows(time_key(sheet), exact=True)
+        times = TimeColumns.of(rows)
+        rows = in_order(sheet.name, rows, times, settings)
+        if rows:
+            settings.setdefault("periods", len(rows))
+        for column in dict.fromkeys(
+            name for row in rows for name in row.cells if name not in times.names
+        ):
             if column in self._series:
                 raise InputError(f"{sheet.name}: the series {column!r} is given twice")
             self._series[column] = []
             with self._noting():
                 self._series[column] = [_quantity(row, column) for row in rows]
 
-    def _settings(self) -> dict[str, Any]:
+    def _settings(self) -> tuple[dict[str, Any], dict[str, Row]]:
+        """The settings; and the cells of those that may name a series, which is still to be read."""
         data: dict[str, Any] = {}
+        varying: dict[str, Row] = {}
         if MARKET not in self._sheets:
             raise InputError(
                 f"there is no table named {MARKET}; `hullprice init` writes a template"
@@ -120,21 +122,20 @@ class _Reader:
                     )
                 elif "value" in row.cells:
                     cell = replace(row, cells={field: row.cells["value"]}, columns={field: unit})
-                    data[field] = (
-                        self._field(cell, Market, field)
-                        if field in SETTINGS
-                        else row.value("value")
-                    )
-        return data
+                    if field in series_fields(Market):
+                        data[field], varying[field] = None, cell
+                    else:
+                        data[field] = (
+                            self._field(cell, Market, field)
+                            if field in SETTINGS
+                            else row.value("value")
+                        )
+        return data, varying
 
     def _currency(self, given: str | None) -> str | None:
         """The market's own, which the headers and cells must agree with; or else theirs."""
-        try:
-            Converter(given).factor(parse_unit(self._units.currency or ""), "money")
-        except InputError:
-            raise InputError(
-                f"the currency is {given}, but figures are in {self._units.currency}"
-            ) from None
+        if not Converter(given).agrees(self._units.currency or ""):
+            raise InputError(f"the currency is {given}, but figures are in {self._units.currency}")
         return given or self._units.currency
 
     def _record(self, row: Row, kind: type[Record]) -> dict[str, Any]:

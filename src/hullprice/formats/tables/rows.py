@@ -8,6 +8,11 @@ from hullprice.errors import InputError
 from hullprice.formats.tables.numbers import Notation, split_unit
 from hullprice.formats.tables.units import Unit, fuller
 
+# What spreadsheets in other languages write for true and for false.
+_TRUE = "true yes wahr ja vrai oui verdadero sí vero verdadeiro waar sant sand sann tosi prawda pravda igaz истина doğru"
+_FALSE = "false no falsch nein faux non falso onwaar falskt falsk usann epätosi fałsz nepravda hamis ложь yanliş yanlış"
+FLAGS = dict.fromkeys(_TRUE.split(), True) | dict.fromkeys(_FALSE.split(), False)
+
 
 class Percentage(float):
     """A cell that a spreadsheet shows as 90%, and holds as 0.9."""

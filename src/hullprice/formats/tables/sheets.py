@@ -26,6 +26,8 @@ _LONGEST_HEADER = 100
 _ROW_NUMBERS = ("unnamed:_0", "index", "#", "row", "no", "no.")
 # A column of the user's own, which is not read unless it is a field or holds only numbers.
 REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
+# And a table whose name begins so.
+ASIDE = (*REMARKS, "readme", "read_me")
 _TOTAL = re.compile(r"(grand )?(total|sum)s?:?", re.IGNORECASE)
 
 

@@ -99,7 +99,7 @@ class Converter:
         if given is None:
             return 1.0
         if given.currency:
-            self._agree(given.currency)
+            self._adopt(given.currency)
         if given.is_money and wanted.startswith("money"):
             return given.size
         for heat in (*_HEATS, "mwh") if "heat" in wanted else ("",):
@@ -113,11 +113,15 @@ class Converter:
                 return given.size / own.size
         raise InputError(f"{given.text} cannot be converted to {wanted or 'a plain number'}")
 
-    def _agree(self, currency: str) -> None:
-        if self.currency is None or currency in _SHARED.get(self.currency, ()):
+    def agrees(self, currency: str) -> bool:
+        mine = self.currency or currency
+        return currency in (mine, *_SHARED.get(mine, ())) or mine in _SHARED.get(currency, ())
+
+    def _adopt(self, currency: str) -> None:
+        if not self.agrees(currency):
+            raise InputError(f"it is in {currency}, but other figures are in {self.currency}")
+        if self.currency in (None, *_SHARED):
             self.currency = currency
-        elif currency != self.currency and self.currency not in _SHARED.get(currency, ()):
-            raise InputError(f"it is in {currency}, but the case is in {self.currency}")
 
 
 def scaled(value: float, factor: float) -> float:

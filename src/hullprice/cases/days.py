@@ -1,0 +1,56 @@
+"""Choosing days of a case that holds many."""
+
+import re
+from datetime import date, datetime, timedelta
+
+from hullprice.errors import InputError
+from hullprice.market import Market, Process
+from hullprice.market.market import between
+from hullprice.market.orders import Order
+
+Day = str | date
+_MOST_DAYS = 10_000
+
+
+def parse_day(day: Day) -> date:
+    try:
+        return day.date() if isinstance(day, datetime) else date.fromisoformat(str(day).strip())
+    except ValueError:
+        raise InputError(f"the date should be written as 2020-07-05, not {day!r}") from None
+
+
+def parse_days(text: Day) -> list[date]:
+    """One day, or each from FIRST:LAST."""
+    ends = [
+        parse_day(part)
+        for part in (re.split(r":|\.\.", text, maxsplit=1) if isinstance(text, str) else [text])
+    ]
+    count = (ends[-1] - ends[0]).days + 1
+    if not 1 <= count <= _MOST_DAYS:
+        raise InputError(f"the dates {text} should run forward, over at most {_MOST_DAYS:,} days")
+    return [ends[0] + timedelta(days=k) for k in range(count)]
+
+
+def one_day(market: Market, day: date | None) -> Market:
+    """The periods that begin on that day, by the market's clocks."""
+    if day is None:
+        return market
+    if not (times := market.times()):
+        raise InputError("it has no start, so no date can be chosen")
+    chosen = [t for t, time in enumerate(times) if time.date() == day]
+    if not chosen:
+        raise InputError(
+            f"it has no period on {day}: it runs from {times[0].date()} to {times[-1].date()}"
+        )
+    if len(chosen) == market.periods:
+        return market
+    for who in market.participants:
+        if isinstance(who, Order):
+            raise InputError(f"no date can be chosen: the order {who.name} cannot be cut in time")
+        if isinstance(who, Process) and (who.min_energy, who.max_energy) != (None, None):
+            raise InputError(
+                f"no date can be chosen: the energy limits of {who.name} are for all the days"
+            )
+    warning = f"{day} is cut from a longer case, whose initial states and final levels it takes as its own"
+    part = between(market, chosen[0], chosen[-1] + 1)
+    return part.model_copy(update={"warnings": (*market.warnings, warning)})

@@ -1,0 +1,1 @@
+"""What comes beside a case: a dispatch, a forecast, or prices."""
