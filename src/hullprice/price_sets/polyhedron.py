@@ -138,7 +138,7 @@ class Polyhedron:
         reduced = reduce(self.steps)
         if reduced is None:
             raise NoPrices("no prices meet the rule's conditions")
-        return _tied_to_first(reduced, len(self.origin.rows))
+        return _tied_to_first(_without_one_sided(reduced, len(self.origin.rows)), len(self.origin.rows))
 
     @cached_property
     def _free(self) -> Ints:
@@ -156,6 +156,27 @@ class Polyhedron:
             return None
         budget.check()
         raise NoPrices("no prices meet the rule's conditions")
+
+
+def _without_one_sided(reduced: Reduction, count: int) -> Reduction:
+    """Each variable past the first `count` at a bound, if every row would have it there.
+
+    Only the first are asked about. A rejected order brings one such dual for each of its steps.
+    """
+    program = reduced.program
+    rising, falling = program.matrix > 0, program.matrix < 0
+    capped, floored = np.isfinite(program.row_upper), np.isfinite(program.row_lower)
+    hinders_rise = (rising.T @ capped) | (falling.T @ floored)
+    hinders_fall = (rising.T @ floored) | (falling.T @ capped)
+    best = np.where(hinders_fall, np.where(hinders_rise, np.nan, program.upper), program.lower)
+    held = np.isfinite(best) & (reduced.columns >= count)
+    if not held.any():
+        return reduced
+    shift = program.matrix @ np.where(held, best, 0.0)
+    rest = replace(program, row_lower=program.row_lower - shift, row_upper=program.row_upper - shift)
+    fixed = reduced.fixed.copy()
+    fixed[reduced.columns[held]] = best[held]
+    return Reduction(rest.subset(~held, slice(None)), reduced.columns[~held], fixed)
 
 
 def _tied_to_first(reduced: Reduction, count: int) -> Reduction:
