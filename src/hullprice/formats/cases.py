@@ -11,7 +11,16 @@ from typing import Any
 
 from hullprice.errors import InputError, reading
 from hullprice.formats.archives import ZIP, is_workbook, unpacked
-from hullprice.formats.foreign import egret, matpower, order_book, pglib, pypsa, ucjl
+from hullprice.formats.foreign import (
+    egret,
+    matpower,
+    omie,
+    order_book,
+    pglib,
+    pypsa,
+    rts_gmlc,
+    ucjl,
+)
 from hullprice.formats.foreign.translation import Translation
 from hullprice.formats.native import document, from_tables
 from hullprice.formats.native.shapes import MARKET, SERIES
@@ -39,8 +48,12 @@ def _read_folder(folder: Path, into: Translation) -> Market:
     if MARKET not in files and files.keys() & {"network", "snapshots"}:
         return pypsa.read_path(folder, into)
     if MARKET not in files and not files.keys() & order_book.TABLES:
+        if tables := rts_gmlc.source_data(folder):
+            return rts_gmlc.read(tables, into)
+        if omie.recognises(folder):
+            return omie.read(folder, into)
         raise InputError(
-            "no case is in this folder: it has no market.csv, and is no order book or PyPSA network"
+            "no case is in this folder: it has no market.csv, and is no order book, PyPSA network, RTS-GMLC source or day of OMIE"
         )
     if MARKET in files:
         _refuse_other_tables(folder, files)

@@ -32,7 +32,7 @@ _HARMLESS = frozenset({
     "matpower_bustype", "mbase", "name", "non_spinning_capacity", "p_balance_violation",
     "p_max_agc", "p_min_agc", "pf", "pg", "pl", "power_factor", "production_cost", "pt", "q_cost",
     "q_load", "q_load_mismatch_cost", "q_max", "q_min", "qf", "qg", "qt", "quickstart_capable",
-    "ramp_agc", "ramp_q", "rating_short_term", "reference_bus_angle",
+    "ramp_agc", "ramp_q", "rating_emergency", "rating_short_term", "reference_bus_angle",
     "reserve_ramping_constraints", "resistance", "rg", "supplemental_non_spinning_capacity",
     "supplemental_start", "total_cost", "unit_type", "v_max", "v_min", "va", "vg", "vm", "zone",
 })  # fmt: skip
