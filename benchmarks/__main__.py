@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-from benchmarks import dispatch, grids, kernel, methods, prices, scale, startup, variants
+from benchmarks import auctions, dispatch, grids, kernel, methods, prices, scale, startup, variants
 from benchmarks.measure import hullprice
 
 BENCHMARKS = {
@@ -25,6 +25,7 @@ BENCHMARKS = {
     "dispatch-ca": dispatch.california,
     "dispatch-egret": dispatch.beside_egret,
     "scale": scale.scale,
+    "auctions": auctions.auctions,
 }
 
 names = list(BENCHMARKS) if sys.argv[1:] == ["all"] else sys.argv[1:]

@@ -138,7 +138,9 @@ class Polyhedron:
         reduced = reduce(self.steps)
         if reduced is None:
             raise NoPrices("no prices meet the rule's conditions")
-        return _tied_to_first(_without_one_sided(reduced, len(self.origin.rows)), len(self.origin.rows))
+        return _tied_to_first(
+            _without_one_sided(reduced, len(self.origin.rows)), len(self.origin.rows)
+        )
 
     @cached_property
     def _free(self) -> Ints:
@@ -173,7 +175,9 @@ def _without_one_sided(reduced: Reduction, count: int) -> Reduction:
     if not held.any():
         return reduced
     shift = program.matrix @ np.where(held, best, 0.0)
-    rest = replace(program, row_lower=program.row_lower - shift, row_upper=program.row_upper - shift)
+    rest = replace(
+        program, row_lower=program.row_lower - shift, row_upper=program.row_upper - shift
+    )
     fixed = reduced.fixed.copy()
     fixed[reduced.columns[held]] = best[held]
     return Reduction(rest.subset(~held, slice(None)), reduced.columns[~held], fixed)
