@@ -2,15 +2,26 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from hullprice.arrays import Floats
+from hullprice.audit import orders, plants
 from hullprice.audit.findings import Findings
+from hullprice.audit.inspection import Inspection
 from hullprice.audit.operation import Operation
 from hullprice.audit.programs import pinned
-from hullprice.audit.schedules import CHECKS, Inspection
-from hullprice.market import CurveOrder
+from hullprice.market import (
+    ConditionalOrder,
+    CurveOrder,
+    Demand,
+    FlexibleOrder,
+    Generator,
+    Process,
+    Storage,
+    ThermalUnit,
+)
 from hullprice.participants.block_orders import BlockFamily
 from hullprice.problem.parties import Problem, Role
 from hullprice.result.parts import Acceptance, Breach, Certificate, Dispatch, Schedule, Values
@@ -19,6 +30,15 @@ from hullprice.solver import solve
 
 # A participant's schedules, each with its weight.
 Weighted = Sequence[tuple[float, Schedule | Acceptance]]
+_CHECKS: dict[type, Any] = {
+    ThermalUnit: plants.thermal,
+    Generator: plants.generator,
+    Process: plants.process,
+    Storage: plants.storage,
+    Demand: orders.demand,
+    FlexibleOrder: orders.flexible,
+    ConditionalOrder: orders.conditional,
+}
 
 
 @dataclass(frozen=True)
@@ -154,13 +174,13 @@ def _inspect(
 ) -> Inspection:
     who, seen = problem.parties[party].data, Inspection(problem.market)
     if isinstance(schedule, Acceptance):
-        seen.curve(who, schedule)
+        orders.curve(seen, who, schedule)
     elif isinstance(who, BlockFamily):
-        seen.blocks(who.blocks, schedule)
+        orders.blocks(seen, who.blocks, schedule)
     else:
         seen.injections[who.bus] = np.array(schedule.output)
-        if type(who) in CHECKS:
-            CHECKS[type(who)](seen, who, schedule)
+        if type(who) in _CHECKS:
+            _CHECKS[type(who)](seen, who, schedule)
             return seen
         # A user's own kind has no other statement of its constraints.
         solution = solve(pinned(problem, party, schedule), budget)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from hullprice.arrays import Floats
-from hullprice.audit.schedules import Inspection
+from hullprice.audit.inspection import Inspection
 from hullprice.market import Market
 from hullprice.market.values import PerPeriod
 from hullprice.result.parts import Breach, Values

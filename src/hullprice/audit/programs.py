@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hullprice.arrays import Floats
-from hullprice.audit.schedules import MW
+from hullprice.audit.inspection import MW
 from hullprice.errors import InputError, NoResultError
 from hullprice.formulation.stacked import StackedModel
 from hullprice.market import CurveOrder
