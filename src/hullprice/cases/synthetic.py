@@ -19,7 +19,7 @@ from hullprice.market import (
     Reserve,
     ThermalUnit,
 )  # fmt: skip
-from hullprice.market.market import MAX_PERIODS, MAX_PLANT_PERIODS, MAX_PLANTS
+from hullprice.market.limits import MAX_PERIODS, MAX_PLANT_PERIODS, MAX_PLANTS
 from hullprice.network.power_flow import PowerFlow
 
 

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import json
+import re
 import tomllib
 import zlib
 from collections import Counter
@@ -14,6 +15,11 @@ from hullprice.errors import InputError
 MAX_BYTES = 512 * 2**20
 TOO_LARGE = f"it is larger than the limit of {MAX_BYTES // 2**20} MB, decompressed"
 TOO_DEEP = "it is nested far deeper than any case is"
+
+_DEEP_KEY = re.compile(
+    r"""(?:^|[\[{,])[ \t]*+(?:(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){32}""",
+    re.MULTILINE,
+)
 
 # The longer marks come first, because one begins with another.
 _MARKS = (
@@ -89,6 +95,9 @@ def _without_duplicates(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def parse_toml(text: str) -> dict[str, Any]:
+    # The parser's time and memory grow with the square of a dotted key's length.
+    if _DEEP_KEY.search(text):
+        raise InputError(TOO_DEEP)
     try:
         return tomllib.loads(text)
     except RecursionError:

@@ -11,6 +11,7 @@ from pydantic import Field, InstanceOf
 from hullprice.errors import InputError
 from hullprice.market.clock import IsoTime, ZoneName, first_moment, is_skipped, period_starts
 from hullprice.market.directory import Directory
+from hullprice.market.limits import MAX_PERIODS, NETWORK, offer_size_faults, size_faults
 from hullprice.market.network import Bus, Contingency, FlowLimit, Interface, Line, Link
 from hullprice.market.orders import BlockOrder, cycle_faults
 from hullprice.market.participant import SINGLE_BUS, Participant, ReserveProvider
@@ -20,10 +21,6 @@ from hullprice.market.reserve import Reserve
 from hullprice.market.topology import components
 from hullprice.market.values import Amounts, Count, Name, Positive, Series
 
-# A leap year of hours fits. A day of five-minute periods is 288.
-MAX_PERIODS = 10_000
-MAX_PLANTS = 200_000
-MAX_PLANT_PERIODS = 50_000_000
 _MOST_DATED_MINUTES = 900 * 365 * 24 * 60
 
 _PARTS = ("buses", "lines", "links", "flow_limits", "interfaces", "contingencies", "reserves")
@@ -105,12 +102,14 @@ class Market(Record):
         )
 
     def faults(self) -> Iterator[str]:
-        plants = sum(who.count for who in self.participants if isinstance(who, Plant))
-        if plants > MAX_PLANTS or plants * self.periods > MAX_PLANT_PERIODS:
-            yield (
-                f"{plants:,} plants over {self.periods:,} periods is past the limit of "
-                f"{MAX_PLANTS:,} plants and {MAX_PLANT_PERIODS:,} plant-periods"
-            )
+        network = sum(len(getattr(self, part)) for part in _PARTS[:-1])
+        network += sum(len(limit.ptdf) for limit in self.flow_limits)
+        too_large = [
+            *size_faults(NETWORK, network, self.periods),
+            *offer_size_faults(self.participants, self.reserves, self.periods, self.hours),
+        ]
+        if too_large:
+            yield from too_large
             return
         yield from self.length_faults(self.periods)
         if self.start and is_skipped(first_moment(self.start, self.time_zone)):

@@ -17,6 +17,7 @@ from hullprice.formats.foreign.translation import (
     Translation,
     checked_periods,
     coordinates,
+    no_loads,
     to_list,
     to_number,
 )
@@ -60,7 +61,7 @@ class _Reader:
         self._mismatch = system.number("load_mismatch_cost", _DEFAULT_MISMATCH)
         self._outage_price = system.number("contingency_flow_violation_cost", self._mismatch / 2)
         self._base = system.number("baseMVA", 100)
-        self._loads = {name: np.zeros(self._periods) for name in self._elements.members("bus")}
+        self._loads = no_loads(self._elements.members("bus"), self._periods)
         self._absent: set[str] = set()
 
     def market(self) -> Market:

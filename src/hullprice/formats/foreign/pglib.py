@@ -7,7 +7,7 @@ from pydantic import Field
 
 from hullprice.formats.foreign.translation import Translation
 from hullprice.market import Generator, Market, Reserve, ThermalUnit
-from hullprice.market.market import MAX_PERIODS
+from hullprice.market.limits import MAX_PERIODS
 from hullprice.market.record import Record, spec
 from hullprice.market.values import NUMERIC, Amount, Ceiling, Count, Name, Number
 

@@ -16,6 +16,7 @@ from hullprice.formats.foreign.translation import (
     Translation,
     checked_periods,
     coordinates,
+    no_loads,
 )
 from hullprice.formats.text import MAX_BYTES, TOO_LARGE
 from hullprice.market import Bus, Line, Market
@@ -152,7 +153,7 @@ class _Grid:
             str(bus): row
             for bus, row in network.components["buses"].static.to_dict("index").items()
         }
-        self._loads = {bus: np.zeros(periods) for bus in self._buses}
+        self._loads = no_loads(self._buses, periods)
         self._lines: list[tuple[str, str, dict[str, Any]]] = []
 
     def load(self, load: Asset) -> None:

@@ -13,7 +13,7 @@ from hullprice.arrays import Floats
 from hullprice.errors import InputError
 from hullprice.formats.native.document import assemble, sections
 from hullprice.market import Market, Participant
-from hullprice.market.market import MAX_PERIODS
+from hullprice.market.limits import MAX_PERIODS, NETWORK, size_faults
 from hullprice.market.record import Record
 
 REQUIRED: Any = object()
@@ -148,6 +148,13 @@ def checked_periods(count: float) -> int:
             f"the horizon should be a whole number of periods, from 1 to {MAX_PERIODS:,}, not {count:g}"
         )
     return round(count)
+
+
+def no_loads(buses: Collection[Any], periods: int) -> dict[str, Floats]:
+    """A series for each bus to add loads to, unless there would be too many."""
+    if faults := list(size_faults(NETWORK, len(buses), periods)):
+        raise InputError(*faults)
+    return {str(bus): np.zeros(periods) for bus in buses}
 
 
 class Fields:
