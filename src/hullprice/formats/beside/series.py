@@ -164,7 +164,12 @@ class _Reader:
             raise InputError(
                 f"none of its places ({some}) is a bus of the case: name the buses as it does"
             )
-        self._keep(list(map(bool, buses)), "for places that are no bus of the case")
+        stranger = next(
+            (names[0] for names, bus in zip(labels, buses, strict=True) if names and not bus), ""
+        )
+        self._keep(
+            list(map(bool, buses)), f"for places such as {stranger!r} that are no bus of the case"
+        )
         return list(filter(None, buses)), {"": column}
 
     def _figure(self, row: Row, column: str) -> float:

@@ -49,6 +49,9 @@ class _Reader:
         for name in [name for name in self._sheets if name.startswith(SERIES)]:
             with self._noting():
                 self._read_series(self._sheets.pop(name), data)
+        if self.problems:
+            # Every cell that names a series would only echo these.
+            return data
         for field, cell in varying.items():
             with self._noting():
                 data[field] = self._field(cell, Market, field)
