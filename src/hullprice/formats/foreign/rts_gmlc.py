@@ -31,7 +31,7 @@ def read(folder: Path, into: Translation) -> Market:
 
 
 def _names(row: Row, column: str) -> list[str]:
-    return [name.strip() for name in row.text(column).strip("()").split(",")]
+    return [" ".join(name.split()) for name in row.text(column).strip("()").split(",")]
 
 
 def _optional(row: Row, column: str) -> float | None:
@@ -97,7 +97,12 @@ class _Reader:
                     requirement=self._figure("Reserve", name, "Requirement", row, "requirement_(mw)"), shortfall_price=_SHORTFALL,
                 )  # fmt: skip
         states = self._initial_states()
-        for row in self._table("gen", "gen_uid"):
+        plants = self._table("gen", "gen_uid")
+        categories = {_names(row, "category")[0] for row in plants}
+        for product in self._products:
+            for name in sorted(set(_names(product, "eligible_device_subcategories")) - categories):
+                into.remark("reserves.csv lists a category that no plant has", name)
+        for row in plants:
             with into.item(f"gen.csv, {row.text('gen_uid')}"):
                 self._plant(row, states)
         for name in self._series.unread():
@@ -145,7 +150,7 @@ class _Reader:
             }
             for product in self._products
             if area in _names(product, "eligible_regions")
-            and row.text("category") in _names(product, "eligible_device_subcategories")
+            and _names(row, "category")[0] in _names(product, "eligible_device_subcategories")
         ]
 
     def _plant(self, row: Row, states: list[Row]) -> None:
