@@ -13,8 +13,12 @@ from hullprice.market.record import suggest
 _BUILT: dict[str, tuple[str, Callable[[], Market]]] = {
     "day": ("A synthetic day: 100 thermal units, wind, solar and reserve.", synthetic_units),
     "network-day": (
-        "A synthetic day: 40 units on a congested network of 16 buses.",
+        "A synthetic day: 40 units on a network of 16 buses.",
         lambda: synthetic_units(40, buses=16),
+    ),
+    "demo": (
+        "Another such day, with congestion, a date and a currency.",
+        lambda: synthetic_units(40, buses=16, seed=1).replace(start="2030-01-15", currency="EUR"),
     ),
     "order-book": (
         "A synthetic auction: 4 zones, 2,000 step orders and 50 blocks.",

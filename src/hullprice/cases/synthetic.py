@@ -41,6 +41,7 @@ _TECHNOLOGIES = {
     "turbine": _Technology(0.38, 70, 0.55, 62, 30, 1, 4.0),
     "diesel": _Technology(0.12, 18, 1.0, 130, 8, 1, 4.0),
 }
+_OWNERS = ("company A", "company B", "company C", "company D", "company E")
 
 
 def _check_size(periods: int, **counts: int) -> None:
@@ -70,7 +71,24 @@ def synthetic_units(
     period_minutes: float = 60,
     seed: int = 0,
 ) -> Market:
-    """Thermal units, wind, solar and spinning reserve; with `buses`, on a congested network."""
+    """A synthetic market of thermal units, wind, solar and spinning reserve.
+
+    Parameters
+    ----------
+    units : int
+        Thermal units.
+    periods : int
+    buses : int
+        With more than one, they form a congested network.
+    period_minutes : float
+        The length of a period, in minutes.
+    seed : int
+        The same seed gives the same market.
+
+    Returns
+    -------
+    Market
+    """
     _check_size(periods, units=units, buses=buses)
     rng = np.random.default_rng(seed)
     hour, shape = _daily_shape(periods, period_minutes)
@@ -79,10 +97,7 @@ def synthetic_units(
     kinds = [
         list(_TECHNOLOGIES)[k] for k in np.searchsorted(edges, (np.arange(units) + 0.5) / units)
     ]
-    fleet = [
-        _unit(rng, f"{kind} {k + 1}", kind, names[rng.integers(buses)])
-        for k, kind in enumerate(kinds)
-    ]
+    fleet = [_unit(rng, k, kind, names[rng.integers(buses)]) for k, kind in enumerate(kinds)]
     sizes = np.array([unit.max_output for unit in fleet])
     load = 0.82 * sizes.sum() * shape
 
@@ -97,6 +112,8 @@ def synthetic_units(
                 Generator(
                     name=f"{kind} {k + 1}",
                     bus=names[rng.integers(buses)],
+                    technology=kind,
+                    owner=_OWNERS[-1 - k % len(_OWNERS)],
                     max_output=most,
                     renewable=True,
                 )
@@ -111,15 +128,19 @@ def synthetic_units(
     if buses == 1:
         return Market(load=load.round(1).tolist(), **common)
     shares = rng.dirichlet(np.full(buses, 2.0))
+    # On a square of four degrees, and shaken a little by a generator that the figures do not draw on.
+    side = int(np.ceil(np.sqrt(buses)))
+    shake = np.random.default_rng([seed, 1]).uniform(-0.25, 0.25, (2, buses))
+    north, east = ((np.divmod(np.arange(buses), side) + shake) * 4 / side).round(4).tolist()
     nodes = [
-        Bus(name=name, load=(share * load).round(2).tolist())
-        for name, share in zip(names, shares, strict=True)
+        Bus(name=name, load=(share * load).round(2).tolist(), longitude=x, latitude=y)
+        for name, share, x, y in zip(names, shares, east, north, strict=True)
     ]
     supply = np.bincount([names.index(unit.bus) for unit in fleet], sizes, buses).astype(float)
     return Market(buses=nodes, lines=_lines(rng, nodes, supply, shares), **common)
 
 
-def _unit(rng: np.random.Generator, name: str, kind: str, bus: str) -> ThermalUnit:
+def _unit(rng: np.random.Generator, number: int, kind: str, bus: str) -> ThermalUnit:
     typical = _TECHNOLOGIES[kind]
     high = round(typical.mw * rng.uniform(0.6, 1.4))
     low, cost = round(high * typical.least), typical.cost * rng.uniform(0.8, 1.25)
@@ -127,7 +148,7 @@ def _unit(rng: np.random.Generator, name: str, kind: str, bus: str) -> ThermalUn
     hourly = cost * (0.15 * high + 0.75 * mw + 0.1 * mw**2 / high)
     start, on = typical.start * high * rng.uniform(0.7, 1.3), cost < 36
     return ThermalUnit(
-        name=name, bus=bus, min_output=low, max_output=high,
+        name=f"{kind} {number + 1}", technology=kind, owner=_OWNERS[number % len(_OWNERS)], bus=bus, min_output=low, max_output=high,
         cost_curve=list(zip(mw.tolist(), hourly.round(2).tolist(), strict=True)),
         start_cost_by_time_off=[(typical.hours, round(start)), (typical.hours + 8, round(1.5 * start))],
         min_up_hours=typical.hours, min_down_hours=typical.hours,
@@ -174,7 +195,26 @@ def synthetic_book(
     period_minutes: float = 60,
     seed: int = 0,
 ) -> Market:
-    """Step orders and blocks, some linked and some exclusive, in zones joined by ATC borders."""
+    """A synthetic auction of step orders and blocks, some linked and some exclusive.
+
+    Parameters
+    ----------
+    steps : int
+        Step orders, in all.
+    periods : int
+    zones : int
+        Bidding zones, joined by ATC borders.
+    blocks : int
+        Block orders.
+    period_minutes : float
+        The length of a period, in minutes.
+    seed : int
+        The same seed gives the same market.
+
+    Returns
+    -------
+    Market
+    """
     _check_size(periods, zones=zones, blocks=blocks + 1, steps=steps // periods + 1)
     rng = np.random.default_rng(seed)
     _, shape = _daily_shape(periods, period_minutes)
