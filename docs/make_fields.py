@@ -1,4 +1,4 @@
-"""Writes fields.md from the classes that define a case. Run it with `make fields`."""
+"""Writes fields.md from the classes that define a case. Run it with `make reference`."""
 
 import json
 from collections.abc import Iterator
@@ -6,12 +6,12 @@ from pathlib import Path
 
 from hullprice.formats.native.document import SETTINGS, sections
 from hullprice.market import Market
-from hullprice.market.record import Record, record_in
+from hullprice.market.record import Record, record_in, summary
 
 HEAD = """\
 # Fields of a case
 
-Generated from the classes by `make fields`. [The model](model.md) says how the fields act
+Generated from the classes by `make reference`. [The model](model.md) says how the fields act
 together, and [formats](formats.md) how a file holds them.
 
 A field marked *series* takes one number for all periods, or a list with one for each.
@@ -33,8 +33,7 @@ def _table(kind: type[Record], names: list[str]) -> Iterator[str]:
 
 
 def _section(title: str, kind: type[Record], described: set[type]) -> Iterator[str]:
-    summary = (kind.__doc__ or "").strip()
-    yield f"\n{title}\n\n`{kind.__name__}`. {summary}\n"
+    yield f"\n{title}\n\n`{kind.__name__}`. {summary(kind)}\n"
     yield from _table(kind, list(kind.model_fields))
     for name, field in kind.model_fields.items():
         if (inner := record_in(field.annotation)) and inner not in described:

@@ -15,8 +15,8 @@ from money import in_currency
 from pytest import approx
 
 import hullprice as hp
-from hullprice.explain.price import explain_price
-from hullprice.explain.uplift import explain_uplift
+from hullprice.explanation.price import explain_price
+from hullprice.explanation.uplift import explain_uplift
 from hullprice.runtime import Budget
 
 LINEAR_RULES = [

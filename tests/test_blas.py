@@ -1,7 +1,7 @@
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import hullprice as hp
-from hullprice import api
+from hullprice.api import solving
 
 
 def threads():
@@ -12,8 +12,8 @@ def threads():
 
 def test_a_library_call_uses_one_blas_thread_and_gives_the_callers_back(monkeypatch):
     market, during = hp.read("example:three-units"), []
-    hp.price(market)
-    monkeypatch.setattr(api, "run", lambda *_: during.append(threads()))
+    result = hp.price(market)
+    monkeypatch.setattr(solving, "run", lambda *_: during.append(threads()) or result)
     with threadpool_limits(2, "blas"):
         before = threads()
         hp.price(market)

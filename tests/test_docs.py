@@ -5,6 +5,7 @@ the lines below it must come out in that order; `...` stands for anything. `pyco
 """
 
 import doctest
+import inspect
 import re
 import runpy
 import shlex
@@ -60,8 +61,29 @@ def test_examples(page, command):
                 assert missing_line(wanted, ran.out) is None, ran.out
 
 
-def test_the_field_tables_are_current():
-    assert text_of("fields.md") == runpy.run_path(str(ROOT / "docs" / "make_fields.py"))["page"]()
+@pytest.mark.parametrize("name", ["fields", "reference"])
+def test_the_generated_pages_are_current(name):
+    assert text_of(f"{name}.md") == runpy.run_path(str(ROOT / "docs" / f"make_{name}.py"))["page"]()
+
+
+@pytest.mark.parametrize("name", hp.__all__)
+def test_help_covers_every_parameter_and_result(name):
+    thing = getattr(hp, name)
+    calls = [thing]
+    if inspect.isclass(thing):
+        for field in getattr(thing, "model_fields", ()):
+            assert f"\n{field}" in inspect.getdoc(thing), field
+        own = [one for key, one in vars(thing).items() if key[0] != "_" and inspect.isfunction(one)]
+        calls = own if thing in (hp.Result, hp.Answer, hp.Model) else []
+    assert thing.__doc__
+    for call in calls:
+        text, signature = inspect.getdoc(call), inspect.signature(call)
+        assert re.findall(
+            r"^\**(\w+)(?: : .*)?$",
+            text.partition("Parameters\n---")[2].partition("Returns\n---")[0],
+            re.MULTILINE,
+        ) == [one for one in signature.parameters if one != "self"], call
+        assert ("Returns\n---" in text) == (signature.return_annotation is not None), call
 
 
 def test_everything_public_is_described():
@@ -73,7 +95,7 @@ def test_everything_public_is_described():
         (RULES, ["rules.md"]),
         (METHODS, ["methods.md"]),
         ([field for kind in kinds for field in kind.model_fields], ["results.md"]),
-        (hp.__all__, ["library.md", "fields.md"]),
+        (hp.__all__, ["reference.md", "fields.md"]),
     ):
         text = "".join(map(text_of, pages))
         assert [word for word in words if not re.search(rf"[`.]{word}[` (]", text)] == []

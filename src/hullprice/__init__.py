@@ -1,5 +1,6 @@
 """Clear, price and settle non-convex electricity markets, with exact convex hull prices."""
 
+import logging
 from importlib import import_module
 from threading import RLock
 from typing import TYPE_CHECKING
@@ -7,7 +8,24 @@ from typing import TYPE_CHECKING
 from hullprice.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from hullprice.api import clear, price, read, read_result, verify, write, write_result
+    from hullprice.api import (
+        batch,
+        check,
+        clear,
+        explain,
+        from_frames,
+        list_examples,
+        list_rules,
+        price,
+        race,
+        read,
+        read_result,
+        schema,
+        sweep,
+        verify,
+        write,
+        write_result,
+    )
     from hullprice.cases.synthetic import synthetic_book, synthetic_units
     from hullprice.errors import HullpriceError, InfeasibleError, InputError, NoResultError
     from hullprice.formulation.model import Model, formulates
@@ -39,8 +57,10 @@ if TYPE_CHECKING:
         ThermalUnit,
     )
     from hullprice.result import Result
+    from hullprice.result.answer import Answer
 
 __all__ = [
+    "Answer",
     "BlockOrder",
     "Bus",
     "ConditionalOrder",
@@ -72,11 +92,20 @@ __all__ = [
     "ShortfallStep",
     "Storage",
     "ThermalUnit",
+    "batch",
+    "check",
     "clear",
+    "explain",
     "formulates",
+    "from_frames",
+    "list_examples",
+    "list_rules",
     "price",
+    "race",
     "read",
     "read_result",
+    "schema",
+    "sweep",
     "synthetic_book",
     "synthetic_units",
     "verify",
@@ -84,7 +113,16 @@ __all__ = [
     "write_result",
 ]  # fmt: skip
 
-_HOMES = ("errors", "market", "result", "cases.synthetic", "formulation.model", "api")
+_HOMES = (
+    "errors",
+    "market",
+    "result",
+    "result.answer",
+    "cases.synthetic",
+    "formulation.model",
+    "api",
+)
+logging.getLogger(__name__).addHandler(logging.NullHandler())
 # NumPy and SciPy import in circles, and can deadlock if two threads start on them at once.
 _importing = RLock()
 

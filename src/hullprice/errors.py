@@ -9,13 +9,30 @@ _MOST_LISTED = 50
 
 
 class HullpriceError(Exception):
-    """Base of every error that hullprice raises on purpose."""
+    """Base of every error that hullprice raises on purpose.
+
+    Attributes
+    ----------
+    exit_status : int
+        With which the command ends.
+    partial : Result or Answer or None
+        What was found before the error, if anything: hull prices with no dispatch, say, or a batch so far.
+    """
 
     exit_status = 4
+    partial: Any = None
 
 
 class InputError(HullpriceError, ValueError):
-    """A case, file or option that cannot be used. `problems` lists every fault found."""
+    """A case, file or option that cannot be used.
+
+    Attributes
+    ----------
+    problems : tuple of str
+        Every fault found.
+    source : str or None
+        The file that has them.
+    """
 
     exit_status = 2
 
@@ -42,12 +59,7 @@ class InfeasibleError(HullpriceError):
 
 
 class NoResultError(HullpriceError):
-    """A limit or a solver failure left the job without a result.
-
-    `partial` holds the prices found so far, if only the dispatch is missing.
-    """
-
-    partial: Any = None
+    """A limit or a solver failure left the job without a result."""
 
 
 @contextmanager

@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import TypeVar
@@ -33,6 +34,17 @@ class Progress:
     iteration: int = 0
     lower: float | None = None
     upper: float | None = None
+
+    def __str__(self) -> str:
+        if self.stage == COMPILING:
+            return "Compiling the best-response kernel. This happens once, and takes about 20 s."
+        text = self.stage + (f": iteration {self.iteration}" if self.iteration else "")
+        if self.lower is not None:
+            text += f", lower {self.lower:,.2f}"
+        if self.lower is not None and self.upper is not None:
+            gap = max(self.upper - self.lower, 0.0) / max(1.0, abs(self.upper))
+            text += f", upper {self.upper:,.2f}, gap {gap:.1e}"
+        return text
 
 
 class Stopped(NoResultError):
@@ -143,6 +155,10 @@ class Budget:
     def afresh(self, seconds: float) -> "Budget":
         """A short allowance that outlives this one, to finish what a stop would otherwise lose."""
         return Budget(time.monotonic() + seconds, report=self.report)
+
+
+# The budget of the command that is running, which the library calls that it makes draw on.
+command_budget: ContextVar[Budget | None] = ContextVar("command_budget", default=None)
 
 
 @contextmanager

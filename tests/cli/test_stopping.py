@@ -11,7 +11,7 @@ import hullprice as hp
 from hullprice.clearing import pricing_step
 from hullprice.cli import progress
 from hullprice.dual import master
-from hullprice.runtime import Budget, Stopped
+from hullprice.runtime import Budget, Progress, Stopped
 from hullprice.solver import Solution, Status
 
 
@@ -28,7 +28,7 @@ def when(monkeypatch):
 
         done = []
         monkeypatch.setattr(progress, "_QUIET_SECONDS", -1.0)
-        monkeypatch.setattr(progress, "describe", describe)
+        monkeypatch.setattr(Progress, "__str__", describe)
 
     return arrange
 

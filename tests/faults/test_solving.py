@@ -77,10 +77,11 @@ def test_aic_in_the_peak_hour():
     ],
 )
 def test_prices_that_are_not_unique_say_so(shell, tmp_path, name, bus, chosen, words):
-    ran = shell("price", INPUTS / name, "--json", "out.json")
+    ran = shell("price", INPUTS / name, "--json", "out.json", "--details")
     chp = hp.read_result(tmp_path / "out.json").pricing["chp"]
     assert (chp.energy[bus], chp.unique) == (approx(chosen), False)
     assert f"not unique, at least for {words}" in ran.err
+    assert "Not unique: the prices of chp" in shell("price", INPUTS / name).out
 
 
 def test_a_unique_price_says_so():

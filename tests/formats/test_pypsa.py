@@ -145,3 +145,50 @@ def test_times_carriers_and_places_are_kept():
     market = hp.read(n)
     assert (market.start, market.participants[0].technology) == ("2030-01-01T00:00:00", "onwind")
     assert (market.buses[0].longitude, market.buses[0].latitude) == (13.4, 52.5)
+
+
+@pytest.mark.parametrize("build", [lambda: network(1, 0.25), lambda: sector_coupled(2)])
+def test_a_result_written_back_balances_in_pypsas_own_statistics(build):
+    n = build()
+    result = hp.clear(hp.read(n), gap=0)
+    assert result.to_pypsa(n, "ip") is n
+    assert n.buses_t.marginal_price["B"].tolist() == result.pricing["ip"].energy["B"]
+    assert n.generators_t.status["G0"].tolist() == result.dispatch.units["G0"].on
+    balance = (
+        n.statistics.energy_balance(groupby="bus", groupby_time=False, round=9).groupby("bus").sum()
+    )
+    assert len(balance) == len(n.buses) and balance.abs().max().max() < 1e-5
+
+
+def test_without_commitments_the_prices_and_flows_written_back_are_pypsas():
+    theirs, mine = network(2, 0.25), network(2, 0.25)
+    for n in (theirs, mine):
+        n.generators["committable"], n.generators["p_min_pu"] = False, 0.0
+        n.generators[
+            ["ramp_limit_up", "ramp_limit_down", "ramp_limit_start_up", "ramp_limit_shut_down"]
+        ] = np.nan
+        n.generators[
+            ["stand_by_cost", "start_up_cost", "shut_down_cost", "min_up_time", "min_down_time"]
+        ] = 0
+        n.generators["marginal_cost_quadratic"] = 0.05
+        n.remove("Store", "tank")
+        n.remove("StorageUnit", "hydro")
+    theirs.optimize(solver_name="highs", output_flag=False)
+    hp.clear(hp.read(mine)).to_pypsa(mine)
+    for tables, name in (
+        ("buses_t", "marginal_price"),
+        ("generators_t", "p"),
+        ("lines_t", "p0"),
+        ("links_t", "p1"),
+    ):
+        wanted = getattr(theirs, tables)[name]
+        assert getattr(mine, tables)[name][wanted.columns].to_numpy() == approx(
+            wanted.to_numpy(), abs=0.01
+        ), name
+
+
+def test_a_result_of_another_network_writes_nothing():
+    n = network(0, 1.0)
+    with pytest.raises(hp.InputError, match="not of this network"):
+        hp.price(hp.read("example:three-units")).to_pypsa(n)
+    assert n.buses_t.marginal_price.empty

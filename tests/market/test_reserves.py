@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 import hullprice as hp
-from hullprice.explain.price import explain_price
+from hullprice.explanation.price import explain_price
 from hullprice.pricing.rules import RULES
 from hullprice.runtime import Budget
 

@@ -65,3 +65,44 @@ def test_sweep(command, tmp_path):
     with opened(tmp_path / "sweep.html") as page:
         assert page.locator("#price .legendtext").all_text_contents() == ["chp", "ip"]
         assert "infeasible at 110 MW" in page.inner_text("#alerts")
+
+
+def test_a_grid_with_labels(tmp_path):
+    market = hp.synthetic_units(10, 6, buses=4, seed=3).replace(
+        start="2030-01-15T00:00", currency="EUR"
+    )
+    result = hp.clear(market, ["relaxed", "ip", "chp"])
+    result = result.model_copy(update={"skipped": {"eu": "it is too large"}})
+    hp.write_result(result, tmp_path / "report.html")
+    with opened(tmp_path / "report.html") as page:
+        assert "2030-01-15" in page.inner_text("#about") and "EUR" in page.inner_text("#about")
+        assert "Skipped eu" in page.inner_text("footer") and not page.inner_text("#alerts")
+
+        def drawn(figure, trace, field):
+            return page.evaluate(f"byId('{figure}').data[{trace}].{field}")
+
+        page.select_option("#before", "chp")
+        page.select_option("#after", "ip")
+        page.select_option("#gains-by", "owner")
+        wanted = result.plot("gains", rule="ip", against="chp", by="owner").data[1]
+        assert drawn("gains", 1, "y") == list(wanted.y)
+        assert drawn("gains", 1, "x") == pytest.approx(wanted.x, abs=1e-3)
+
+        page.select_option("#when", index=5)
+        wanted = result.plot("map", period=5).data
+        assert drawn("grid", 2, "marker.color") == list(wanted[2].marker.color)
+        assert drawn("grid", 3, "text") == list(wanted[3].text or ())
+
+        # A real click, on the middle of a cell of the heat map.
+        area = page.locator("#map .nsewdrag")
+        box = area.bounding_box()
+        area.click(position={"x": box["width"] * 4.5 / 6, "y": box["height"] / 8}, force=True)
+        page.wait_for_function("byId('why').innerText.includes('in period 5')")
+        told = page.locator("#why p").all_inner_texts()
+        bus = told[0].removeprefix("The hull price at ").partition(" in period")[0]
+        assert told == list(hp.explain(market, 5, bus).paragraphs)
+
+
+def test_a_tie_with_chp_names_chp():
+    result = hp.clear(hp.read("example:three-units"), ["relaxed", "ip", "chp"])
+    assert "chp leaves the least lost opportunity (relaxed too)" in result._repr_html_()

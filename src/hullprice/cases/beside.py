@@ -11,7 +11,9 @@ from hullprice.errors import InputError, reading
 from hullprice.formats.beside.dispatch import read_dispatch
 from hullprice.formats.beside.files import opened
 from hullprice.formats.beside.series import read_series
+from hullprice.formats.frames import as_sheet
 from hullprice.formats.results import read_result
+from hullprice.formats.tables.sheets import Sheet
 from hullprice.market import Market
 
 File = str | os.PathLike[str]
@@ -23,16 +25,16 @@ _GUESSES = ("reference", "initial_prices")
 class SideFiles:
     """By the request's field that each fills."""
 
-    observed: File | None = None
-    forecast: File | None = None
-    dispatch: File | None = None
-    reference: File | None = None
-    initial_prices: File | None = None
+    observed: File | Sheet | None = None
+    forecast: File | Sheet | None = None
+    dispatch: File | Sheet | None = None
+    reference: File | Sheet | None = None
+    initial_prices: File | Sheet | None = None
 
     @classmethod
     def take(cls, options: dict[str, Any]) -> "SideFiles":
-        """Take the paths out of a request's options. Text that is a number is one price, and stays."""
-        paths = {}
+        """Take the paths and frames out of a request's options. Text that is a number is one price, and stays."""
+        paths: dict[str, File | Sheet] = {}
         for name in (field.name for field in fields(cls)):
             value = options.get(name)
             if name in _GUESSES and isinstance(value, str):
@@ -40,6 +42,8 @@ class SideFiles:
                     value = options[name] = float(value)
             if isinstance(value, str | os.PathLike):
                 paths[name] = options.pop(name)
+            elif hasattr(value, "iloc") and not _is_a_list(name, value):
+                paths[name] = _from_pandas(name, options.pop(name))
         # The request is checked before the files are read, and must know that there is a reference.
         options |= {"reference": 0.0} if "reference" in paths else {}
         return cls(**paths)
@@ -50,28 +54,39 @@ class SideFiles:
         warnings = list(request.warnings)
         for field in fields(self):
             if (file := getattr(self, field.name)) is not None:
-                with reading(file):
-                    changes[field.name], remarks = _read(
-                        field.name, Path(file), market, request, case
-                    )
-                warnings += [f"{Path(file).name}: {remark}" for remark in remarks]
+                label = file.name if isinstance(file, Sheet) else Path(file).name
+                with reading(label if isinstance(file, Sheet) else file):
+                    table = file if isinstance(file, Sheet) else Path(file)
+                    changes[field.name], remarks = _read(field.name, table, market, request, case)
+                warnings += [f"{label}: {remark}" for remark in remarks]
         return replace(request, **changes, warnings=tuple(warnings))
 
 
+def _is_a_list(field: str, frame: Any) -> bool:
+    """A forecast that is a Series with no times is read by position, as any list is."""
+    return field == "forecast" and frame.ndim == 1 and frame.index.dtype.kind != "M"
+
+
+def _from_pandas(field: str, frame: Any) -> Sheet:
+    if frame.ndim == 1:
+        frame = frame.to_frame("load" if field == "forecast" else "price")
+    return as_sheet(f"the frame {field}", frame, "period")
+
+
 def _read(
-    field: str, path: Path, market: Market, request: Request, case: str | None
+    field: str, source: Path | Sheet, market: Market, request: Request, case: str | None
 ) -> tuple[Any, list[str]]:
+    value, guess = "load" if field == "forecast" else "price", field in _GUESSES
+    wanted_sheet = field if field in ("dispatch", "forecast") else "prices"
+    sheet = source if isinstance(source, Sheet) else opened(source, wanted_sheet)
     if field == "dispatch":
-        return read_dispatch(path, market), []
-    value, guess = (
-        "load" if field == "forecast" else "price",
-        field in _GUESSES,
-    )
-    sheet = opened(path, "forecast" if field == "forecast" else "prices")
+        return read_dispatch(
+            sheet, market, source.name if isinstance(source, Sheet) else str(source)
+        ), []
     if isinstance(sheet, dict):
-        if not guess:
+        if not guess or isinstance(source, Sheet):
             raise InputError(f"it should be a table of the {value}, not JSON")
-        return read_result(path), []
+        return read_result(source), []
     series, remarks = read_series(sheet, value, market, case, any_day=guess)
     last = max((max(values, default=0) for values in series.values()), default=0)
     # It may be of another resolution. Only where a longer one is to be expected does it pass, with a warning.

@@ -44,6 +44,19 @@ def load(source: str, ignore_unsupported: bool = False, date: Day | None = None)
         return one_day(read_case(locate(source), ignore_unsupported, day), day)
 
 
+def simplifications(
+    date: str | None, periods: int | None, reserves: bool, fixed_renewables: bool
+) -> dict[str, Any]:
+    """A result's options: the date, and the arguments of `Market.simplified` that differ from its defaults."""
+    options = {
+        "date": date,
+        "periods": periods,
+        "reserves": reserves and None,
+        "fixed_renewables": fixed_renewables or None,
+    }
+    return {name: value for name, value in options.items() if value is not None}
+
+
 def simplified(market: Market, options: Mapping[Any, Any]) -> Market:
     """As a result's options say. Their date has chosen the market already."""
     return market.simplified(**{name: value for name, value in options.items() if name != "date"})

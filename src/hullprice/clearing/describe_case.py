@@ -9,6 +9,19 @@ from hullprice.result.parts import CaseInfo
 
 def describe_case(problem: Problem, name: str, options: dict[Any, Any]) -> CaseInfo:
     market = problem.market
+    places = {
+        bus.name: (bus.longitude, bus.latitude)
+        for bus in market.buses
+        if bus.longitude is not None and bus.latitude is not None
+    }
+    lines, links = (
+        {
+            one.name: (one.from_bus, one.to_bus)
+            for one in some
+            if one.from_bus in places and one.to_bus in places
+        }
+        for some in (market.lines, market.links)
+    )
     return CaseInfo(
         name=name,
         periods=market.periods,
@@ -20,6 +33,9 @@ def describe_case(problem: Problem, name: str, options: dict[Any, Any]) -> CaseI
         currency=market.currency,
         technologies=_labels(problem, "technology"),
         owners=_labels(problem, "owner"),
+        places=places,
+        lines=lines,
+        links=links,
     )
 
 

@@ -1,6 +1,7 @@
 """One rule of a run: its prices, what the user asked about them, and their settlement."""
 
 import time
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -17,6 +18,7 @@ from hullprice.errors import NoResultError
 from hullprice.pricing.context import PricingContext
 from hullprice.pricing.rule import Rule
 from hullprice.pricing.rule_prices import RulePrices
+from hullprice.pricing.setters.by_period import all_setters
 from hullprice.pricing.settlement import consumption, settle
 from hullprice.result.parts import Pricing
 from hullprice.runtime import Budget, Progress
@@ -75,9 +77,14 @@ def price_by(
             warnings += breach_warnings(own.breaches, f"the dispatch of rule {rule.name}", hours)
         fields["settlement"] = settle(model, plan, context.responder, best, priced.side_payments)
         weights = consumption(model, plan)
-    return describe_prices(
+    pricing = describe_prices(
         problem, priced, weights, dual_value=best.value * problem.layout.money, **fields
-    ), warnings
+    )
+    # Words are not worth the prices, if the time is up.
+    with suppress(NoResultError):
+        setters = list(all_setters(context, priced, pricing, budget.apart()))
+        pricing = pricing.model_copy(update={"setters": setters})
+    return pricing, warnings
 
 
 def _with_best_rent(context: PricingContext, priced: RulePrices, budget: Budget) -> RulePrices:

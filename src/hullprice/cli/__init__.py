@@ -1,6 +1,7 @@
 """The command: arguments, progress, tables and exit codes. Heavy imports wait until they are needed."""
 
 import gc
+import logging
 import os
 import sys
 from typing import Annotated
@@ -41,12 +42,23 @@ def _root(
     version: Annotated[
         bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
     ] = False,
+    verbose: Annotated[
+        bool, typer.Option("--verbose", "-v", help="Log each step and iteration to standard error.")
+    ] = False,
 ) -> None:
-    pass
+    # The command prints its own warnings, and PyPSA would otherwise have the log printed too.
+    log = logging.getLogger("hullprice")
+    log.propagate = False
+    if verbose:
+        log.setLevel(logging.DEBUG)
+        log.addHandler(handler := logging.StreamHandler())
+        handler.setFormatter(logging.Formatter("%(asctime)s %(message)s"))
 
 
 def execute(arguments: list[str] | None = None) -> int:
     """Run a command line, and return its exit status."""
+    log = logging.getLogger("hullprice")
+    before = (log.level, log.propagate, list(log.handlers))
     try:
         app(arguments, prog_name="hullprice")
     except SystemExit as stop:
@@ -63,6 +75,9 @@ def execute(arguments: list[str] | None = None) -> int:
         message, status = f"{type(error).__name__}: {error} (HULLPRICE_DEBUG=1 shows where)", 4
     else:
         return 0
+    finally:
+        level, log.propagate, log.handlers = before
+        log.setLevel(level)
     from hullprice.cli.display import printable
 
     print(f"Error: {printable(message)}", file=sys.stderr)

@@ -6,8 +6,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from hullprice.cli import options as o
-from hullprice.cli.display import say, show, warn
-from hullprice.errors import InfeasibleError, InputError, reading
+from hullprice.cli.display import say, tell, telling_what_was_found, warn
+from hullprice.errors import InputError, reading
 
 Target = Annotated[
     Path,
@@ -23,31 +23,11 @@ def check(
     case: o.Case, date: o.Date = None, ignore_unsupported: o.IgnoreUnsupported = False
 ) -> None:
     """Validate a case and summarise it, listing every problem."""
-    from collections import Counter
-
-    from hullprice.dual.feasibility import plain_shortage
-    from hullprice.formats.native.document import PARTS
-    from hullprice.problem.parties import Problem
+    from hullprice import api
 
     market = o.open_case(case, ignore_unsupported, {"date": date})
-    with reading(case):
-        problem = Problem(market)
-    counts = Counter[str]()
-    for who in market.participants:
-        counts[who.section or type(who).__name__] += getattr(who, "count", 1)
-    counts.update({name: len(getattr(market, name)) for name in PARTS})
-    load = problem.layout.load.sum(axis=0)
-    capacity = sum(max(stage.mw[-1] for stage in unit.by_period) for unit in problem.units.values())
-    say(
-        f"periods: {market.periods}, of {market.period_minutes:g} minutes",
-        *(f"{name.replace('_', ' ')}: {count:,}" for name, count in counts.items() if count),
-        f"fixed load: {load.min():,.10g} to {load.max():,.10g} MW",
-        f"thermal capacity: {capacity:,.10g} MW",
-    )
-    warn(market.warnings)
-    if shortage := plain_shortage(problem):
-        raise InfeasibleError(f"the market has no solution: in period {shortage[0]} {shortage[1]}")
-    say("No problem found.")
+    with reading(case), telling_what_was_found():
+        tell(api.check(market))
 
 
 def convert(
@@ -60,25 +40,24 @@ def convert(
     ignore_unsupported: o.IgnoreUnsupported = False,
 ) -> None:
     """Write any case in the project's own format, without loss."""
-    from hullprice.formats.cases import write_case
+    from hullprice import api
 
     o.check_outputs([case], output if output.suffix else None)
     market = o.open_case(
         case, ignore_unsupported, o.simplifications(date, periods, no_reserves, fixed_renewables)
     )
-    write_case(market, output)
+    api.write(market, output)
     warn(market.warnings)
     say(f"Wrote {output}")
 
 
 def init(output: Target) -> None:
     """Write a small case to start from."""
-    from hullprice.cases.examples import example
-    from hullprice.formats.cases import write_case
+    from hullprice import api
 
     if output.is_file():
         raise InputError("already exists", source=str(output))
-    write_case(example("template"), output)
+    api.write(api.read("example:template"), output)
     say(f"Wrote {output}. Try: hullprice clear {output}")
 
 
@@ -95,8 +74,8 @@ def generate(
     ] = 0,
 ) -> None:
     """Write a synthetic market of any size."""
+    from hullprice import api
     from hullprice.cases.synthetic import synthetic_book, synthetic_units
-    from hullprice.formats.cases import write_case
 
     if kind == "units":
         market = synthetic_units(
@@ -108,27 +87,21 @@ def generate(
         )
     else:
         raise InputError(f"KIND should be units or orders, not {kind!r}")
-    write_case(market, output)
+    api.write(market, output)
     say(f"Wrote {output}")
 
 
 def examples() -> None:
     """List the built-in cases."""
-    from hullprice.cases.examples import descriptions
-    from hullprice.result.tables import Table
+    from hullprice import api
 
-    show(
-        Table(
-            ["case", "what it shows"],
-            [[f"example:{name}", text] for name, text in descriptions().items()],
-        )
-    )
+    tell(api.list_examples())
 
 
 def schema() -> None:
     """Print the JSON Schema of the case format."""
     import json
 
-    from hullprice.formats.native.document import json_schema
+    from hullprice import api
 
-    print(json.dumps(json_schema(), indent=1))
+    print(json.dumps(api.schema(), indent=1))

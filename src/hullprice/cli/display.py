@@ -2,15 +2,18 @@
 
 import re
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from itertools import takewhile
 from typing import TYPE_CHECKING
 
+from hullprice.errors import HullpriceError
+
 if TYPE_CHECKING:
+    from hullprice.result.answer import Answer
     from hullprice.result.tables import Table
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
-_TINY = {"shortfall", "gap", "price_distance"}
 _KEYS = {"rule", "where", "kind", "name", "period"}
 
 
@@ -30,6 +33,23 @@ def warn(alerts: Iterable[str], label: str = "Warning") -> None:
         print(f"{label}: {printable(text)}", file=sys.stderr)
 
 
+def tell(answer: "Answer", most: int | None = None) -> None:
+    say(*answer.paragraphs)
+    show(answer.table, most=most)
+    warn(answer.warnings)
+
+
+@contextmanager
+def telling_what_was_found(how: Callable[["Answer"], None] = tell) -> Iterator[None]:
+    """Print the part of an answer that comes with an error."""
+    try:
+        yield
+    except HullpriceError as error:
+        if error.partial is not None:
+            how(error.partial)
+        raise
+
+
 def show(table: "Table", title: str = "", most: int | None = None) -> None:
     """Past `most` rows it says how many more there are.
 
@@ -41,21 +61,14 @@ def show(table: "Table", title: str = "", most: int | None = None) -> None:
     from rich.table import Table as Grid
     from rich.text import Text
 
-    from hullprice.result.tables import cell_text
+    from hullprice.result.tables import column_text
 
     if not table.rows:
         return
     rows = table.rows[:most]
     labels = [printable(name.replace("_", " ")) for name in table.columns]
     columns = [
-        [
-            printable(
-                f"{row[k]:.1e}"
-                if name in _TINY and isinstance(row[k], float)
-                else cell_text(row[k])
-            )
-            for row in rows
-        ]
+        [printable(column_text(name, row[k])) for row in rows]
         for k, name in enumerate(table.columns)
     ]
     numeric = [not any(isinstance(row[k], str) for row in rows) for k in range(len(labels))]

@@ -79,6 +79,12 @@ Observed = Annotated[
     Path | None,
     Option(metavar="FILE", help="A table of real prices to measure each rule against."),
 ]
+Details = Annotated[
+    bool,
+    Option(
+        "--details", help="Print every price, the binding limits, the participants and all notes."
+    ),
+]
 Json = Annotated[
     Path | None,
     Option("--json", metavar="FILE", help="Write the whole result here; - is standard output."),
@@ -86,21 +92,16 @@ Json = Annotated[
 Out = Annotated[Path | None, Option(metavar="DIR", help="Write CSV tables into this folder.")]
 Xlsx = Annotated[Path | None, Option(metavar="FILE", help="Write the tables as one workbook.")]
 Report = Annotated[Path | None, Option(metavar="FILE", help="Write a report, as one HTML page.")]
+Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw it, as one HTML page.")]
 Csv = Annotated[Path | None, Option("--csv", metavar="FILE", help="Write the table here.")]
 
 
 def simplifications(
     date: str | None, periods: int | None, no_reserves: bool, fixed_renewables: bool
 ) -> dict[str, Any]:
-    """The date, and the arguments of `Market.simplified` that differ from its defaults."""
-    options: dict[str, Any] = {
-        name: value for name, value in (("date", date), ("periods", periods)) if value is not None
-    }
-    return (
-        options
-        | ({"reserves": False} if no_reserves else {})
-        | ({"fixed_renewables": True} if fixed_renewables else {})
-    )
+    from hullprice.cases import sources
+
+    return sources.simplifications(date, periods, not no_reserves, fixed_renewables)
 
 
 def open_case(case: str, ignore_unsupported: bool, options: dict[Any, Any]) -> "Market":

@@ -1,5 +1,6 @@
 """Live progress on a terminal, and Ctrl-C or SIGTERM as a polite stop."""
 
+import math
 import sys
 import time
 from collections.abc import Iterator
@@ -7,25 +8,16 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from hullprice.cli.display import printable
-from hullprice.runtime import COMPILING, Budget, Progress, catch_interrupt
+from hullprice.runtime import COMPILING, Budget, Progress, catch_interrupt, command_budget
 
-_COMPILING = "Compiling the best-response kernel. This happens once, and takes about 20 s."
 # Where there is no terminal, a long run still says now and then that it is alive.
 _QUIET_SECONDS = 15.0
 
 
-def describe(step: Progress) -> str:
-    text = step.stage + (f": iteration {step.iteration}" if step.iteration else "")
-    if step.lower is not None:
-        text += f", lower {step.lower:,.2f}"
-    if step.lower is not None and step.upper is not None:
-        text += f", upper {step.upper:,.2f}, gap {max(step.upper - step.lower, 0.0) / max(1.0, abs(step.upper)):.1e}"
-    return printable(text)
-
-
 @contextmanager
-def watched(budget: Budget) -> Iterator[Budget]:
-    status, spoke = None, time.monotonic()
+def watched(deadline: float = math.inf) -> Iterator[None]:
+    """The library calls made inside this end at the deadline or at a signal, and show their progress."""
+    budget, status, spoke = Budget(deadline), None, time.monotonic()
     if sys.stderr.isatty():
         from rich.console import Console
         from rich.text import Text
@@ -36,16 +28,18 @@ def watched(budget: Budget) -> Iterator[Budget]:
     def report(step: Progress) -> None:
         nonlocal spoke
         if step.stage == COMPILING:
-            print(_COMPILING, file=sys.stderr)
+            print(step, file=sys.stderr)
         elif status:
-            status.update(Text(describe(step)))
+            status.update(Text(printable(str(step))))
         elif time.monotonic() > spoke + _QUIET_SECONDS:
-            print(describe(step), file=sys.stderr)
+            print(printable(str(step)), file=sys.stderr)
             spoke = time.monotonic()
 
+    token = command_budget.set(replace(budget, report=report))
     try:
         with catch_interrupt(budget, terminate=True):
-            yield replace(budget, report=report)
+            yield
     finally:
+        command_budget.reset(token)
         if status:
             status.stop()

@@ -6,8 +6,8 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from hullprice.cli import options as o
-from hullprice.cli.display import say, show, warn
-from hullprice.errors import InputError, reading
+from hullprice.cli.display import say, show, tell
+from hullprice.errors import reading
 
 _MOST_FAULTS = 50
 
@@ -42,49 +42,39 @@ def explain(
     ignore_unsupported: o.IgnoreUnsupported = False,
 ) -> None:
     """Say who sets a hull price, or where a participant's uplift comes from."""
-    from hullprice.clearing.request import Request
-    from hullprice.clearing.run import run
+    from hullprice import api
     from hullprice.cli.progress import watched
-    from hullprice.explain.price import explain_price
-    from hullprice.explain.uplift import account_of, explain_uplift
-    from hullprice.formats.results import read_result
-    from hullprice.runtime import Budget
 
-    if participant is None and (rule != "chp" or result):
-        raise InputError("--rule and --result go with --participant")
-    if participant is not None and (period or bus):
-        raise InputError("ask about a price (--period, --bus) or a participant, not both")
-    request = Request(clears=True, rules=[rule], time_limit=time_limit)
-    known = read_result(result) if result else None
+    known = api.read_result(result) if result else None
     options = o.simplifications(date, periods, no_reserves, fixed_renewables)
     market = o.open_case(case, ignore_unsupported, options | (known.case.options if known else {}))
-    with reading(case), watched(Budget.of(time_limit)) as budget:
-        if participant is not None:
-            account_of(market, participant)
-            known = known or run(market, request, budget)
-            explanation = explain_uplift(market, known, rule, participant)
-        elif period is None and market.periods > 1:
-            raise InputError("choose a price with --period, or a participant with --participant")
-        else:
-            explanation = explain_price(market, 1 if period is None else period, bus, budget)
-    say(*explanation.paragraphs)
-    show(explanation.table)
-    warn(known.alerts() if known else market.warnings)
+    with reading(case), watched():
+        answer = api.explain(
+            market,
+            period,
+            bus,
+            participant=participant,
+            rule=rule,
+            result=known,
+            time_limit=time_limit,
+        )
+    tell(answer)
 
 
 def verify(
-    case: o.Case, result: ResultFile, ignore_unsupported: o.IgnoreUnsupported = False
+    case: o.Case,
+    result: ResultFile,
+    date: o.Date = None,
+    ignore_unsupported: o.IgnoreUnsupported = False,
 ) -> None:
     """Audit a result against its case. Exits 1 if anything differs."""
-    from hullprice.audit.verify import audit
+    from hullprice import api
     from hullprice.cli.progress import watched
-    from hullprice.formats.results import read_result
-    from hullprice.runtime import Budget
 
-    known = read_result(result)
-    market = o.open_case(case, ignore_unsupported, known.case.options)
-    with reading(result), watched(Budget()) as budget:
-        faults = audit(market, known, budget)
+    known = api.read_result(result)
+    market = o.open_case(case, ignore_unsupported, {"date": date, **known.case.options})
+    with reading(result), watched():
+        faults = api.verify(market, known)
     unchecked = [f"Not checked: {claim}." for claim in faults.unchecked]
     if faults:
         say(
@@ -125,13 +115,8 @@ def report(
 
 def rules() -> None:
     """List the pricing rules and the dual methods."""
-    from hullprice.dual.methods import AUTO, METHODS
-    from hullprice.pricing.rules import RULES
-    from hullprice.result.tables import Table
+    from hullprice import api
 
-    rows = [
-        [rule.name, "clear" if rule.needs_dispatch else "price, clear", rule.guarantee]
-        for rule in RULES.values()
-    ]
-    show(Table(["rule", "commands", "guarantee"], rows))
-    say("", f"Methods for chp: {AUTO}, {', '.join(METHODS)}.")
+    answer = api.list_rules()
+    show(answer.table)
+    say("", *answer.paragraphs)

@@ -2,6 +2,8 @@
 
 import math
 import time
+from collections.abc import Collection
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -20,6 +22,7 @@ def price(
     method: o.Method = "auto",
     tolerance: o.Tolerance = 1e-8,
     time_limit: o.TimeLimit = None,
+    details: o.Details = False,
     json: o.Json = None,
     out: o.Out = None,
     xlsx: o.Xlsx = None,
@@ -47,6 +50,7 @@ def clear(
     tolerance: o.Tolerance = 1e-8,
     gap: o.Gap = None,
     time_limit: o.TimeLimit = None,
+    details: o.Details = False,
     json: o.Json = None,
     out: o.Out = None,
     xlsx: o.Xlsx = None,
@@ -81,14 +85,10 @@ def clear(
 
 def _solve(*, case: str, clears: bool, time_limit: float | None, **given: Any) -> None:
     began = time.monotonic()
-    from hullprice.cases.beside import SideFiles
+    from hullprice.api.solving import prepare, solve
     from hullprice.cases.sources import simplified
-    from hullprice.clearing.request import Request
-    from hullprice.clearing.run import run
     from hullprice.cli.progress import watched
     from hullprice.formats import results
-    from hullprice.formats.beside.dispatch import dispatch_to_replay
-    from hullprice.runtime import Budget
 
     outputs = {name: given[name] for name in ("json", "xlsx", "report", "out")}
     beside = ("observed", "forecast", "dispatch", "reference", "initial_prices", "replay")
@@ -101,42 +101,38 @@ def _solve(*, case: str, clears: bool, time_limit: float | None, **given: Any) -
     options = o.simplifications(
         given["date"], given["periods"], given["no_reserves"], given["fixed_renewables"]
     )
-    asked = {
-        name: given[name]
-        for name in (*beside, "method", "tolerance", "alpha", "gap", "tie_break")
-        if given.get(name) is not None
-    }
-    side_files = SideFiles.take(asked)
-    if "replay" in asked:
-        asked["replay"] = dispatch_to_replay(asked["replay"])
-    request = Request(
+    asked = (*beside, "method", "tolerance", "alpha", "gap", "tie_break", "ranges")
+    request, side_files = prepare(
         clears=clears,
         rules=o.listed(given["rule"], ["chp", "ip"] if clears else ["chp"]),
         time_limit=time_limit,
-        ranges=given["ranges"] or [],
         name=case,
         options=options,
-        **asked,
+        **{name: given[name] for name in asked if given.get(name) is not None},
     )
     whole = o.open_case(case, given["ignore_unsupported"], {"date": given["date"]})
     with reading(case):
         market = simplified(whole, options)
     request = side_files.into(request, whole)
+    deliver = partial(_deliver, details=given["details"], named=request.rules, **outputs)
     try:
-        with (
-            reading(case),
-            watched(Budget(began + (math.inf if time_limit is None else time_limit))) as budget,
-        ):
-            result = run(market, request, budget)
+        with reading(case), watched(began + (math.inf if time_limit is None else time_limit)):
+            result = solve(market, request)
     except NoResultError as error:
         if error.partial is not None:
-            _deliver(error.partial, **outputs)
+            deliver(result=error.partial)
         raise
-    _deliver(result, **outputs)
+    deliver(result=result)
 
 
 def _deliver(
-    result: "Result", json: Path | None, xlsx: Path | None, report: Path | None, out: Path | None
+    result: "Result",
+    details: bool,
+    named: Collection[str],
+    json: Path | None,
+    xlsx: Path | None,
+    report: Path | None,
+    out: Path | None,
 ) -> None:
     from hullprice.cli.delivery import delivering
     from hullprice.cli.display import warn
@@ -156,4 +152,4 @@ def _deliver(
             print(results.json_text(result), end="")
             warn(result.alerts())
         else:
-            show_result(result)
+            show_result(result, details, named)

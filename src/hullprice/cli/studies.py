@@ -1,15 +1,17 @@
 """`race`, `sweep` and `batch`."""
 
-import sys
-from functools import partial
+from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from hullprice.cli import options as o
-from hullprice.cli.display import say, show, warn
-from hullprice.errors import InputError, NoResultError, reading
+from hullprice.cli.display import say, show, tell, telling_what_was_found, warn
+from hullprice.errors import InputError, reading
+
+if TYPE_CHECKING:
+    from hullprice.result.answer import Answer
 
 _MOST_ROWS = 60
 
@@ -24,6 +26,7 @@ def race(
     alpha: o.Alpha = 0.2,
     initial_prices: o.InitialPrices = None,
     csv: o.Csv = None,
+    plot: o.Plot = None,
     date: o.Date = None,
     periods: o.Periods = None,
     no_reserves: o.NoReserves = False,
@@ -31,38 +34,43 @@ def race(
     ignore_unsupported: o.IgnoreUnsupported = False,
 ) -> None:
     """Run the dual methods on one case, and compare them."""
-    from hullprice.cases.beside import SideFiles
-    from hullprice.clearing.request import Request
-    from hullprice.cli.delivery import delivering
+    from hullprice import api
     from hullprice.cli.progress import watched
-    from hullprice.dual.methods import METHODS
-    from hullprice.formats.output import csv_text, write_file
-    from hullprice.runtime import Budget
-    from hullprice.study import race as study
 
-    o.check_outputs([case, initial_prices], csv)
-    start: dict[str, Any] = {"initial_prices": initial_prices}
-    files = SideFiles.take(start)
-    requests = [
-        Request(
-            clears=False,
-            rules=["chp"],
-            method=name,
-            tolerance=tolerance,
-            alpha=alpha,
-            time_limit=time_limit,
-            **start,
-        )
-        for name in o.listed(method, list(METHODS))
-    ]
+    _check_page(plot)
+    o.check_outputs([case, initial_prices], csv, plot)
     market = o.open_case(
         case, ignore_unsupported, o.simplifications(date, periods, no_reserves, fixed_renewables)
     )
-    with reading(case), watched(Budget()) as budget:
-        table = study.race(market, [files.into(one, market) for one in requests], budget)
-    with delivering((csv, lambda path: write_file(path, csv_text(table)))):
-        show(table)
-        warn(market.warnings)
+    with reading(case), watched():
+        answer = api.race(
+            market,
+            o.listed(method, []),
+            tolerance=tolerance,
+            time_limit=time_limit,
+            alpha=alpha,
+            initial_prices=initial_prices,
+        )
+    with _writing(answer, case, csv, plot):
+        tell(answer)
+
+
+def _check_page(plot: Path | None) -> None:
+    if plot and plot.suffix.lower() not in (".html", ".htm"):
+        raise InputError("the plot is an HTML page: name it .html", source=str(plot))
+
+
+def _writing(
+    answer: "Answer", title: str, csv: Path | None, plot: Path | None
+) -> AbstractContextManager[None]:
+    from hullprice.cli.delivery import delivering
+    from hullprice.formats.output import csv_text, write_file
+    from hullprice.report.page import answer_page
+
+    return delivering(
+        (csv, lambda path: write_file(path, csv_text(answer.table))),
+        (plot, lambda path: write_file(path, answer_page(title, answer))),
+    )
 
 
 def sweep(
@@ -77,7 +85,7 @@ def sweep(
     ],
     rule: o.Rules = None,
     csv: o.Csv = None,
-    plot: Annotated[Path | None, Option(metavar="FILE", help="Draw it, as one HTML page.")] = None,
+    plot: o.Plot = None,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Write sweep.csv and sweep.html here.")
     ] = None,
@@ -90,35 +98,23 @@ def sweep(
     ignore_unsupported: o.IgnoreUnsupported = False,
 ) -> None:
     """Cost, price and uplift against load, for each rule."""
-    from hullprice.clearing.request import Request
-    from hullprice.cli.delivery import delivering
+    from hullprice import api
     from hullprice.cli.progress import watched
-    from hullprice.formats.output import csv_text, write_file
-    from hullprice.report.page import sweep_page
-    from hullprice.runtime import Budget
-    from hullprice.study import sweep as study
 
     if out:
         csv, plot = csv or out / "sweep.csv", plot or out / "sweep.html"
-    if plot and plot.suffix.lower() not in (".html", ".htm"):
-        raise InputError("the plot is an HTML page: name it .html", source=str(plot))
+    _check_page(plot)
     o.check_outputs([case], csv, plot)
-    peaks, request = (
-        study.loads(load),
-        Request(clears=True, rules=o.listed(rule, ["chp", "ip"]), gap=gap, time_limit=time_limit),
-    )
     market = o.open_case(
         case, ignore_unsupported, o.simplifications(date, periods, no_reserves, fixed_renewables)
     )
-    with reading(case), watched(Budget()) as budget:
-        table = study.sweep(market, peaks, request, budget)
-    with delivering(
-        (csv, lambda path: write_file(path, csv_text(table))),
-        (plot, lambda path: write_file(path, sweep_page(case, table))),
-    ):
-        show(table.only(table.columns[:-1]), most=_MOST_ROWS)
-        warn(market.warnings)
-        warn(["interrupted: the higher loads were not run"] if budget.spent() else [])
+    with reading(case), watched():
+        answer = api.sweep(
+            market, load, o.listed(rule, ["chp", "ip"]), gap=gap, time_limit=time_limit
+        )
+    with _writing(answer, case, csv, plot):
+        show(answer.table.only(answer.table.columns[:-1]), most=_MOST_ROWS)
+        warn(answer.warnings)
 
 
 def batch(
@@ -184,82 +180,25 @@ def batch(
     ignore_unsupported: o.IgnoreUnsupported = False,
 ) -> None:
     """Run many cases into one table and a summary by rule."""
-    from hullprice.cases.days import parse_days
+    from hullprice import api
     from hullprice.cases.sources import expand
-    from hullprice.clearing.request import ALL, Request
     from hullprice.cli.progress import watched
-    from hullprice.pricing.rules import RULES
-    from hullprice.runtime import Budget, thread_count
-    from hullprice.study import workers as pools
-    from hullprice.study.batch import Ledger, run_batch
-    from hullprice.study.cluster import SchedulerLost, on_cluster
-    from hullprice.study.jobs import label
-    from hullprice.study.rolling import days, run_rolling
+    from hullprice.runtime import thread_count
 
-    if (day or look_ahead) and not rolling:
-        raise InputError("--day and --look-ahead go with --rolling")
-    if rolling and (scheduler or workers):
-        raise InputError(
-            "--rolling runs one day after another, so it takes no --scheduler or --workers"
-        )
-    names = expand(cases)
-    o.check_outputs([*names, observed], out / "results.csv", out / "summary.csv", folder=out)
-    rules = o.listed(rule, ["chp", "ip"] if clear or rolling else ["chp"])
-    clears = (
-        clear
-        or rolling
-        or any(name == ALL or (name in RULES and RULES[name].needs_dispatch) for name in rules)
+    o.check_outputs(
+        [*expand(cases), observed], out / "results.csv", out / "summary.csv", folder=out
     )
-    dates = list(dict.fromkeys(str(one) for text in o.listed(date, []) for one in parse_days(text)))
-    requests = [
-        Request(
-            clears=clears,
-            rules=rules,
-            method=method,
-            tolerance=tolerance,
-            gap=gap,
-            time_limit=time_limit,
-            name=name,
-            options=o.simplifications(one, periods, no_reserves, fixed_renewables),
-        )
-        for name in names
-        for one in dates or [None]  # type: ignore[list-item]
-    ]
-    names = list(map(label, requests))
-    sequence = (
-        list(days(requests, ignore_unsupported, day, look_ahead, observed)) if rolling else []
-    )
-    with watched(Budget()) as budget:
-        ledger = Ledger(out, [one.request.name for one in sequence] or names, budget)
-        count = min(workers or thread_count(), len(names))
-        runner = partial(pools.locally, workers=count, budget=budget)
-        if scheduler:
-            runner = partial(on_cluster, address=scheduler, budget=budget)
-        lost = None
-        try:
-            if rolling:
-                run_rolling(sequence, ledger, budget)
-            else:
-                run_batch(requests, ignore_unsupported, ledger, runner, observed)
-        except SchedulerLost as error:
-            lost = error
-        finally:
-            # Whatever ends the batch, the cases done so far get their table.
-            if ledger.finished or sys.exception() is None:
-                results, summary = ledger.close()
-    say(
-        f"{ledger.finished - ledger.failed} of {len(sequence or names)} cases done ({ledger.reused} from an earlier run). The table is {out / 'results.csv'}"
-    )
-    show(summary, "By rule")
-    problems = results.only(["case", "rule", "status", "note"]).rows
-    warn(
-        f"{case}: {status.replace('_', ' ')}{f': {note}' if note else ''}"
-        for case, name, status, note in problems
-        if name is None and status != "not_run"
-    )
-    if ledger.finished < len(sequence or names):
-        warn(["some cases were not run: the same command resumes"])
-    if lost:
-        raise lost
-    if ledger.finished == ledger.failed:
-        raise NoResultError("no case gave a result")
+    with telling_what_was_found(_tell_batch), watched():
+        answer = api.batch(
+            cases, o.listed(rule, []), out=out, clear=clear, workers=workers or (None if rolling else thread_count()),
+            scheduler=scheduler, rolling=rolling, day=day, look_ahead=look_ahead, observed=observed, method=method,
+            tolerance=tolerance, gap=gap, time_limit=time_limit, date=o.listed(date, []), periods=periods,
+            reserves=not no_reserves, fixed_renewables=fixed_renewables, ignore_unsupported=ignore_unsupported,
+        )  # fmt: skip
+    _tell_batch(answer)
+
+
+def _tell_batch(answer: "Answer") -> None:
+    say(*answer.paragraphs)
+    show(answer.tables["summary"], "By rule")
+    warn(answer.warnings)

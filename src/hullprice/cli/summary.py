@@ -1,31 +1,36 @@
-"""A result on the terminal: the prices, then the rules side by side."""
+"""A result on one screen: the answer, the rules side by side, and a glance at the prices."""
 
+from collections.abc import Collection
+
+import numpy as np
+
+from hullprice.cli.details import show_details
 from hullprice.cli.display import say, show, warn
 from hullprice.result import Result
-from hullprice.result.tables import TABLES, TOTALS, Table, dispatch_line, findings
+from hullprice.result.figures.catalogue import main_rule, rival_rule
+from hullprice.result.tables import TABLES, TOTALS, Table, dispatch_line, findings, side_by_side
+from hullprice.result.verdict import about, verdict
 
-_MOST_PERIODS, _MOST_SERIES, _MOST_PARTICIPANTS = 48, 8, 8
+_MOST_ROWS, _MOST_PERIODS, _MOST_RANGES = 4, 6, 48
 
 
-def show_result(result: Result) -> None:
-    def table(name: str) -> Table:
-        return TABLES[name](result.dispatch, result.pricing)
-
-    case = result.case
-    say(
-        f"{case.name}: {case.periods} period{'s' * (case.periods > 1)} of {case.period_minutes:g} minutes"
-    )
-    if result.dispatch:
-        say(dispatch_line(result.dispatch))
-        if added := result.dispatch.reliability:
+def show_result(result: Result, details: bool, named: Collection[str]) -> None:
+    """`named` are the rules that were asked for by name, whose absence is a warning."""
+    dispatch, pricing = result.dispatch, result.pricing
+    say(f"{result.case.name}: {about(result.case)}")
+    if dispatch:
+        say(dispatch_line(dispatch))
+        if added := dispatch.reliability:
             say(f"Committed for the forecast: {', '.join(added)}")
-    _show_prices(result)
-    show(
-        table("limits").only(["rule", "kind", "name", "period", "price"]),
-        "Binding limits",
-        _MOST_PARTICIPANTS,
-    )
-    for rule, part in result.pricing.items():
+    say(*verdict(pricing))
+    if details:
+        summary = TABLES["summary"](dispatch, pricing)
+        show(summary.only(["rule", "mean_price", *TOTALS]) if dispatch else summary)
+        show_details(result)
+    else:
+        show(side_by_side(dispatch, pricing))
+        _glance(result)
+    for rule, part in pricing.items():
         ranges = [
             [r.name, r.period, *("no limit" if end is None else end for end in (r.low, r.high))]
             for r in part.ranges
@@ -33,76 +38,65 @@ def show_result(result: Result) -> None:
         show(
             Table(["name", "period", "low", "high"], ranges),
             f"Range of each {rule} price",
-            _MOST_PERIODS,
+            _MOST_RANGES,
         )
-    show(table("observed"), "Error against the observed prices")
-    summary = table("summary")
-    if result.dispatch:
-        _show_participants(result)
-        columns = ["rule", "mean_price", *TOTALS]
-        show(summary.only(columns), "The rules side by side")
+    show(TABLES["observed"](dispatch, pricing), "Error against the observed prices")
+    say(*findings(pricing))
+    notes = [
+        *(f"{rule}: {note}" for rule, part in pricing.items() for note in part.notes),
+        *result.notes,
+    ]
+    skipped = {rule: f"rule {rule} was skipped: {why}" for rule, why in result.skipped.items()}
+    if details:
+        warn([*notes, *(text for rule, text in skipped.items() if rule not in named)], "Note")
     else:
-        show(summary, "The rules side by side")
-    say(*findings(result.pricing))
-    for rule, part in result.pricing.items():
-        warn((f"{rule}: {note}" for note in part.notes), "Note")
-    warn(result.notes, "Note")
-    warn(result.alerts())
+        _foot(result, [rule for rule in skipped if rule not in named], len(notes))
+    warn([*result._cautions(), *(text for rule, text in skipped.items() if rule in named)])
 
 
-def _show_prices(result: Result) -> None:
-    """A column for each rule. With many buses, their mean."""
-    if not result.pricing:
-        return
-    parts = list(result.pricing.values())
-    buses, periods = list(parts[0].energy), range(result.case.periods)
-    series: dict[tuple[str, str], list[float]] = {}
-    for rule, part in result.pricing.items():
-        if len(buses) * len(periods) <= _MOST_PERIODS or len(buses) == 1:
-            series |= {(bus, rule): prices for bus, prices in part.energy.items()}
-        else:
-            by_period = list(zip(*part.energy.values(), strict=True))
-            series[f"{len(buses)} buses: mean", rule] = [
-                sum(prices) / len(prices) for prices in by_period
-            ]
-            series["lowest", rule], series["highest", rule] = (
-                [pick(prices) for prices in by_period] for pick in (min, max)
-            )
-        series |= {
-            (f"{name} reserve", rule): prices
-            for name, prices in part.reserve.items()
-            if any(any(p.reserve[name]) for p in parts)
-        }
-    places, rules = list(dict.fromkeys(place for place, _ in series)), list(result.pricing)
-    if len(periods) <= _MOST_SERIES < len(series) or len(periods) == 1:
-        rows = [[rule, place, *series[place, rule]] for rule in rules for place in places]
-        show(
-            Table(["rule", "where", *(f"period {t + 1}" for t in periods)], rows),
-            "Prices a MWh",
-            _MOST_PERIODS,
-        )
-        return
-    groups = (
-        [places] if len(series) <= _MOST_SERIES else [[place] for place in places[:_MOST_SERIES]]
+def _foot(result: Result, skipped: list[str], notes: int) -> None:
+    tied = [rule for rule, part in result.pricing.items() if part.unique is False]
+    told = [
+        f"Not unique: the prices of {', '.join(tied) if len(tied) < 4 else f'{len(tied)} rules'}."
+    ] * bool(tied)
+    more = (
+        f"--details has {f'{notes} note' + 's' * (notes > 1) + ' and ' if notes else ''}the rest."
     )
-    for group in groups:
-        keys = [(place, rule) for rule in rules for place in group]
-        columns = [rule if len(group) == 1 else f"{rule} {place}" for place, rule in keys]
-        rows = [[t + 1, *(series[key][t] for key in keys)] for t in periods]
-        show(
-            Table(["period", *columns], rows),
-            "Prices a MWh" + (f", {group[0]}" if len(group) == 1 else ""),
-            _MOST_PERIODS,
-        )
-    if len(groups) > 1 and len(places) > _MOST_SERIES:
-        say(
-            f"and the prices of {len(places) - _MOST_SERIES:,} more buses or reserves: --out or --json has them all"
-        )
+    say("", *[f"Skipped: {', '.join(skipped)}."] * bool(skipped), " ".join([*told, more]))
 
 
-def _show_participants(result: Result) -> None:
-    for rule, part in list(result.pricing.items())[:1]:
-        table = TABLES["participants"](result.dispatch, {rule: part})
-        table = table.only(table.columns[1:-1])
-        rows = sorted(table.rows, key=lambda row: -round(row[-2] + row[-1], 6))
-        show(table._replace(rows=rows), f"Participants under {rule}, by uplift", _MOST_PARTICIPANTS)
+def _glance(result: Result) -> None:
+    """A few rules at a few periods. One price for each rule is in the table above already."""
+    pricing, case = result.pricing, result.case
+    if not pricing:
+        return
+    main = main_rule(pricing)
+    buses = list(pricing[main].energy)
+    if len(buses) * case.periods == 1:
+        return
+    # A long table of rules leaves room for only two.
+    rules = list(pricing) if len(pricing) <= _MOST_ROWS else [main, rival_rule(pricing, main)]
+    by_bus = 1 < len(buses) <= _MOST_ROWS // len(rules) or (
+        len(buses) > 1 and case.periods == 1 and len(buses) <= _MOST_PERIODS
+    )
+    periods = np.unique(
+        np.linspace(0, case.periods - 1, _MOST_PERIODS).round().astype(int)
+    ).tolist()
+    whole = len(periods) == case.periods and (by_bus or len(buses) == 1)
+    times, hours = case.times(), case.periods * case.period_minutes / 60
+    labels = [
+        f"{times[t]:{'%H:%M' if hours <= 25 else '%a %H:%M'}}" if times else f"period {t + 1}"
+        for t in periods
+    ]
+    rows = []
+    for rule in rules:
+        prices = np.array(list(pricing[rule].energy.values()))
+        for where, some in zip(buses, prices[:, None], strict=True) if by_bus else [(None, prices)]:
+            ends = [] if whole else [float(some.min()), float(some.max())]
+            rows.append([rule, *[where] * by_bus, *some.mean(axis=0)[periods].tolist(), *ends])
+    title = "Prices a MWh" + f", mean of {len(buses):,} buses" * (len(buses) > 1 and not by_bus)
+    title += "" if whole else "; lowest and highest of all"
+    show(
+        Table(["rule", *["where"] * by_bus, *labels, *["lowest", "highest"] * (not whole)], rows),
+        title,
+    )

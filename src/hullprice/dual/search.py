@@ -38,6 +38,8 @@ class DualSettings:
     polish: bool = False
     # Stop as a time limit once did, after so many iterations.
     cut_after: int | None = None
+    # Keep the best prices of every iteration.
+    keeps_path: bool = False
 
 
 class DualSearch:
@@ -61,6 +63,7 @@ class DualSearch:
         self.upper = np.inf
         self.mix: MasterSolution | None = None
         self.trace: list[Iteration] = []
+        self.path: list[tuple[CouplingConstraints, Floats]] = []
         self.notes: list[str] = []
         # The iterations that it had completed, if its budget ended.
         self.cut_after: int | None = None
@@ -115,6 +118,8 @@ class DualSearch:
         seconds = time.perf_counter() - self._began
         step = Iteration(len(self.trace) + 1, seconds, self.best.value, self.proven)
         self.trace.append(step)
+        if self.settings.keeps_path:
+            self.path.append((self.best.prices.rows, self.best.prices.multipliers))
         return step
 
     def offer(self, mix: MasterSolution) -> bool:

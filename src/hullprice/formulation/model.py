@@ -18,11 +18,23 @@ T = TypeVar("T")
 
 
 class Model:
-    """One participant's variables, constraints, costs and injections."""
+    """One participant's variables, constraints, costs and injections. A formulation is given one to fill.
+
+    Its expressions add, scale, index and compare like NumPy vectors. `lag(k)` is the value k periods
+    earlier, `window(k)` the sum of the last k, and `sum()` the total.
+
+    Attributes
+    ----------
+    periods : int
+        How many there are.
+    hours : float
+        The length of one.
+    relaxation_is_hull : bool
+        Set it if every vertex of the LP relaxation is a schedule: the dual then needs no MILP.
+    """
 
     def __init__(self, layout: PriceLayout, energy_products: list[int]) -> None:
         self.periods, self.hours = layout.periods, layout.hours
-        # Set it if every vertex of the LP relaxation is a schedule that the participant can run.
         self.relaxation_is_hull = False
         self._layout, self._energy_products = layout, energy_products
         self._size = 0
@@ -35,7 +47,18 @@ class Model:
         self._held: dict[str, Linear] = {}
 
     def series(self, values: PerPeriod | None, default: float = np.inf) -> Floats:
-        """A field as one value a period; `default` stands for a field left out."""
+        """A field as one value a period.
+
+        Parameters
+        ----------
+        values : float or list of float or None
+        default : float
+            Stands for a field that is left out.
+
+        Returns
+        -------
+        numpy.ndarray
+        """
         return spread(values, self.periods, default)
 
     def variable(
@@ -47,7 +70,22 @@ class Model:
         integer: bool = False,
         quadratic_cost: Constant = 0.0,
     ) -> Linear:
-        """One variable a period, or `size` of them. One with a quadratic cost needs bounds."""
+        """New variables. Bound each one, or a best profit may not exist.
+
+        Parameters
+        ----------
+        lower : float or array
+        upper : float or array
+        size : int, optional
+            How many. Left out: one for each period.
+        integer : bool
+        quadratic_cost : float or array
+            Money for the square of each. It needs both bounds.
+
+        Returns
+        -------
+        expression
+        """
         size = self.periods if size is None else size
         table = np.empty((4, size))
         table[0], table[1], table[2], table[3] = lower, upper, integer, quadratic_cost
@@ -59,17 +97,47 @@ class Model:
         return Linear(index, np.ones((size, 1)), np.zeros(size))
 
     def binary(self, size: int | None = None) -> Linear:
+        """New variables that are 0 or 1.
+
+        Parameters
+        ----------
+        size : int, optional
+            How many. Left out: one for each period.
+
+        Returns
+        -------
+        expression
+        """
         return self.variable(0.0, 1.0, size=size, integer=True)
 
     def require(self, *constraints: Constraint) -> None:
+        """Add constraints.
+
+        Parameters
+        ----------
+        *constraints
+            Comparisons of expressions, entry by entry.
+        """
         self._constraints += constraints
 
     def cost(self, money: Linear) -> None:
-        """Add all its entries to the cost. Multiply a rate by `hours` first."""
+        """Add to the cost.
+
+        Parameters
+        ----------
+        money : expression
+            All its entries are added. Multiply a rate by `hours` first.
+        """
         self._costs.append(money)
 
     def inject(self, power: Linear) -> None:
-        """Deliver so many MW in each period at the participant's bus; negative to consume."""
+        """Deliver energy at the participant's bus.
+
+        Parameters
+        ----------
+        power : expression
+            MW in each period; negative to consume.
+        """
         for product in self._energy_products:
             self._supply(product, power)
         self._reports["output"] = self._reports.get("output", Linear.of(0.0)) + power
@@ -77,9 +145,21 @@ class Model:
     def hold_reserve(
         self, who: ReserveProvider, most: Constant, on: Linear | None = None
     ) -> tuple[Linear, Linear]:
-        """Its upward and downward reserve, offered and paid. The caller must make room for it.
+        """Offer its reserve, and be paid for it. The caller must make room for it with constraints.
 
-        Giving its status, `on`, changes no schedule, but makes its relaxation tighter.
+        Parameters
+        ----------
+        who : ReserveProvider
+            The participant.
+        most : float or array
+            MW, of any one product.
+        on : expression, optional
+            Its status. That changes no schedule, but makes its relaxation tighter.
+
+        Returns
+        -------
+        tuple of expression
+            Its upward and its downward reserve, in MW.
         """
         offers = self._layout.offers(who)
         self._held = self._hold(offers, [self.series(offer.limit) for offer in offers], most, on)
@@ -139,7 +219,13 @@ class Model:
         return held
 
     def report(self, name: str, values: Linear) -> None:
-        """Show these values with the participant's dispatch."""
+        """Show values in the `details` of the participant's dispatch.
+
+        Parameters
+        ----------
+        name : str
+        values : expression
+        """
         self._reports[name] = values
 
     def _supply(self, product: int, amount: Linear) -> None:
@@ -194,7 +280,18 @@ _formulations: dict[type, Callable[[Any, Model], None]] = {}
 
 
 def formulates(kind: type[T]) -> Callable[[Callable[[T, Model], None]], Callable[[T, Model], None]]:
-    """Register the decorated function as the formulation of a kind of participant."""
+    """Register the decorated function as the formulation of a kind of participant.
+
+    Parameters
+    ----------
+    kind : type
+        A subclass of `Participant`.
+
+    Returns
+    -------
+    decorator
+        For a function of such a participant and the `Model` to fill.
+    """
 
     def register(write: Callable[[T, Model], None]) -> Callable[[T, Model], None]:
         _formulations[kind] = write

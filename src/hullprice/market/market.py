@@ -55,11 +55,17 @@ class Market(Record):
 
     @property
     def hours(self) -> float:
-        """The length of a period."""
+        """The length of a period, in hours."""
         return self.period_minutes / 60
 
     def times(self) -> list[datetime]:
-        """When each period begins, on the market's clocks; empty if it has no `start`."""
+        """When each period begins.
+
+        Returns
+        -------
+        list of datetime
+            On the market's clocks. Empty if it has no `start`.
+        """
         return period_starts(self.start, self.time_zone, self.period_minutes, self.periods)
 
     def all_buses(self) -> tuple[Bus, ...]:
@@ -79,7 +85,21 @@ class Market(Record):
     def simplified(
         self, periods: int | None = None, reserves: bool = True, fixed_renewables: bool = False
     ) -> "Market":
-        """Only the first `periods`, without reserves, or with renewables at their maximum."""
+        """A simpler copy, as the command's options of these names make.
+
+        Parameters
+        ----------
+        periods : int, optional
+            Keep only so many of the first periods.
+        reserves : bool
+            False leaves out every reserve.
+        fixed_renewables : bool
+            Hold the renewable generators at their maximum.
+
+        Returns
+        -------
+        Market
+        """
         market = self
         if periods is not None:
             if not 1 <= periods <= self.periods:
@@ -99,6 +119,26 @@ class Market(Record):
                 "participants": tuple(map(simplify, market.participants)),
                 "reserves": market.reserves if reserves else (),
             }
+        )
+
+    def _description(self) -> list[str]:
+        counts = Counter[str]()
+        for who in self.participants:
+            counts[who.section or type(who).__name__] += getattr(who, "count", 1)
+        counts.update({name: len(getattr(self, name)) for name in (*_PARTS, "fuels")})
+        labels = {"start": self.start, "time zone": self.time_zone, "currency": self.currency}
+        return [
+            f"periods: {self.periods}, of {self.period_minutes:g} minutes",
+            *(f"{name}: {value}" for name, value in labels.items() if value),
+            *(f"{name.replace('_', ' ')}: {count:,}" for name, count in counts.items() if count),
+        ]
+
+    def _repr_pretty_(self, printer: Any, _: bool) -> None:
+        """For a notebook, which would otherwise print every figure of every plant."""
+        printer.text(
+            "\n  ".join(
+                ["Market", *self._description(), *(f"warning: {text}" for text in self.warnings)]
+            )
         )
 
     def faults(self) -> Iterator[str]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
 from functools import cache
+from inspect import cleandoc
 from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
@@ -42,10 +43,48 @@ class _Checked(ModelMetaclass):
             raise InputError(*describe(cls, error, place)) from None  # type: ignore[arg-type]
 
 
+_PARAMETERS = "\n\nParameters\n----------\n"
+
+
+def summary(kind: type) -> str:
+    """A class's docstring, without its list of fields."""
+    return (kind.__doc__ or "").partition(_PARAMETERS)[0].strip()
+
+
+def _without_fields(schema: dict[str, Any], kind: type) -> None:
+    if "description" in schema:
+        schema["description"] = summary(kind)
+
+
 class Record(BaseModel, metaclass=_Checked):
     """Immutable data that refuses unknown fields, NaN and whatever `faults` finds."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        defer_build=True,
+        json_schema_extra=_without_fields,
+    )
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **keywords: Any) -> None:
+        """Lists each declared field in the docstring, so that `help` shows its unit and meaning."""
+        super().__pydantic_init_subclass__(**keywords)
+        lines = []
+        for name, field in cls.model_fields.items():
+            if isinstance(extra := field.json_schema_extra, dict):
+                usual = (
+                    "optional" if field.default in (None, (), {}) else f"default {field.default!r}"
+                )
+                about = [
+                    str(extra["unit"]),
+                    "one value or one for each period" * bool(extra["per_period"]),
+                    "required" if field.is_required() else usual,
+                ]
+                lines.append(f"{name} : {', '.join(filter(None, about))}\n    {field.description}")
+        if lines and cls.__doc__:
+            cls.__doc__ = cleandoc(cls.__doc__) + _PARAMETERS + "\n".join(lines)
 
     def faults(self) -> Iterator[str]:
         """What is wrong with this record as a whole, in a user's words."""
@@ -67,7 +106,17 @@ class Record(BaseModel, metaclass=_Checked):
             raise InputError(*describe(cls, error, place)) from None
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some fields changed, checked again."""
+        """A copy with some fields changed, checked again.
+
+        Parameters
+        ----------
+        **changes
+            New values, by field.
+
+        Returns
+        -------
+        The same class
+        """
         kept = {name: getattr(self, name) for name in self.model_fields_set}
         return type(self)(**{**kept, **changes})
 

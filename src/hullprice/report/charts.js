@@ -1,15 +1,15 @@
 "use strict";
-// What the pages share: the data, charts with one look, and sortable tables.
+// What the pages share: the data, its figures, and sortable tables.
 const data = JSON.parse(document.getElementById("data").textContent);
 const byId = (id) => document.getElementById(id);
-const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#8c6d31", "#7b3294", "#a6d854"];
-const DASHES = ["solid", "dot", "dash", "dashdot"];
-const colour = (k) => COLOURS[k % COLOURS.length];
 // Plotly reads some HTML in labels, and a name must stay text.
 const label = (name) => name.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 const decimals = new Intl.NumberFormat("en-US", { minimumFractionDigits: 2, maximumFractionDigits: 2 });
 const money = (value) => decimals.format(Math.abs(value) < 0.005 ? 0 : value);
-const COUNTS = new Set(["period", "periods bound", "at a loss", "iterations", "prices"]);
+const COUNTS = new Set(["period", "periods bound", "at a loss", "iteration", "iterations", "prices", "cases", "optimal"]);
+const TINY = new Set(["shortfall", "gap", "price distance"]);
+const cellText = (name, cell) => (cell === null ? "" : typeof cell !== "number" || COUNTS.has(name) ? cell : TINY.has(name) ? cell.toExponential(1) : money(cell));
+const capital = (text) => text[0].toUpperCase() + text.slice(1);
 
 function element(tag, parent, text, className) {
   const made = parent.appendChild(document.createElement(tag));
@@ -18,22 +18,48 @@ function element(tag, parent, text, className) {
   return made;
 }
 
-function chart(id, traces, xTitle, yTitle, { xaxis, yaxis, ...layout } = {}) {
-  const axis = (text, more) => ({ title: { text, standoff: 8 }, automargin: true, gridcolor: "#e8ebf0", zerolinecolor: "#aab", ...more });
-  Plotly.react(byId(id), traces, {
-    margin: { t: 30, r: 16, b: 40, l: 60 },
-    font: { family: "system-ui, sans-serif", size: 13 },
-    legend: { orientation: "h", y: 1, yanchor: "bottom", traceorder: "normal" },
-    hovermode: "x unified",
-    xaxis: axis(xTitle, xaxis),
-    yaxis: axis(yTitle, yaxis),
-    ...layout,
-  }, { responsive: true, displaylogo: false, modeBarButtons: [["toImage", "resetScale2d"]] });
+function options(id, names, chosen) {
+  byId(id).append(...names.map((name) => new Option(name)));
+  if (chosen !== undefined) byId(id).selectedIndex = names.indexOf(chosen);
+  return byId(id);
 }
 
-function line(name, x, y, k, shape = "hvh") {
-  const mode = x.length < 8 ? "lines+markers" : "lines";
-  return { name: label(name), x, y, mode, line: { color: colour(k), dash: DASHES[k % DASHES.length], shape } };
+// Draws a figure as it was made, or with other numbers: `changes` has those of each trace.
+function chart(id, figure, changes = [], layoutChanges = {}) {
+  const traces = figure.data.map((trace, k) => ({ ...trace, ...changes[k] }));
+  // Plotly keeps its own notes in a layout, and those of one choice must not reach the next.
+  const { height, ...layout } = structuredClone({ ...figure.layout, ...layoutChanges });
+  const place = byId(id);
+  const narrow = place.clientWidth < 520;
+  if (narrow) Object.assign(layout, { margin: { ...layout.margin, l: 40, r: 4 }, font: { ...layout.font, size: 11 } });
+  if (narrow && layout.coloraxis) Object.assign(layout.coloraxis.colorbar, { orientation: "h", y: 1.04, title: { ...layout.coloraxis.colorbar.title, side: "top" } });
+  if (narrow && layout.coloraxis) layout.showlegend = false;
+  // A finger on a figure should scroll the page.
+  if (narrow) layout.dragmode = false;
+  const rows = layout.showlegend ? Math.floor(traces.filter((trace) => trace.showlegend !== false).length / (narrow ? 3 : 7)) : 0;
+  place.style.height = `${height + 20 * rows}px`;
+  Plotly.react(place, traces, { ...layout, height: height + 20 * rows }, { responsive: true, displaylogo: false, modeBarButtons: [["toImage", "resetScale2d"]] });
+  return place;
+}
+
+// A study's words, figures and tables. `prefix` keeps its ids apart from the rest of the page's.
+function drawSection(parent, { paragraphs, warnings, figures, tables }, prefix) {
+  const part = (tag, id, className) => Object.assign(element(tag, parent, undefined, className), { id: prefix + id });
+  const alerts = part("div", "alerts");
+  for (const text of warnings) element("p", alerts, capital(text), "alert");
+  for (const text of paragraphs) element("p", parent, text);
+  const title = (name) => element(prefix ? "h3" : "h2", parent, capital(name.replaceAll("_", " ")));
+  const drawTable = ([name, { columns, rows, count }]) => {
+    title(name);
+    table(part("div", `${name}-table`, "scroll").id, columns, rows);
+    if (count > rows.length) element("p", parent, `The page holds only ${rows.length} of its ${count} rows.`, "quiet");
+  };
+  tables.slice(0, 1).forEach(drawTable);
+  for (const [name, figure] of figures) {
+    title(name);
+    chart(part("div", name).id, figure);
+  }
+  tables.slice(1).forEach(drawTable);
 }
 
 // Sorts all the rows and draws the first few hundred. `pick` is told of a click on a row.
@@ -59,8 +85,7 @@ function table(id, columns, rows, { pick, sorted = -1, most = 300 } = {}) {
     for (const row of order.slice(0, most)) {
       const made = element("tr", body, undefined, pick ? "pick" : "");
       row.forEach((cell, k) => {
-        const text = cell === null ? "" : typeof cell === "number" && !COUNTS.has(names[k]) ? money(cell) : cell;
-        element("td", made, text, isText[k] ? "text" : "");
+        element("td", made, cellText(names[k], cell), isText[k] ? "text" : "");
       });
       if (!pick) continue;
       made.tabIndex = 0;

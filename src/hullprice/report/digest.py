@@ -1,53 +1,108 @@
-"""What the report draws, cut down so that the page stays quick."""
+"""What the pages draw, cut down so that they stay quick.
+
+The figures are those of `Result.plot`. Where a reader can choose a bus, a rule or a period, the
+page puts other numbers into the same figure.
+"""
 
 from typing import Any
 
 import numpy as np
 
-from hullprice.result import Result
-from hullprice.result.parts import Dispatch, Pricing
-from hullprice.result.tables import ACCOUNT, TABLES, dispatch_line, findings
+from hullprice.result import Result, groups, price_words
+from hullprice.result.answer import Answer
+from hullprice.result.figures.catalogue import Catalogue, main_rule, rival_rule
+from hullprice.result.figures.prices import congested
+from hullprice.result.figures.settlement import MOST_BARS
+from hullprice.result.figures.style import short
+from hullprice.result.parts import CaseInfo, Dispatch, Pricing, ShadowPrice
+from hullprice.result.tables import ACCOUNT, TABLES, Table, dispatch_line, findings, labelled
+from hullprice.result.verdict import about, verdict
 
-_MOST_PARTICIPANTS, _MOST_BANDS, _MOST_BREACHES = 3000, 10, 200
+_MOST_PARTICIPANTS, _MOST_BREACHES, _MOST_ROWS = 3000, 200, 5000
 
 
-def _short(values: Any) -> Any:
-    return (np.round(values, 3) + 0.0).tolist()
+def section(answer: Answer) -> dict[str, Any]:
+    """A study's words, figures and tables."""
+    return {
+        "paragraphs": list(answer.paragraphs),
+        "warnings": list(answer.warnings),
+        "figures": list(answer.figures.items()),
+        "tables": [[name, _table(table)] for name, table in answer.tables.items() if table.rows],
+    }
+
+
+def _table(table: Table) -> dict[str, Any]:
+    return {"columns": table.columns, "rows": table.rows[:_MOST_ROWS], "count": len(table.rows)}
 
 
 def digest(result: Result) -> dict[str, Any]:
-    summary, dispatch = TABLES["summary"](result.dispatch, result.pricing), result.dispatch
-    breaches = TABLES["breaches"](dispatch, result.pricing)
-    rules = {
-        name: _rule(part, result.case.period_minutes / 60) for name, part in result.pricing.items()
-    }
+    case, dispatch, pricing = result.case, result.dispatch, result.pricing
+    catalogue, main = Catalogue(case, dispatch, pricing), main_rule(pricing)
+    has = {name for name, lack in catalogue.lacking().items() if not lack}
+    rules = {name: _rule(case, dispatch, part) for name, part in pricing.items()}
     shown = {row[0] for rule in rules.values() for row in rule["participants"]}
-    for name, part in result.pricing.items():
-        if part.dispatch:
-            rules[name]["cleared"] = _outputs(part.dispatch, result.case.periods, shown)
+    buses = list(pricing[main].energy)
+    for name, part in pricing.items():
+        rules[name]["cleared"] = part.dispatch and _outputs(part.dispatch, case.periods, shown)
+        rules[name]["heatmap"] = catalogue.draw("heatmap", rule=name) if len(buses) > 1 else None
+    breaches = labelled(TABLES["breaches"](dispatch, pricing), case)
+    settled = [
+        "lost_opportunity",
+        "make_whole",
+        "load_payment",
+        "mean_price",
+        "congestion_shortfall",
+        "at_a_loss",
+    ]
+    alone = ["mean_price", "dual_value", "upper_bound", "iterations"]
+    groupings = ["technology", *["owner"] * bool(case.owners)]
+    drawn = has - {"heatmap", "dispatch"} - (set() if shown else {"schedule"})
     return {
-        "case": result.case.model_dump(),
-        "dispatch": dispatch and dispatch_line(dispatch),
-        "alerts": result.alerts(),
-        "findings": findings(result.pricing),
+        "about": f"{about(case)}. {dispatch_line(dispatch) if dispatch else 'Prices only, with no dispatch'}.",
+        "money": case.currency or "money",
+        "periods": [f"{time:%Y-%m-%d %H:%M}" for time in case.times()]
+        or [f"period {t + 1}" for t in range(case.periods)],
+        "buses": buses,
+        "alerts": result._cautions(),
+        "verdict": " ".join(verdict(pricing)),
+        "findings": findings(pricing),
         "notes": [
             *result.notes,
-            *(f"{name}: {note}" for name, part in result.pricing.items() for note in part.notes),
+            *(f"{name}: {note}" for name, part in pricing.items() for note in part.notes),
         ],
-        "summary": [dict(zip(summary.columns, row, strict=True)) for row in summary.rows],
-        "observed": TABLES["observed"](dispatch, result.pricing)._asdict(),
-        "breaches": {
-            "columns": breaches.columns,
-            "rows": sorted(breaches.rows, key=lambda row: -row[-1])[:_MOST_BREACHES],
-        },
+        "skipped": [f"{rule}: {why}" for rule, why in result.skipped.items()],
+        "summary": _table(
+            TABLES["summary"](dispatch, pricing).only(
+                ["rule", *(settled if dispatch else alone), "status"]
+            )
+        ),
+        "observed": _table(TABLES["observed"](dispatch, pricing)),
+        "breaches": _table(
+            breaches._replace(rows=sorted(breaches.rows, key=lambda row: -row[4])[:_MOST_BREACHES])
+        ),
+        "figures": {name: catalogue.draw(name) for name in sorted(drawn)},
+        "stacks": [[by, catalogue.draw("dispatch", by=by)] for by in groupings if dispatch],
+        "groupings": groupings,
+        "mostBars": MOST_BARS,
         "rules": rules,
-        "accountColumns": ["participant", *ACCOUNT],
-        "cleared": _outputs(dispatch, result.case.periods, shown) if dispatch else {},
-        "stack": _stack(dispatch, result.case.periods) if dispatch else [],
+        "main": main,
+        "rival": rival_rule(pricing, main),
+        "places": [[bus, *place] for bus, place in case.places.items()],
+        "accountColumns": ["participant", *_labels(case), *ACCOUNT],
+        "cleared": _outputs(dispatch, case.periods, shown) if dispatch else [],
+        "words": _words(pricing["chp"], case.periods) if "chp" in pricing else None,
     }
 
 
-def _rule(part: Pricing, hours: float) -> dict[str, Any]:
+def _labels(case: CaseInfo) -> dict[str, dict[str, str]]:
+    return {
+        name: lookup
+        for name, lookup in (("technology", case.technologies), ("owner", case.owners))
+        if lookup
+    }
+
+
+def _rule(case: CaseInfo, dispatch: Dispatch | None, part: Pricing) -> dict[str, Any]:
     accounts = part.settlement.participants if part.settlement else {}
     ranked = sorted(
         accounts.items(),
@@ -55,86 +110,66 @@ def _rule(part: Pricing, hours: float) -> dict[str, Any]:
             -round(item[1].lost_opportunity + item[1].make_whole, 4),
             -abs(item[1].revenue),
         ),
-    )
+    )[:_MOST_PARTICIPANTS]
     congestion: dict[tuple[str, str], dict[int, float]] = {}
     for limit in part.limits:
         by_period = congestion.setdefault((limit.name, limit.kind.replace("_", " ")), {})
         by_period[limit.period] = by_period.get(limit.period, 0.0) + limit.price
+    hours, labels = case.period_minutes / 60, _labels(case).values()
     return {
         "guarantee": part.guarantee,
-        "buses": list(part.energy),
-        "energy": _short(list(part.energy.values())),
-        "reserve": [[name, _short(prices)] for name, prices in part.reserve.items()],
+        "energy": short(list(part.energy.values())),
+        "reserve": [[name, short(prices)] for name, prices in part.reserve.items()],
         "limits": [
             [*key, len(p), max(p.values()), sum(p.values()) * hours]
             for key, p in congestion.items()
         ],
-        "trace": [[step.iteration, step.lower, step.upper] for step in part.trace],
+        "congested": [
+            [period, *one] for period, some in congested(case, part).items() for one in some
+        ],
+        "takings": [
+            [[name, *both] for name, both in groups.takings(case, dispatch, part, by).items()]
+            for by in ("technology", "owner")
+            if dispatch and part.settlement
+        ],
         "participantCount": len(accounts),
         "participants": [
-            [name, *(round(getattr(account, c), 2) + 0.0 for c in ACCOUNT)]
-            for name, account in ranked[:_MOST_PARTICIPANTS]
+            [
+                name,
+                *(lookup.get(name, "") for lookup in labels),
+                *(round(getattr(account, c), 2) + 0.0 for c in ACCOUNT),
+            ]
+            for name, account in ranked
         ],
         "preferred": [
-            [name, _short(account.preferred)]
-            for name, account in ranked[:_MOST_PARTICIPANTS]
-            if account.preferred
+            [name, short(account.preferred)] for name, account in ranked if account.preferred
         ],
     }
 
 
 def _outputs(dispatch: Dispatch, periods: int, names: set[str]) -> list[list[Any]]:
-    outputs = {name: unit.output for name, unit in dispatch.units.items() if name in names}
-    for name in names & dispatch.orders.keys():
-        accepted = dispatch.orders[name].by_period()
-        outputs[name] = [accepted.get(t + 1, 0.0) for t in range(periods)]
-    return [[name, _short(output)] for name, output in sorted(outputs.items())]
-
-
-def _stack(dispatch: Dispatch, periods: int) -> list[list[Any]]:
-    """Each participant if they are few, and otherwise groups by how they run."""
-    bands: dict[str, Any] = {}
-
-    def add(name: str, output: Any) -> None:
-        bands[name] = bands.get(name, np.zeros(periods)) + output
-
-    active = {name: unit for name, unit in dispatch.units.items() if any(unit.output)}
-    for name, unit in active.items():
-        output = np.array(unit.output)
-        if len(active) > _MOST_BANDS:
-            share = np.mean(unit.on) if unit.on else 0.0
-            if unit.on:
-                name = (
-                    "units on throughout"
-                    if share == 1
-                    else "units on half the time or more"
-                    if share >= 0.5
-                    else "units on less often"
-                )
-            else:
-                name = (
-                    "storage"
-                    if "level" in unit.details
-                    else "block and conditional orders"
-                    if unit.ratios or "active" in unit.details
-                    else "renewables and other supply"
-                    if output.sum() > 0
-                    else "demand"
-                )
-        add(name, np.maximum(output, 0.0))
-        add(f"{name}, buying", np.minimum(output, 0.0))
-    steps = np.array(
-        [
-            pair
-            for order in dispatch.orders.values()
-            for pair in zip(order.period, order.output, strict=True)
-        ]
-    ).reshape(-1, 2)
-    for name, part in (("curve orders", np.maximum), ("curve orders, buying", np.minimum)):
-        add(name, np.bincount(steps[:, 0].astype(int) - 1, part(steps[:, 1], 0.0), periods))
-    # The steadiest go at the bottom.
-    used = [(name, output) for name, output in bands.items() if np.abs(output).max() > 1e-6]
     return [
-        [name, _short(output)]
-        for name, output in sorted(used, key=lambda band: band[1].std() / np.abs(band[1]).mean())
+        [name, short(mw)] for name, mw in groups.outputs(dispatch, periods).items() if name in names
     ]
+
+
+def _words(hull: Pricing, periods: int) -> dict[str, Any]:
+    """What `explain` would say of any price, in the parts that many prices share."""
+    limits: list[list[ShadowPrice]] = [[] for _ in range(periods)]
+    for limit in hull.limits:
+        limits[limit.period - 1].append(limit)
+    components = {}
+    for name in ("energy", "loss") if hull.components else ():
+        # Most buses share these, so each distinct series is given once.
+        series, which = np.unique(
+            short(list(hull.components[name].values())), axis=0, return_inverse=True
+        )
+        components[name] = {"series": series.tolist(), "which": which.ravel().tolist()}
+    return {
+        "components": components,
+        "binding": [list(price_words.binding(hull, some, t)) for t, some in enumerate(limits, 1)],
+        "setters": [one.model_dump() for one in hull.setters],
+        "most": price_words.MOST_NAMED,
+        "nobody": price_words.NOBODY,
+        "unique": hull.unique,
+    }

@@ -9,9 +9,9 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from hullprice.report.digest import digest
+from hullprice.report.digest import digest, section
 from hullprice.result import Result
-from hullprice.result.tables import Table
+from hullprice.result.answer import Answer
 
 _HERE = Path(__file__).parent
 # The browser itself refuses any request, whatever a script might try.
@@ -22,8 +22,8 @@ def report_page(result: Result) -> str:
     return _page(result.case.name or "hullprice result", "report", digest(result))
 
 
-def sweep_page(name: str, table: Table) -> str:
-    return _page(name, "sweep", [dict(zip(table.columns, row, strict=True)) for row in table.rows])
+def answer_page(title: str, answer: Answer) -> str:
+    return _page(title, "answer", section(answer))
 
 
 def _page(title: str, kind: str, data: Any) -> str:
@@ -32,6 +32,7 @@ def _page(title: str, kind: str, data: Any) -> str:
     scripts = [
         Path(plotly.origin).parent / "package_data" / "plotly.min.js",
         _HERE / "charts.js",
+        *[_HERE / "words.js"] * (kind == "report"),
         _HERE / f"{kind}.js",
     ]
     payload = json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")

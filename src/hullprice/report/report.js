@@ -1,79 +1,108 @@
 "use strict";
 const rules = Object.keys(data.rules);
-const periods = data.case.load.map((_, t) => t + 1);
-const PERIOD = `Period (${data.case.period_minutes} minutes each)`;
-const wholePeriods = { xaxis: { range: [0.5, periods.length + 0.5], ...(periods.length < 16 && { dtick: 1 }) } };
 const part = (id, shown) => !(byId(`${id}-part`).hidden = !shown);
-// A level for each period. Its ends reach the edges of the first and last, and answer no hover.
-function steps(name, y, k) {
-  const main = { ...line(name, periods, y, k), legendgroup: `${k}` };
-  const ends = { x: [0.5, 1, null, y.length, y.length + 0.5], y: [y[0], y[0], null, y.at(-1), y.at(-1)] };
-  return [main, { ...main, ...ends, mode: "lines", showlegend: false, hoverinfo: "skip" }];
-}
 const current = () => data.rules[byId("rule").value];
+const mean = (values) => values.reduce((sum, value) => sum + value, 0) / values.length;
+const busNumber = new Map(data.buses.map((bus, k) => [bus, k]));
+// The numbers of the two traces that draw a level for each period.
+const steps = (values) => [{ y: [...values, values.at(-1)] }, { y: values }];
 
 function drawAnswer() {
-  const rows = data.summary;
-  byId("about").textContent = `${periods.length} × ${data.case.period_minutes} minutes. ${data.dispatch ?? "Prices only, with no dispatch"}.`;
-  for (const text of data.alerts) element("p", byId("alerts"), text[0].toUpperCase() + text.slice(1), "alert");
+  byId("about").textContent = data.about;
+  byId("answer").textContent = data.verdict;
+  for (const text of data.alerts) element("p", byId("alerts"), capital(text), "alert");
   for (const text of data.findings) element("p", byId("findings"), text);
   for (const text of data.notes) element("p", byId("notes"), `Note: ${text}`);
-  const columns = data.dispatch
-    ? ["rule", "lost_opportunity", "make_whole", "load_payment", "mean_price", "congestion_shortfall", "at_a_loss", "status"]
-    : ["rule", "mean_price", "dual_value", "upper_bound", "iterations", "status"];
-  table("summary", columns, rows.map((row) => columns.map((name) => row[name])));
-  if (part("observed", data.observed.rows.length)) table("observed", data.observed.columns, data.observed.rows);
-  if (part("breaches", data.breaches.rows.length)) table("breaches", data.breaches.columns, data.breaches.rows);
-  byId("totals").hidden = !data.dispatch;
-  if (!data.dispatch) return;
-
-  const ranked = [...rows].sort((a, b) => a.lost_opportunity - b.lost_opportunity);
-  const told = (row) => `${row.rule} leaves ${money(row.lost_opportunity)} of lost opportunity, and load pays ${money(row.load_payment)}`;
-  byId("answer").textContent = `The rule ${told(ranked[0])}.` + (rows.length > 1 ? ` The rule ${told(ranked.at(-1))}.` : "");
-  const bars = (name, key, k) => ({ type: "bar", orientation: "h", name, y: rules, x: rows.map((row) => row[key]), marker: { color: colour(k) } });
-  const layout = { hovermode: "y unified", showlegend: true, yaxis: { autorange: "reversed", ticklabelstandoff: 6 }, xaxis: { rangemode: "tozero" } };
-  for (const id of ["uplift", "payment"]) byId(id).style.height = `${130 + 32 * rules.length}px`;
-  chart("uplift", [bars("lost opportunity", "lost_opportunity", 0), bars("make-whole", "make_whole", 1)], "Uplift (money)", "", layout);
-  chart("payment", [bars("load payment", "load_payment", 2)], "Load payment (money)", "", layout);
+  for (const text of data.skipped) element("p", byId("skipped"), `Skipped ${text}`);
+  table("summary", data.summary.columns, data.summary.rows);
+  for (const id of ["observed", "breaches"]) if (part(id, data[id].rows.length)) table(id, data[id].columns, data[id].rows);
+  byId("totals").hidden = !data.figures.uplift;
+  if (data.figures.uplift) for (const id of ["uplift", "payment"]) chart(id, data.figures[id]);
 }
 
 function setUpPrices() {
-  const first = data.rules[rules[0]];
+  const several = data.buses.length > 1;
   const places = [
-    ...first.buses.map((bus, k) => [first.buses.length > 1 ? `energy at ${bus}` : "energy", (rule) => rule.energy[k]]),
-    ...first.reserve.map(([name], k) => [`${name} reserve`, (rule) => rule.reserve[k][1]]),
+    ...data.buses.map((bus, k) => [several ? `energy at ${bus}` : "energy", (rule) => rule.energy[k], k]),
+    ...data.rules[data.main].reserve.map(([name], k) => [`${name} reserve`, (rule) => rule.reserve[k][1]]),
   ];
-  const mean = (rule) => periods.map((_, t) => rule.energy.reduce((sum, prices) => sum + prices[t], 0) / rule.energy.length);
-  if (first.buses.length > 1) places.unshift(["energy, mean of all buses", mean]);
-  for (const [name] of places) element("option", byId("place"), name);
-  byId("place").onchange = () => {
-    const series = places[byId("place").selectedIndex][1];
-    const traces = rules.flatMap((rule, k) => steps(rule, series(data.rules[rule]), k));
-    chart("prices", traces, PERIOD, "Price (money/MWh)", { ...wholePeriods, showlegend: true });
-  };
-  byId("place").onchange();
+  if (several) places.unshift(["energy, mean of all buses", (rule) => data.periods.map((_, t) => mean(rule.energy.map((prices) => prices[t])))]);
+  const choice = options("place", places.map(([name]) => name));
+  choice.onchange = () => chart("prices", data.figures.prices, rules.flatMap((rule) => steps(places[choice.selectedIndex][1](data.rules[rule]))));
+  // A mean or a reserve is no bus, so the dearest bus stands for it.
+  choice.onchange().on("plotly_click", ({ points: [{ pointIndex: t }] }) => explain(places[choice.selectedIndex][2] ?? dearest(t).bus, t, "prices"));
 }
 
-function drawStack() {
-  if (!part("stack", data.stack.length)) return;
-  const traces = data.stack.map(([name, y], k) => ({ type: "bar", name: label(name), x: periods, y, marker: { color: colour(k) } }));
-  if (data.case.load.some((mw) => mw)) traces.push(...steps("fixed load", data.case.load, 0).map((trace) => ({ ...trace, line: { color: "black", shape: "hvh" } })));
-  chart("stack", traces, PERIOD, "Output (MW)", { ...wholePeriods, barmode: "relative", bargap: 0.05 });
+function setUpGains() {
+  if (!part("gains", data.figures.gains)) return;
+  const choices = [options("before", rules, data.rival), options("after", rules, data.main), options("gains-by", data.groupings)];
+  const draw = () => {
+    const [before, after] = choices.slice(0, 2).map((choice) => data.rules[choice.value].takings[choices[2].selectedIndex]);
+    const rounding = 1e-9 * before.reduce((most, row) => Math.max(most, Math.abs(row[1]), Math.abs(row[2])), 0);
+    let rows = before.map(([name, alone, whole], k) => [name, after[k][1] - alone, after[k][2] - whole])
+      .filter((row) => Math.max(Math.abs(row[1]), Math.abs(row[2])) > rounding).sort((a, b) => b[2] - a[2]);
+    if (rows.length > data.mostBars) {
+      const rest = rows.slice(data.mostBars / 2, -data.mostBars / 2);
+      const others = [`${rest.length} others`, ...[1, 2].map((k) => rest.reduce((sum, row) => sum + row[k], 0))];
+      rows = [...rows.slice(0, data.mostBars / 2), others, ...rows.slice(-data.mostBars / 2)];
+    }
+    byId("gains").hidden = !rows.length;
+    byId("gains-note").textContent = rows.length
+      ? `The change in profit, or in what load pays, if ${choices[1].value} replaced ${choices[0].value}. Uplift is each rule's side payments, and any loss that is left. Under ip it is the losses alone.`
+      : "Nobody is paid differently under these two rules.";
+    if (rows.length) chart("gains", data.figures.gains, [1, 2].map((k) => ({ y: rows.map((row) => label(row[0])), x: rows.map((row) => row[k]) })), { height: 130 + 32 * rows.length });
+  };
+  for (const choice of choices) choice.onchange = draw;
+  draw();
 }
 
-function drawMap(rule) {
-  if (!part("map", rule.buses.length > 1)) return;
-  // A few spikes would otherwise wash out every other price.
-  const sorted = Float64Array.from(rule.energy.flat()).sort();
-  const [zmin, zmax] = [0.01, 0.99].map((share) => sorted[Math.round(share * (sorted.length - 1))]);
-  const clipped = zmin > sorted[0] || zmax < sorted.at(-1);
-  byId("map").style.height = `${Math.min(720, 240 + 20 * rule.buses.length)}px`;
-  const trace = {
-    type: "heatmap", x: periods, y: rule.buses.map(label), z: rule.energy, zmin, zmax, colorscale: "Viridis",
-    colorbar: { title: { text: `Price (money/MWh)${clipped ? "<br>1st to 99th percentile" : ""}`, side: "right" } },
-    hovertemplate: "%{y}, period %{x}: %{z:,.2f}<extra></extra>",
-  };
-  chart("map", [trace], PERIOD, "Bus", { ...wholePeriods, hovermode: "closest", yaxis: { type: "category", autorange: "reversed" } });
+function setUpStack() {
+  if (!part("stack", data.stacks.length)) return;
+  const choice = options("stack-by", data.groupings);
+  choice.parentElement.hidden = data.groupings.length < 2;
+  (choice.onchange = () => chart("stack", data.stacks[choice.selectedIndex][1]))();
+}
+
+// Each figure gets its handler once, though it is drawn many times.
+function onClick(place, handle) {
+  place.removeAllListeners("plotly_click");
+  place.on("plotly_click", ({ points: [point] }) => handle(point));
+}
+
+function drawGrid() {
+  if (!part("grid", data.figures.map)) return;
+  const rule = current();
+  const t = byId("when").selectedIndex - 1;
+  const values = data.places.map(([bus]) => rule.energy[busNumber.get(bus)]).map((prices) => (t < 0 ? mean(prices) : prices[t]));
+  const where = new Map(data.places.map(([bus, ...place]) => [bus, place]));
+  const full = new Map();
+  for (const [period, name, from, to, price] of rule.congested) {
+    if (t >= 0 && period !== t + 1) continue;
+    const key = JSON.stringify([name, from, to]);
+    full.set(key, { name, ends: [where.get(from), where.get(to)], price: (full.get(key)?.price ?? 0) + price / (t < 0 ? data.periods.length : 1) });
+  }
+  const limits = [...full.values()];
+  const [path, middle] = [(k) => limits.flatMap(({ ends: [a, b] }) => [a[k], b[k], null]), (k) => limits.map(({ ends: [a, b] }) => (a[k] + b[k]) / 2)];
+  const sorted = Float64Array.from(values).sort();
+  const [cmin, cmax] = (values.length > 200 ? [0.01, 0.99] : [0, 1]).map((share) => sorted[Math.round(share * (sorted.length - 1))]);
+  const { data: traces, layout: { coloraxis } } = data.figures.map;
+  const title = { ...coloraxis.colorbar.title, text: `${label(data.money)}/MWh${cmin > sorted[0] || cmax < sorted.at(-1) ? "<br>1st to 99th percentile" : ""}` };
+  const changes = [
+    {},
+    { x: path(0), y: path(1) },
+    { marker: { ...traces[2].marker, color: values } },
+    { x: middle(0), y: middle(1), text: limits.map(({ name }) => label(name)), customdata: limits.map(({ price }) => price) },
+  ];
+  const place = chart("grid", data.figures.map, changes, { coloraxis: { ...coloraxis, cmin, cmax, colorbar: { ...coloraxis.colorbar, title } } });
+  onClick(place, ({ curveNumber, pointIndex }) => {
+    const bus = curveNumber === 2 ? busNumber.get(data.places[pointIndex][0]) : undefined;
+    if (bus !== undefined) explain(bus, t < 0 ? rule.energy[bus].indexOf(Math.max(...rule.energy[bus])) : t, "grid");
+  });
+}
+
+function drawHeatMap({ heatmap }) {
+  if (!part("map", heatmap)) return;
+  onClick(chart("map", heatmap), ({ pointIndex: [row, t] }) => explain(busNumber.get(heatmap.data[0].meta[row]), t, "map"));
 }
 
 function drawSchedule([name]) {
@@ -81,17 +110,16 @@ function drawSchedule([name]) {
   const cleared = new Map(rule.cleared ?? data.cleared).get(name);
   const preferred = new Map(rule.preferred).get(name);
   byId("chosen").textContent = preferred ? `${name}: its cleared schedule, and the one it would choose at these prices.` : `${name} would choose its cleared schedule.`;
-  const traces = [...steps("cleared", cleared, 0), ...steps("preferred", preferred ?? cleared, 1)];
-  chart("schedule", traces, PERIOD, "Output (MW)", { ...wholePeriods, yaxis: { rangemode: "tozero" } });
+  chart("schedule", data.figures.schedule, [...steps(cleared), ...steps(preferred ?? cleared)]);
 }
 
 function drawParticipants() {
   const rule = current();
   if (!part("participants", rule.participants.length)) return;
   const wanted = byId("search").value.toLowerCase();
-  const rows = rule.participants.filter(([name]) => name.toLowerCase().includes(wanted));
+  const rows = rule.participants.filter((row) => row.some((cell) => typeof cell === "string" && cell.toLowerCase().includes(wanted)));
   const some = rule.participants.length < rule.participantCount ? `The ${rule.participants.length} with the most uplift, of ` : "";
-  byId("count").textContent = `${some}${rule.participantCount} participants. Figures are money. Click a row for its schedule.`;
+  byId("count").textContent = `${some}${rule.participantCount} participants. Figures are in ${data.money}. Click a row for its schedule.`;
   table("participants", data.accountColumns, rows, { pick: drawSchedule });
   byId("participants").querySelector(".pick")?.click();
 }
@@ -99,30 +127,20 @@ function drawParticipants() {
 function drawRule() {
   const rule = current();
   byId("guarantee").textContent = rule.guarantee;
-  drawMap(rule);
-  const columns = ["name", "kind", "periods bound", "highest shadow price (money/MWh)", "worth of one more MW (money)"];
+  drawGrid();
+  drawHeatMap(rule);
+  const columns = ["name", "kind", "periods bound", `highest shadow price (${data.money}/MWh)`, `worth of one more MW (${data.money})`];
   if (part("limits", rule.limits.length)) table("limits", columns, rule.limits, { sorted: 4 });
   drawParticipants();
 }
 
-function drawConvergence() {
-  const bounds = data.rules.chp?.trace ?? [];
-  if (!part("trace", bounds.length > 1)) return;
-  const best = bounds.at(-1)[1];
-  const relative = (gap) => Math.max(gap / Math.max(1, Math.abs(best)), 1e-12);
-  const iterations = bounds.map((step) => step[0]);
-  const traces = [
-    line("below the final value", iterations, bounds.map((step) => relative(best - step[1])), 0, "linear"),
-    { ...line("proven gap", iterations, bounds.map((step) => (step[2] === null ? null : relative(step[2] - step[1]))), 1, "linear"), mode: "lines+markers" },
-  ];
-  chart("trace", traces, "Iteration", "Gap (share of value)", { yaxis: { type: "log", exponentformat: "power" } });
-}
-
 drawAnswer();
 setUpPrices();
-drawStack();
-for (const rule of rules) element("option", byId("rule"), rule);
-byId("rule").onchange = drawRule;
+if (part("why", data.words)) explain(dearest().bus, dearest().t, "prices");
+setUpGains();
+setUpStack();
+options("rule", rules, data.main).onchange = drawRule;
+options("when", ["the mean of all periods", ...data.periods]).onchange = drawGrid;
 byId("search").oninput = drawParticipants;
 drawRule();
-drawConvergence();
+if (part("trace", data.figures.convergence?.data[0].x.length > 1)) chart("trace", data.figures.convergence);

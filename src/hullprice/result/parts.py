@@ -1,12 +1,17 @@
 """The parts of a result. docs/results.md describes each field."""
 
 from datetime import datetime
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
+
+from pydantic import PlainSerializer
 
 from hullprice.market.clock import IsoTime, ZoneName, period_starts
 from hullprice.market.record import Record
 
 Values = list[float]
+# Written as lists, so that `to_dict` equals the JSON.
+TwoNames = Annotated[tuple[str, str], PlainSerializer(list)]
+Place = Annotated[tuple[float, float], PlainSerializer(list)]
 # Before a product's or a block's name, where a schedule's figures are listed under one name each.
 RESERVE_REPORT, RATIO_REPORT = "reserve:", "ratio:"
 
@@ -24,6 +29,10 @@ class CaseInfo(Record):
     # By participant, for those that have one.
     technologies: dict[str, str] = {}
     owners: dict[str, str] = {}
+    # For a map: the longitude and latitude of each bus that has them, and the ends of the lines and links between those.
+    places: dict[str, Place] = {}
+    lines: dict[str, TwoNames] = {}
+    links: dict[str, TwoNames] = {}
 
     def times(self) -> list[datetime]:
         """When each period begins; empty if the case has no `start`."""
@@ -177,6 +186,19 @@ class Certificate(Record):
     breaches: list[Breach] = []
 
 
+class Setters(Record):
+    """Who sets the hull prices of one period at buses that trade freely, in words."""
+
+    period: int
+    # Left out: every bus that no other entry of this period names.
+    buses: list[str] = []
+    # Where each reserve stands on its demand curve.
+    reserves: list[str] = []
+    # Each marginal participant's bus, and a sentence about it.
+    sentences: list[TwoNames] = []
+    links: list[str] = []
+
+
 class Pricing(Record):
     status: str
     method: str
@@ -202,3 +224,4 @@ class Pricing(Record):
     # The relative gap between `dual_value` and `upper_bound` at which the status is `optimal`.
     tolerance: float | None = None
     certificate: Certificate | None = None
+    setters: list[Setters] = []

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_NAMED = 8
+_TINY = {"shortfall", "gap", "price_distance"}
 TOTALS = (
     "load_payment",
     "lost_opportunity",
@@ -80,6 +81,11 @@ def cell_text(cell: object) -> str:
     return "" if cell is None else str(cell)
 
 
+def column_text(column: str, cell: object) -> str:
+    """As `cell_text`, but a gap keeps its digits however small it is."""
+    return f"{cell:.1e}" if column in _TINY and isinstance(cell, float) else cell_text(cell)
+
+
 def dispatch_line(dispatch: Dispatch) -> str:
     line = f"Dispatch: cost {dispatch.cost:,.2f}, {dispatch.status.replace('_', ' ')}"
     if dispatch.gap is None or dispatch.lower_bound is None:
@@ -115,6 +121,13 @@ def _summary(dispatch: Dispatch | None, pricing: dict[str, Pricing]) -> Table:
         for rule, part in pricing.items()
     ]
     return Table(["rule", *own[:2], *totals, *own[2:]], rows)
+
+
+def side_by_side(dispatch: Dispatch | None, pricing: dict[str, Pricing]) -> Table:
+    """The part of the summary that answers the question."""
+    settled = ["mean_price", "load_payment", "lost_opportunity", "make_whole", "at_a_loss"]
+    alone = ["status", "mean_price", "dual_value", "upper_bound"]
+    return _summary(dispatch, pricing).only(["rule", *(settled if dispatch else alone)])
 
 
 def _prices(_: Dispatch | None, pricing: dict[str, Pricing]) -> Table:

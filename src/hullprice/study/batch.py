@@ -1,7 +1,7 @@
 """Many cases into one table. Each result is saved as it comes, so a batch resumes."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -12,9 +12,10 @@ from hullprice.formats.output import csv_text, write_file
 from hullprice.formats.results import read_result
 from hullprice.formats.text import read_bytes
 from hullprice.result import Result
+from hullprice.result.answer import Answer
 from hullprice.result.tables import TOTALS, Table
 from hullprice.runtime import Budget, Progress
-from hullprice.study.jobs import Job, JobOutcome, label
+from hullprice.study.jobs import Job, JobOutcome, Sources, label
 
 COLUMNS = [
     "case",
@@ -34,26 +35,46 @@ COLUMNS = [
 Runner = Callable[[Iterator[Job]], Iterator[tuple[Job, JobOutcome]]]
 
 
-class Ledger:
-    """A batch's folder: results.csv, summary.csv, and each whole result in cases/."""
+class _Saved(Mapping[str, Result]):
+    """Results that are read from their files when asked for, since a batch's may not all fit in memory."""
 
-    def __init__(self, folder: Path, names: list[str], budget: Budget) -> None:
-        self._folder, self._budget = folder, budget
+    def __init__(self) -> None:
+        self.kept: dict[str, Path | Result] = {}
+
+    def __getitem__(self, name: str) -> Result:
+        one = self.kept[name]
+        return read_result(one) if isinstance(one, Path) else one
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.kept)
+
+    def __len__(self) -> int:
+        return len(self.kept)
+
+
+class Ledger:
+    """A batch's record. In a folder, that is results.csv, summary.csv, and each whole result in cases/."""
+
+    def __init__(self, folder: Path | None, names: list[str], budget: Budget) -> None:
+        self._folder, self._budget, self._results = folder, budget, _Saved()
         self._rows: dict[str, list[dict[str, Any]]] = {
             name: [{"status": "not_run"}] for name in names
         }
         self.reused = self.finished = self.failed = 0
 
-    def _path(self, name: str, key: str) -> Path:
+    def _path(self, name: str, key: str) -> Path | None:
         label = re.sub(r"[^\w.-]+", "_", name)[-60:].lstrip("._")
-        return self._folder / "cases" / f"{label}-{key}.json"
+        return self._folder and self._folder / "cases" / f"{label}-{key}.json"
 
     def recall(self, name: str, key: str) -> Result | None:
+        if (path := self._path(name, key)) is None:
+            return None
         try:
-            result = read_result(self._path(name, key))
+            result = read_result(path)
         except InputError:
             return None
         self.reused += 1
+        self._results.kept[name] = path
         self._enter(name, _rows(result))
         return result
 
@@ -63,8 +84,10 @@ class Ledger:
             self.failed += 1
             self._enter(name, [{"status": outcome.failure, "note": outcome.text}])
             return None
-        write_file(self._path(name, key), outcome.text)
+        if path := self._path(name, key):
+            write_file(path, outcome.text)
         result = Result.model_validate_json(outcome.text)
+        self._results.kept[name] = path or result
         self._enter(name, _rows(result))
         return result
 
@@ -75,13 +98,31 @@ class Ledger:
             Progress(f"{self.finished} of {len(self._rows)} cases, {self.failed} failed")
         )
 
-    def close(self) -> tuple[Table, Table]:
+    def close(self) -> Answer:
         rows = [{"case": name, **row} for name, mine in self._rows.items() for row in mine]
         results = Table(COLUMNS, [[row.get(column) for column in COLUMNS] for row in rows])
         summary = _summary([row for row in rows if "dual_value" in row])
-        write_file(self._folder / "results.csv", csv_text(results))
-        write_file(self._folder / "summary.csv", csv_text(summary))
-        return results, summary
+        done = f"{self.finished - self.failed} of {len(self._rows)} cases done"
+        if self._folder:
+            write_file(self._folder / "results.csv", csv_text(results))
+            write_file(self._folder / "summary.csv", csv_text(summary))
+            done += (
+                f" ({self.reused} from an earlier run). The table is {self._folder / 'results.csv'}"
+            )
+        warnings = [
+            ": ".join(filter(None, [row["case"], row["status"].replace("_", " "), row["note"]]))
+            for row in rows
+            if "rule" not in row and row["status"] != "not_run"
+        ]
+        if self.finished < len(self._rows):
+            warnings.append(
+                "some cases were not run" + ": the same command resumes" * bool(self._folder)
+            )
+        kept = self._results.kept
+        self._results.kept = {name: kept[name] for name in self._rows if name in kept}
+        return Answer(
+            [done], {"results": results, "summary": summary}, warnings, results=self._results
+        )
 
 
 def _rows(result: Result) -> list[dict[str, Any]]:
@@ -134,22 +175,16 @@ def _summary(rows: list[dict[str, Any]]) -> Table:
     return Table(["rule", "cases", "optimal", *figures], body)
 
 
-def run_batch(
-    requests: list[Request],
-    ignore_unsupported: bool,
-    ledger: Ledger,
-    runner: Runner,
-    observed: Path | None = None,
-) -> None:
+def run_batch(requests: list[Request], sources: Sources, ledger: Ledger, runner: Runner) -> None:
     prices = None
-    if observed:
+    if observed := sources.observed:
         with reading(observed):
             prices = (observed.name, read_bytes(observed))
 
     def unfinished() -> Iterator[Job]:
         for request in requests:
             try:
-                job = Job.pack(request, ignore_unsupported, prices)
+                job = Job.pack(request, sources, prices)
             except InputError as error:
                 ledger.record(label(request), "", JobOutcome.of(error))
                 continue

@@ -1,20 +1,21 @@
 """One case of a batch, packed so that a worker needs no shared disk."""
 
 import hashlib
-import json
 import os
 import tempfile
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from hullprice.cases.beside import SideFiles
+from hullprice.cases.days import one_day, parse_day
 from hullprice.cases.sources import EXAMPLE, load, locate, simplified
 from hullprice.clearing.request import Request
 from hullprice.clearing.run import run
 from hullprice.errors import HullpriceError, InfeasibleError, InputError, reading
-from hullprice.formats.native.document import from_market
 from hullprice.formats.results import json_text
 from hullprice.formats.text import read_bytes
+from hullprice.market import Market
 from hullprice.runtime import Budget
 from hullprice.version import __version__
 
@@ -54,51 +55,82 @@ def label(request: Request) -> str:
 
 
 @dataclass(frozen=True)
+class Sources:
+    """Where a batch's cases come from, beyond what their names say."""
+
+    markets: Mapping[str, Market]
+    ignore_unsupported: bool
+    observed: Path | None
+
+    def load(self, request: Request) -> Market:
+        """The whole case, or its chosen day, before it is simplified."""
+        date = request.options.get("date")
+        with reading(request.name):
+            if request.name in self.markets:
+                return one_day(self.markets[request.name], date and parse_day(date))
+            return load(request.name, self.ignore_unsupported, date)
+
+
+@dataclass(frozen=True)
 class Job:
     request: Request
     ignore_unsupported: bool
-    # By path within the case; none for an example.
+    # By path within the case. None for an example, or where the job has its `market`.
     files: dict[str, bytes]
+    market: Market | None = None
     # The name and content of a file of observed prices.
     observed: tuple[str, bytes] | None = None
 
     @classmethod
-    def pack(
-        cls, request: Request, ignore_unsupported: bool, observed: tuple[str, bytes] | None = None
-    ) -> "Job":
-        return cls(request, ignore_unsupported, _files(request, ignore_unsupported), observed)
+    def pack(cls, request: Request, sources: Sources, observed: tuple[str, bytes] | None) -> "Job":
+        # One day is far smaller than its source.
+        whole = request.name not in sources.markets and "date" not in request.options
+        files = _files(request.name) if whole else None
+        market = sources.load(request) if files is None else None
+        return cls(request, sources.ignore_unsupported, files or {}, market, observed)
 
     @property
     def key(self) -> str:
         return fingerprint(
             self.request,
-            repr((self.ignore_unsupported, list(self.files))).encode(),
+            repr((self.ignore_unsupported, list(self.files), self.market)).encode(),
             *self.files.values(),
             *(self.observed or ())[1:],
         )
 
 
-def _files(request: Request, ignore_unsupported: bool) -> dict[str, bytes]:
-    if request.name.startswith(EXAMPLE):
+def _files(source: str) -> dict[str, bytes] | None:
+    """None for a folder that holds only folders."""
+    if source.startswith(EXAMPLE):
         return {}
-    path = locate(request.name)
-    with reading(request.name):
-        inside = (
-            [file for file in sorted(path.iterdir()) if file.is_file()] if path.is_dir() else []
-        )
-        # One day is far smaller than its source, and a source may be spread over several folders.
-        if "date" in request.options or (path.is_dir() and not inside):
-            market = load(request.name, ignore_unsupported, request.options.get("date"))
-            return {"case.json": json.dumps(from_market(market)).encode()}
-        return {f"case/{file.name}": read_bytes(file) for file in inside} or {
-            path.name: read_bytes(path)
-        }
+    path = locate(source)
+    with reading(source):
+        if not path.is_dir():
+            return {path.name: read_bytes(path)}
+        return {
+            f"case/{file.name}": read_bytes(file)
+            for file in sorted(path.iterdir())
+            if file.is_file()
+        } or None
 
 
 def work(job: Job, threads: int) -> JobOutcome:
     """Runs on a worker."""
     os.environ["HULLPRICE_THREADS"] = str(threads)
-    request, budget = replace(job.request, lenient=True), Budget.of(job.request.time_limit)
+    return _outcome(job, Budget())
+
+
+def in_this_process(jobs: Iterator[Job], budget: Budget) -> Iterator[tuple[Job, JobOutcome]]:
+    """A case that Ctrl-C cuts short is not kept, so that it is run again."""
+    for job in jobs:
+        outcome = _outcome(job, budget.silent())
+        if budget.spent():
+            return
+        yield job, outcome
+
+
+def _outcome(job: Job, budget: Budget) -> JobOutcome:
+    request, budget = replace(job.request, lenient=True), budget.within(job.request.time_limit)
     try:
         with tempfile.TemporaryDirectory() as scratch:
             source = request.name
@@ -106,7 +138,7 @@ def work(job: Job, threads: int) -> JobOutcome:
                 (Path(scratch) / name).parent.mkdir(exist_ok=True)
                 (Path(scratch) / name).write_bytes(content)
                 source = str(Path(scratch) / name.split("/")[0])
-            market = load(source, job.ignore_unsupported, request.options.get("date"))
+            market = job.market or load(source, job.ignore_unsupported)
         if job.observed:
             with tempfile.TemporaryDirectory() as scratch:
                 (path := Path(scratch) / job.observed[0]).write_bytes(job.observed[1])

@@ -4,11 +4,10 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import timedelta
-from pathlib import Path
 
 from hullprice.cases.beside import SideFiles
 from hullprice.cases.days import parse_day
-from hullprice.cases.sources import load, simplified
+from hullprice.cases.sources import simplified
 from hullprice.clearing.request import Request
 from hullprice.clearing.run import run
 from hullprice.errors import HullpriceError, InputError, reading
@@ -21,7 +20,7 @@ from hullprice.result.given import GivenDispatch
 from hullprice.runtime import Budget
 from hullprice.study.batch import Ledger
 from hullprice.study.horizon import joined, prepared, restarted
-from hullprice.study.jobs import JobOutcome, fingerprint, label
+from hullprice.study.jobs import JobOutcome, Sources, fingerprint, label
 
 
 @dataclass(frozen=True)
@@ -33,17 +32,13 @@ class Day:
 
 
 def days(
-    requests: list[Request],
-    ignore_unsupported: bool,
-    length: int | None,
-    look_ahead: int,
-    observed: Path | None = None,
+    requests: list[Request], sources: Sources, length: int | None, look_ahead: int
 ) -> Iterator[Day]:
     """A day for each case, or for each `length` periods of it."""
 
     def opened(request: Request) -> tuple[Market, Market]:
+        whole = sources.load(request)
         with reading(request.name):
-            whole = load(request.name, ignore_unsupported, request.options.get("date"))
             return whole, prepared(
                 simplified(whole, request.options), cut=bool(length or look_ahead)
             )
@@ -55,7 +50,7 @@ def days(
         with suppress(InputError):
             markets.append(opened(replace(requests[-1], options=morrow))[1])
     for k, (request, market) in enumerate(zip(requests, markets, strict=False)):
-        request = SideFiles(observed=observed).into(request, wholes[k], request.name)
+        request = SideFiles(observed=sources.observed).into(request, wholes[k], request.name)
         extended = market
         for later in markets[k + 1 :]:
             if (missing := market.periods + look_ahead - extended.periods) > 0:

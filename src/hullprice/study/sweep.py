@@ -1,7 +1,7 @@
 """Cost, price and uplift as the load changes."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +12,8 @@ from hullprice.clearing.run import run
 from hullprice.errors import InfeasibleError, InputError, NoResultError
 from hullprice.market import Market
 from hullprice.market.values import spread
+from hullprice.result.answer import Answer
+from hullprice.result.figures.style import Figure, axis, figure, label, line
 from hullprice.result.tables import Table
 from hullprice.runtime import Budget, Progress
 
@@ -30,7 +32,12 @@ COLUMNS = [
 _MOST_POINTS = 100_000
 
 
-def loads(text: str) -> list[float]:
+def loads(text: Sequence[float] | str) -> list[float]:
+    if not isinstance(text, str):
+        peaks = np.ravel(text)
+        if not (peaks.size and peaks.dtype.kind in "iuf" and np.isfinite(peaks).all()):
+            raise InputError("the loads should be one or more finite numbers")
+        return list(map(float, peaks))
     try:
         first, last, step = map(float, text.split(":"))
     except ValueError:
@@ -64,7 +71,7 @@ def with_load(market: Market, peak: float) -> Market:
     )
 
 
-def sweep(market: Market, peaks: list[float], request: Request, budget: Budget) -> Table:
+def sweep(market: Market, peaks: list[float], request: Request, budget: Budget) -> Answer:
     """A load that has no solution gets a row that says so. Ctrl-C keeps the rows so far."""
     rows: list[list[Any]] = []
     for count, peak in enumerate(peaks, 1):
@@ -77,7 +84,54 @@ def sweep(market: Market, peaks: list[float], request: Request, budget: Budget) 
             request,
             budget.silent().within(request.time_limit),
         )
-    return Table(COLUMNS, rows)
+    warnings = [*market.warnings, *_statuses(rows)]
+    warnings += ["interrupted: the higher loads were not run"] * budget.spent()
+    return Answer(
+        (),
+        {"sweep": Table(COLUMNS, rows)},
+        warnings,
+        _figures(rows, label(market.currency or "money")),
+    )
+
+
+def _statuses(rows: list[list[Any]]) -> Iterator[str]:
+    for status in dict.fromkeys(row[2] for row in rows if row[2] not in ("optimal", "skipped")):
+        peaks = sorted({row[0] for row in rows if row[2] == status})
+        where = (
+            f"{len(peaks)} loads, from {peaks[0]:g} to {peaks[-1]:g}"
+            if len(peaks) > 1
+            else f"{peaks[0]:g}"
+        )
+        yield f"status {status.replace('_', ' ')} at {where} MW: the table has the reasons"
+
+
+def _figures(rows: list[list[Any]], money: str) -> dict[str, Figure]:
+    rules = list(dict.fromkeys(row[1] for row in rows))
+
+    def series(name: str, rule: str, column: str, k: int) -> dict[str, Any]:
+        mine = [row for row in rows if row[1] == rule]
+        return line(name, [row[0] for row in mine], [row[COLUMNS.index(column)] for row in mine], k)
+
+    titles = {
+        "price": f"Price ({money}/MWh)",
+        "lost_opportunity": f"Lost opportunity ({money})",
+        "make_whole": f"Make-whole ({money})",
+    }
+    figures = {
+        column: figure(
+            [series(rule, rule, column, k) for k, rule in enumerate(rules)],
+            axis("Load (MW)"),
+            axis(title),
+        )
+        for column, title in titles.items()
+    }
+    # A rule with a dispatch of its own may not have the least cost.
+    costs = [
+        series("least cost", rule, "cost", 0)
+        for rule in sorted(rules, key=lambda rule: rule in ("eu", "primal-dual"))[:1]
+    ]
+    costs += [series("convex hull", "chp", "dual_value", 1)] * ("chp" in rules)
+    return figures | {"cost": figure(costs, axis("Load (MW)"), axis(f"Cost ({money})"))}
 
 
 def _point(market: Market, peak: float, request: Request, budget: Budget) -> Iterator[list[Any]]:

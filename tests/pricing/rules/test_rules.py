@@ -122,7 +122,7 @@ def test_sifting_gives_the_prices_of_the_whole_program(rule, monkeypatch):
 def test_a_rule_that_does_not_apply_says_why(command):
     named = command("clear", "example:triangle", "--rule", "second-price")
     assert named.status == 2 and "one bus" in named.err
-    every = command("clear", "example:triangle", "--rule", "all")
+    every = command("clear", "example:triangle", "--rule", "all", "--details")
     assert every.status == 0 and "second-price was skipped" in every.err
 
 

@@ -5,13 +5,12 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
-from hullprice.errors import InputError, reading
-from hullprice.formats.beside.files import opened
+from hullprice.errors import InputError
 from hullprice.formats.beside.series import horizon_of
 from hullprice.formats.results import read_result
 from hullprice.formats.tables.alignment import Alignment
 from hullprice.formats.tables.rows import FLAGS, Row
-from hullprice.formats.tables.sheets import with_unit
+from hullprice.formats.tables.sheets import Sheet, with_unit
 from hullprice.formats.tables.timing import Convention, TimeColumns, period_numbers, spans
 from hullprice.formats.tables.units import Converter, scaled
 from hullprice.market import Market
@@ -28,35 +27,33 @@ class _Schedules(Record):
     orders: dict[str, Acceptance] = {}
 
 
-def read_dispatch(path: Path, market: Market) -> GivenDispatch:
+def read_dispatch(sheet: Sheet | dict[str, Any], market: Market, source: str) -> GivenDispatch:
     """An earlier result, or a table of participant, period or time, output, and optionally on and reserves."""
-    with reading(path):
-        sheet = opened(path, "dispatch")
-        if isinstance(sheet, dict):
-            return given_by(sheet, str(path))
-        values: dict[str, dict[str, dict[int, float]]] = {}
-        rows = sheet.rows("participant", exact=True)
-        times = TimeColumns.of(rows)
-        for row, period in zip(rows, _periods(rows, times, market), strict=True):
-            mine = values.setdefault(row.text("participant"), {})
-            for name in (name for name in row.cells if name not in (*times.names, "participant")):
-                plain, unit = (
-                    (name, None)
-                    if name.startswith(RESERVE_REPORT)
-                    else with_unit(name, ("on", "output"))
+    if isinstance(sheet, dict):
+        return given_by(sheet, source)
+    values: dict[str, dict[str, dict[int, float]]] = {}
+    rows = sheet.rows("participant", exact=True)
+    times = TimeColumns.of(rows)
+    for row, period in zip(rows, _periods(rows, times, market), strict=True):
+        mine = values.setdefault(row.text("participant"), {})
+        for name in (name for name in row.cells if name not in (*times.names, "participant")):
+            plain, unit = (
+                (name, None)
+                if name.startswith(RESERVE_REPORT)
+                else with_unit(name, ("on", "output"))
+            )
+            if plain not in ("on", "output") and not plain.startswith(RESERVE_REPORT):
+                raise InputError(
+                    f"unknown column {name!r}{suggest(plain, ['period', 'on', 'output'])}"
                 )
-                if plain not in ("on", "output") and not plain.startswith(RESERVE_REPORT):
-                    raise InputError(
-                        f"unknown column {name!r}{suggest(plain, ['period', 'on', 'output'])}"
-                    )
-                if period in mine.setdefault(plain, {}):
-                    raise InputError(f"{row.place}: this participant and period are given twice")
-                state = _ON.get(row.text(name).lower()) if plain == "on" else None
-                factor = Converter().factor(unit, "" if plain == "on" else "MW")
-                mine[plain][period] = (
-                    scaled(row.number(name), factor) if state is None else float(state)
-                )
-        return GivenDispatch(values, str(path))
+            if period in mine.setdefault(plain, {}):
+                raise InputError(f"{row.place}: this participant and period are given twice")
+            state = _ON.get(row.text(name).lower()) if plain == "on" else None
+            factor = Converter().factor(unit, "" if plain == "on" else "MW")
+            mine[plain][period] = (
+                scaled(row.number(name), factor) if state is None else float(state)
+            )
+    return GivenDispatch(values, source)
 
 
 def _periods(rows: list[Row], times: TimeColumns, market: Market) -> list[int]:

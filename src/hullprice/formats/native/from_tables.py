@@ -167,7 +167,12 @@ class _Reader:
             row.cells.get(column),
         )
         # A series may have a name such as 5MW or sand, which would read as a figure or a flag.
-        named = may_vary and cell in self._series and isinstance(row.value(column), str)
+        named = (
+            may_vary
+            and isinstance(cell, str)
+            and cell in self._series
+            and isinstance(row.value(column), str)
+        )
         value, unit = (cell, row.columns[column]) if named else row.quantity(column)
         if is_flag(kind, field) and not named:
             value = _plain(value)
@@ -204,6 +209,8 @@ class _Reader:
         ]
 
     def _converted(self, place: str, value: Any, unit: Unit | None, wanted: str) -> Any:
+        if isinstance(value, tuple):
+            return [self._converted(place, one, unit, wanted) for one in value]
         if unit is None or type(value) not in (int, float):
             return value
         try:
@@ -252,6 +259,8 @@ def _quantity(row: Row, column: str) -> tuple[Any, Unit | None]:
 
 
 def _listed(row: Row, column: str) -> Any:
+    if isinstance(row.cells[column], tuple | dict):
+        return row.cells[column]
     text = row.text(column)
     if not text.startswith(("[", "{")):
         return [item.strip() for item in text.replace(";", ",").split(",")]

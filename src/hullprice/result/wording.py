@@ -1,17 +1,8 @@
-"""What an explanation is made of."""
-
-from dataclasses import dataclass
+"""Figures and periods, as they are written in a sentence."""
 
 import numpy as np
 
 from hullprice.arrays import Bools
-from hullprice.result.tables import Table
-
-
-@dataclass(frozen=True)
-class Explanation:
-    paragraphs: list[str]
-    table: Table
 
 
 def figure(value: float) -> str:

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from hullprice.arrays import Floats
-from hullprice.explain.wording import figure
 from hullprice.formulation.layout import PriceLayout
 from hullprice.market.values import MW_TOLERANCE, at
+from hullprice.result.wording import figure
 
 
 def demand_curves(layout: PriceLayout, net: Floats, t: int) -> Iterator[str]:

@@ -3,13 +3,14 @@
 import numpy as np
 
 from hullprice.errors import InputError
-from hullprice.explain.wording import Explanation, figure
 from hullprice.market import BlockOrder, Market
 from hullprice.market.plants import Plant
 from hullprice.market.record import suggest
 from hullprice.participants.block_orders import families
 from hullprice.result import Result
-from hullprice.result.tables import Table
+from hullprice.result.answer import Answer
+from hullprice.result.tables import Table, labelled
+from hullprice.result.wording import figure
 
 
 def account_of(market: Market, name: str) -> tuple[str, str]:
@@ -25,7 +26,7 @@ def account_of(market: Market, name: str) -> tuple[str, str]:
     return accounts[name]
 
 
-def explain_uplift(market: Market, result: Result, rule: str, participant: str) -> Explanation:
+def explain_uplift(market: Market, result: Result, rule: str, participant: str) -> Answer:
     name, bus = account_of(market, participant)
     pricing = result.pricing.get(rule)
     dispatch = pricing.dispatch if pricing and pricing.dispatch else result.dispatch
@@ -81,7 +82,7 @@ def explain_uplift(market: Market, result: Result, rule: str, participant: str) 
         for t, row in enumerate(np.stack([prices, cleared, preferred, sales], axis=1).tolist())
     ]
     active = [row for row in rows if abs(row[2]) + abs(row[3]) > 1e-7]
-    return Explanation(
-        paragraphs,
-        Table(["period", "price", "cleared_output", "preferred_output", "change_in_sales"], active),
+    table = Table(
+        ["period", "price", "cleared_output", "preferred_output", "change_in_sales"], active
     )
+    return Answer(paragraphs, {"schedules": labelled(table, result.case)}, result.alerts())

@@ -1,17 +1,17 @@
 """The divisible offers, orders and stores that set a hull price."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 
 import numpy as np
 
 from hullprice.arrays import Floats
 from hullprice.dual.master import MasterSolution
-from hullprice.explain.wording import figure, runs
 from hullprice.formulation.coupling import Prices
 from hullprice.market import ConditionalOrder, Generator, Storage, values
 from hullprice.pricing.context import PricingContext
 from hullprice.problem.parties import Party, Problem, Role
 from hullprice.result.parts import Pricing
+from hullprice.result.wording import figure, runs
 from hullprice.runtime import Budget
 from hullprice.solver import Program, solve
 
@@ -19,43 +19,65 @@ _USED = 1e-7
 _MOST_NAMED = 6
 
 
-def marginal_offers(
-    context: PricingContext,
-    mix: MasterSolution,
-    prices: Prices,
-    bus: str,
-    near: set[str],
-    t: int,
-    budget: Budget,
-) -> Iterator[tuple[float, str, list[list[object]]]]:
-    """Those at the `near` buses that the mix accepts in part; each with how far its price is from this one."""
-    problem, convex = context.problem, context.responder.convex
-    layout, stacked, x = problem.layout, convex.stacked, mix.convex
-    partial = (x > stacked.program.lower + _USED) & (x < stacked.program.upper - _USED)
-    in_part = stacked.by_party(1.0 * (partial & stacked.program.integer), len(problem.parties)) > 0
-    slope, named = stacked.program.gradient(x), set[int]()
-    for at in sorted(near):
-        place = layout.buses[at] * layout.periods + t
-        row, price = stacked.supply[[place]].tocoo(), prices.values.ravel()[place]
-        for column, amount in zip(row.col.tolist(), row.data.tolist(), strict=True):
-            k = int(stacked.owner[column])
+class MarginalOffers:
+    """The divisible offers that the mix accepts in part."""
+
+    def __init__(
+        self, context: PricingContext, mix: MasterSolution, prices: Prices, most_traced: float
+    ) -> None:
+        """Following an offer through its own limits takes two linear programs, so only `most_traced` are."""
+        self._problem, self._convex = context.problem, context.responder.convex
+        self._x, self._prices, self._left = mix.convex, prices, most_traced
+        stacked, layout = self._convex.stacked, self._problem.layout
+        program = stacked.program
+        self._partial = (self._x > program.lower + _USED) & (self._x < program.upper - _USED)
+        self._slope = program.gradient(self._x)
+        # By party, the weight with which a whole order is accepted.
+        chosen = np.flatnonzero(self._partial & program.integer)[::-1]
+        self._weights = dict(
+            zip(stacked.owner[chosen].tolist(), self._x[chosen].tolist(), strict=True)
+        )
+        self._columns = np.flatnonzero(self._partial)
+        self._entries = stacked.supply[: len(layout.buses) * layout.periods][
+            :, self._columns
+        ].tocoo()
+        self._buses = list(layout.buses)
+
+    def in_period(
+        self, t: int, budget: Budget, near: Container[str] | None = None
+    ) -> Iterator[tuple[str, str]]:
+        """Each one's bus, and a sentence."""
+        problem, entries, named = self._problem, self._entries, set[tuple[int, str]]()
+        for entry in np.flatnonzero(entries.row % problem.layout.periods == t).tolist():
+            place, column = int(entries.row[entry]), int(self._columns[entries.col[entry]])
+            k, bus = (
+                int(self._convex.stacked.owner[column]),
+                self._buses[place // problem.layout.periods],
+            )
             party = problem.parties[k]
-            if not partial[column] or party.role is Role.LINK or k in named:
+            if party.role is Role.LINK or (k, bus) in named or not (near is None or bus in near):
                 continue
-            mine, why = stacked.owner == k, None
-            if convex.loose[column] and abs(slope[column] / amount - price) < 1e-4 * max(
-                1.0, abs(price)
-            ):
-                why = f"its offer of {figure(slope[column] / amount * layout.per_mwh)} a MWh is accepted in part"
-            elif in_part[k]:
-                why = _breaks_even(party, x[mine & partial & stacked.program.integer][0])
-            else:
-                why = _trades_off(problem, k, x[mine], prices, place, budget)
-            named.add(k)
-            if why:
-                where = f" at {at}" * (len(layout.buses) > 1)
-                distance = abs(price - prices.values[layout.buses[bus], t]) * layout.per_mwh
-                yield distance, f"{_name(party)}{where} sets the price: {why}.", []
+            named.add((k, bus))
+            if why := self._reason(k, column, place, entries.data[entry], budget):
+                yield bus, f"{_name(party)}{f' at {bus}' * (len(self._buses) > 1)} {why}."
+
+    def _reason(self, k: int, column: int, place: int, amount: float, budget: Budget) -> str | None:
+        problem, offer, price = (
+            self._problem,
+            self._slope[column] / amount,
+            self._prices.values.ravel()[place],
+        )
+        if self._convex.loose[column] and abs(offer - price) < 1e-4 * max(1.0, abs(price)):
+            return f"sets the price: its offer of {figure(offer * problem.layout.per_mwh)} a MWh is accepted in part"
+        if k in self._weights:
+            return f"sets the price: {_breaks_even(problem.parties[k], self._weights[k])}"
+        if self._left <= 0:
+            return "runs between its limits, and may set the price"
+        self._left -= 1
+        why = _trades_off(
+            problem, k, self._x[self._convex.stacked.owner == k], self._prices, place, budget
+        )
+        return why and f"sets the price: {why}"
 
 
 def _name(party: Party) -> str:
@@ -146,15 +168,20 @@ def at_the_edge(
 
 def lossy_links(problem: Problem, pricing: Pricing, near: set[str], period: int) -> list[str]:
     """Links that break even on a loss or a charge. In a loop, one can set a price by itself."""
-    full = {
-        limit.name for limit in pricing.limits if limit.kind == "link" and limit.period == period
-    }
-    losses = {bus.name: values.at(bus.loss_factor, period - 1) for bus in problem.market.buses}
-    sentences = []
-    for link in problem.market.links:
-        charge = values.at(link.charge, period - 1)
-        lossy = link.efficiency != 1 or charge or losses[link.from_bus] != losses[link.to_bus]
-        if lossy and link.from_bus in near and link.name not in full:
+    market, t, sentences = problem.market, period - 1, []
+    for link in (link for link in market.links if link.from_bus in near):
+        charge = values.at(link.charge, t)
+        ends = (market.buses[problem.layout.buses[bus]] for bus in (link.from_bus, link.to_bus))
+        if (
+            link.efficiency == 1
+            and not charge
+            and len({values.at(bus.loss_factor, t) for bus in ends}) == 1
+        ):
+            continue
+        if not any(
+            (limit.kind, limit.name, limit.period) == ("link", link.name, period)
+            for limit in pricing.limits
+        ):
             sentences.append(
                 f"The link {link.name} is at the margin: {figure(link.efficiency)} times the price at {link.to_bus} is the price at {link.from_bus} plus its charge of {figure(charge)}."
             )

@@ -1,0 +1,19 @@
+"""The library's calls, which the commands call too. docs/reference.md is made from their docstrings."""
+
+from hullprice.api.files import (
+    from_frames,
+    list_examples,
+    read,
+    read_result,
+    schema,
+    write,
+    write_result,
+)
+from hullprice.api.questions import check, explain, list_rules, verify
+from hullprice.api.solving import clear, price
+from hullprice.api.studies import batch, race, sweep
+
+__all__ = [
+    "batch", "check", "clear", "explain", "from_frames", "list_examples", "list_rules", "price", "race",
+    "read", "read_result", "schema", "sweep", "verify", "write", "write_result",
+]  # fmt: skip

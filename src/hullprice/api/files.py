@@ -1,0 +1,172 @@
+"""Cases and results, to and from files and frames."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from hullprice.cases.beside import File
+from hullprice.cases.days import Day, one_day, parse_day
+from hullprice.cases.examples import descriptions
+from hullprice.cases.sources import EXAMPLE, load
+from hullprice.errors import InputError, reading
+from hullprice.formats import results
+from hullprice.formats.cases import write_case
+from hullprice.formats.foreign import pypsa
+from hullprice.formats.foreign.translation import Translation
+from hullprice.formats.frames import as_sheet, settings_sheet
+from hullprice.formats.native import document, from_tables
+from hullprice.formats.native.shapes import MARKET, SERIES
+from hullprice.formats.output import csv_text, workbook_bytes, write_file
+from hullprice.market import Market
+from hullprice.report.page import answer_page, report_page
+from hullprice.result import Result
+from hullprice.result.answer import Answer
+from hullprice.result.tables import Table
+
+
+def read(
+    source: File | Any, *, ignore_unsupported: bool = False, date: Day | None = None
+) -> Market:
+    """Open a case, in any format.
+
+    Parameters
+    ----------
+    source : str or path or pypsa.Network
+        A file or folder, `example:NAME`, `pglib:FAMILY/NAME`, or a network.
+    ignore_unsupported : bool
+        Go on, with a warning, without whatever it holds that is not modelled.
+    date : str or datetime.date, optional
+        One day of a source that holds many, such as `2020-07-05`.
+
+    Returns
+    -------
+    Market
+        Its `warnings` tell of anything that was assumed or left out.
+    """
+    if isinstance(source, str | os.PathLike):
+        return load(os.fspath(source), ignore_unsupported, date)
+    if not hasattr(source, "snapshot_weightings"):
+        raise InputError(f"a case is a path or a PyPSA network, not a {type(source).__name__}")
+    into = Translation(ignore_unsupported)
+    market = into.with_warnings(pypsa.read(source, into))
+    return one_day(market, None if date is None else parse_day(date))
+
+
+def from_frames(**parts: Any) -> Market:
+    """Build a market from pandas frames, laid out as a case's tables are.
+
+    Parameters
+    ----------
+    **parts
+        Each of `units`, `generators`, `storage`, `buses`, `lines` and so on is a frame with a row for each
+        name, in its index or a column `name`, and a column for each field, in that field's unit. A cell may
+        hold a list, or name a column of `series`, which is a frame with a row for each period. A time index
+        there gives the market its start, time zone and period. A field's own table is named as in
+        `units__cost_curve`. Any other keyword is a setting, such as `currency`, or `load` as a Series.
+
+    Returns
+    -------
+    Market
+    """
+    settings = {name: value for name, value in parts.items() if name in document.SETTINGS}
+    frames = {
+        name.replace("__", "."): value for name, value in parts.items() if name not in settings
+    }
+    for name, value in list(settings.items()):
+        if hasattr(value, "to_frame"):
+            frames[f"{SERIES} of {name}"], settings[name] = (
+                value.to_frame(f"the {name}"),
+                f"the {name}",
+            )
+    sheets = {}
+    for name, frame in frames.items():
+        sheets[name] = as_sheet(
+            name, frame, "period" if name.startswith(SERIES) else "owner" if "." in name else "name"
+        )
+        zone = getattr(frame.index, "tz", None)
+        if name.startswith(SERIES) and (
+            key := getattr(zone, "key", None) or getattr(zone, "zone", None)
+        ):
+            settings.setdefault("time_zone", key)
+    return from_tables.read({**sheets, MARKET: settings_sheet(settings)})
+
+
+def write(market: Market, path: File) -> None:
+    """Save a case in the project's own format, without loss.
+
+    Parameters
+    ----------
+    market : Market
+    path : str or path
+        A .json, .toml or .xlsx file; or, with no suffix, a new folder for CSV tables.
+    """
+    write_case(market, Path(path))
+
+
+def read_result(path: File) -> Result:
+    """Open a result that was saved as JSON, by this release or an earlier one.
+
+    Parameters
+    ----------
+    path : str or path
+
+    Returns
+    -------
+    Result
+    """
+    return results.read_result(Path(path))
+
+
+def write_result(result: Result | Answer, path: File) -> None:
+    """Save a result, or the answer of a study. The suffix chooses the form.
+
+    Parameters
+    ----------
+    result : Result or Answer
+    path : str or path
+        Either may be an .html page that works offline, or an .xlsx workbook. A `Result` may also be .json,
+        which loads again, or with no suffix a folder of CSV tables. An `Answer`'s main table may be .csv.
+    """
+    path = Path(path)
+    with reading(path):
+        match result, path.suffix.lower():
+            case Result(), ".json":
+                write_file(path, results.json_text(result))
+            case Result(), ".xlsx":
+                results.write_workbook(result, path)
+            case Result(), ".html":
+                write_file(path, report_page(result))
+            case Result(), "":
+                results.write_tables(result, path)
+            case Answer(), ".html":
+                write_file(path, answer_page(path.stem, result))
+            case Answer(), ".xlsx":
+                write_file(path, workbook_bytes(result.tables))
+            case Answer(), ".csv":
+                write_file(path, csv_text(result.table))
+            case Answer(), _:
+                raise InputError("an answer is written as .html, .xlsx or .csv")
+            case _:
+                raise InputError("a result is written as .json, .xlsx, .html or a folder")
+
+
+def list_examples() -> Answer:
+    """The built-in cases.
+
+    Returns
+    -------
+    Answer
+        A table of each one's name, for `read`, and what it shows.
+    """
+    rows = [[f"{EXAMPLE}{name}", text] for name, text in descriptions().items()]
+    return Answer(tables={"examples": Table(["case", "what it shows"], rows)})
+
+
+def schema() -> dict[str, Any]:
+    """The JSON Schema of the case format.
+
+    Returns
+    -------
+    dict
+    """
+    return document.json_schema()

@@ -1,0 +1,150 @@
+"""`check`, `explain`, `verify` and `list_rules`."""
+
+from typing import Any
+
+from hullprice.api.files import read
+from hullprice.api.running import a_market, running
+from hullprice.audit.findings import Findings
+from hullprice.audit.verify import audit
+from hullprice.cases.beside import File
+from hullprice.cases.days import Day
+from hullprice.clearing.request import Request
+from hullprice.clearing.run import run
+from hullprice.dual.feasibility import plain_shortage
+from hullprice.dual.methods import AUTO, METHODS
+from hullprice.errors import InfeasibleError, InputError
+from hullprice.explanation.price import explain_price
+from hullprice.explanation.uplift import account_of, explain_uplift
+from hullprice.market import Market
+from hullprice.pricing.rules import RULES
+from hullprice.problem.parties import Problem
+from hullprice.result import Result
+from hullprice.result.answer import Answer
+from hullprice.result.tables import Table
+
+
+def check(
+    case: Market | File | Any, *, ignore_unsupported: bool = False, date: Day | None = None
+) -> Answer:
+    """Validate a case and summarise it.
+
+    An `InputError` lists every problem. An `InfeasibleError` names a period whose load plainly cannot be met.
+
+    Parameters
+    ----------
+    case : Market or str or path or pypsa.Network
+        A market, or anything that `read` opens.
+    ignore_unsupported : bool
+        As for `read`.
+    date : str or datetime.date, optional
+        As for `read`.
+
+    Returns
+    -------
+    Answer
+        A line for its periods, each kind of part, its fixed load and its thermal capacity, both in MW.
+    """
+    market = (
+        case
+        if isinstance(case, Market)
+        else read(case, ignore_unsupported=ignore_unsupported, date=date)
+    )
+    problem = Problem(market)
+    load = problem.layout.load.sum(axis=0)
+    capacity = sum(max(stage.mw[-1] for stage in unit.by_period) for unit in problem.units.values())
+    lines = [
+        *market._description(),
+        f"fixed load: {load.min():,.10g} to {load.max():,.10g} MW",
+        f"thermal capacity: {capacity:,.10g} MW",
+    ]
+    if shortage := plain_shortage(problem):
+        error = InfeasibleError(
+            f"the market has no solution: in period {shortage[0]} {shortage[1]}"
+        )
+        error.partial = Answer(lines, warnings=market.warnings)
+        raise error
+    return Answer([*lines, "No problem found."], warnings=market.warnings)
+
+
+def explain(
+    market: Market,
+    period: int | None = None,
+    bus: str | None = None,
+    *,
+    participant: str | None = None,
+    rule: str = "chp",
+    result: Result | None = None,
+    time_limit: float | None = None,
+) -> Answer:
+    """Say who sets a hull price, or where a participant's uplift comes from.
+
+    Parameters
+    ----------
+    market : Market
+    period : int, optional
+        Of the price, from 1. A market of one period needs none.
+    bus : str, optional
+        Of the price. A market of one bus needs none.
+    participant : str, optional
+        Explain this one's uplift instead of a price.
+    rule : str
+        The rule for that uplift.
+    result : Result, optional
+        Take the uplift from this result. Left out, the market is cleared.
+    time_limit : float, optional
+        Seconds.
+
+    Returns
+    -------
+    Answer
+        The words, and a table of the schedules that they compare, in MW and the case's money.
+    """
+    market = a_market(market)
+    if participant is None and (rule != "chp" or result):
+        raise InputError("--rule and --result go with --participant")
+    if participant is not None and (period or bus):
+        raise InputError("ask about a price (--period, --bus) or a participant, not both")
+    request = Request(clears=True, rules=[rule], time_limit=time_limit)
+    with running(time_limit) as budget:
+        if participant is not None:
+            account_of(market, participant)
+            return explain_uplift(market, result or run(market, request, budget), rule, participant)
+        if period is None and market.periods > 1:
+            raise InputError("choose a price with --period, or a participant with --participant")
+        return explain_price(market, 1 if period is None else period, bus, budget)
+
+
+def verify(market: Market, result: Result) -> Findings:
+    """Audit a result against its case, by code that shares neither the kernel nor the master with the run.
+
+    Parameters
+    ----------
+    market : Market
+    result : Result
+
+    Returns
+    -------
+    list of str
+        What differs: nothing, if it is right. The list's attribute `unchecked` names the claims that could
+        not be checked.
+    """
+    with running() as budget:
+        return audit(a_market(market), result, budget)
+
+
+def list_rules() -> Answer:
+    """The pricing rules, and the dual methods.
+
+    Returns
+    -------
+    Answer
+        A table of each rule's name, the calls that take it, and its guarantee.
+    """
+    rows = [
+        [rule.name, "clear" if rule.needs_dispatch else "price, clear", rule.guarantee]
+        for rule in RULES.values()
+    ]
+    return Answer(
+        [f"Methods for chp: {AUTO}, {', '.join(METHODS)}."],
+        {"rules": Table(["rule", "commands", "guarantee"], rows)},
+    )

@@ -1,0 +1,263 @@
+"""`race`, `sweep` and `batch`."""
+
+import os
+import sys
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from hullprice.api.running import a_market, listed, running
+from hullprice.api.solving import Tabular, prepare
+from hullprice.cases.beside import File
+from hullprice.cases.days import Day, parse_days
+from hullprice.cases.sources import expand, simplifications
+from hullprice.clearing.request import ALL, Request
+from hullprice.dual.methods import METHODS
+from hullprice.errors import InputError, NoResultError
+from hullprice.market import Market
+from hullprice.pricing.rules import RULES
+from hullprice.result.answer import Answer
+from hullprice.result.given import KnownPrices
+from hullprice.study import race as racing
+from hullprice.study import sweep as sweeping
+from hullprice.study.batch import Ledger, Runner, run_batch
+from hullprice.study.cluster import SchedulerLost, on_cluster
+from hullprice.study.jobs import Sources, in_this_process, label
+from hullprice.study.rolling import days, run_rolling
+from hullprice.study.workers import locally
+
+
+def race(
+    market: Market,
+    methods: Sequence[str] | None = None,
+    *,
+    tolerance: float = 1e-8,
+    time_limit: float | None = 60.0,
+    alpha: float = 0.2,
+    initial_prices: "KnownPrices | Tabular | None" = None,
+) -> Answer:
+    """Run the dual methods on one market, from one start and to one tolerance.
+
+    Parameters
+    ----------
+    market : Market
+    methods : list of str, optional
+        Left out: all of them.
+    tolerance : float
+        The relative gap at which each stops.
+    time_limit : float, optional
+        Seconds for each.
+    alpha : float
+        The level method's parameter, between 0 and 1.
+    initial_prices : float or dict or DataFrame or Result or path, optional
+        Where each starts, as for `price`.
+
+    Returns
+    -------
+    Answer
+        The table `methods` has each one's iterations, seconds and bounds, its relative `shortfall` from the best
+        dual value, and its largest `price_distance` from the best prices, in money a MWh. The table `trace` has
+        those for every iteration. The figures are `bounds`, `gap` and `distance`, by iteration, and the same
+        with `_by_time`.
+    """
+    settings = {
+        "tolerance": tolerance,
+        "time_limit": time_limit,
+        "alpha": alpha,
+        "initial_prices": initial_prices,
+    }
+    asked = [
+        prepare(clears=False, rules="chp", method=name, **settings)
+        for name in listed(methods or list(METHODS))
+    ]
+    requests = [files.into(request, a_market(market)) for request, files in asked]
+    with running() as budget:
+        return racing.race(market, requests, budget)
+
+
+def sweep(
+    market: Market,
+    load: Sequence[float] | str,
+    rules: Sequence[str] = ("chp", "ip"),
+    *,
+    gap: float | None = None,
+    time_limit: float | None = None,
+) -> Answer:
+    """Cost, price and uplift against load. Ctrl-C keeps the loads so far.
+
+    Parameters
+    ----------
+    market : Market
+    load : list of float or str
+        The peaks, in MW, to which every fixed load is scaled; or `FROM:TO:STEP`.
+    rules : list of str
+        Names from `list_rules`, or `all`.
+    gap : float, optional
+        Each dispatch's relative gap.
+    time_limit : float, optional
+        Seconds for each load.
+
+    Returns
+    -------
+    Answer
+        A row for each load and rule, with prices in money a MWh and the rest in money. A load that has no
+        solution has a row that says so. The figures are `price`, `lost_opportunity`, `make_whole` and `cost`.
+    """
+    request = Request(clears=True, rules=listed(rules), gap=gap, time_limit=time_limit)
+    peaks = sweeping.loads(load)
+    with running() as budget:
+        return sweeping.sweep(a_market(market), peaks, request, budget)
+
+
+def batch(
+    cases: File | Market | Sequence[File | Market] | Mapping[str, Market],
+    rules: Sequence[str] | None = None,
+    *,
+    out: File | None = None,
+    clear: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    rolling: bool = False,
+    day: int | None = None,
+    look_ahead: int = 0,
+    observed: File | None = None,
+    method: str = "auto",
+    tolerance: float = 1e-8,
+    gap: float | None = None,
+    time_limit: float | None = None,
+    date: Day | Sequence[Day] | None = None,
+    periods: int | None = None,
+    reserves: bool = True,
+    fixed_renewables: bool = False,
+    ignore_unsupported: bool = False,
+) -> Answer:
+    """Run many cases, or consecutive days, into one table. A case that fails gets a row that says why.
+
+    Parameters
+    ----------
+    cases : list or dict
+        Paths, patterns such as `days/*.json` and `pglib:*`, or markets; or markets by name.
+    rules : list of str, optional
+        Left out: `chp`, and `ip` too if the cases are cleared.
+    out : str or path, optional
+        A folder for the tables and each result, from which the same call resumes. Left out: nothing is written.
+    clear : bool
+        Dispatch and settle too. Rules that need a dispatch imply it.
+    workers : int, optional
+        Use so many processes; a script must then have `if __name__ == "__main__"`. Left out: this process.
+    scheduler : str, optional
+        The address of a Dask cluster to run on instead.
+    rolling : bool
+        The cases are consecutive days, and each starts where the last ended.
+    day : int, optional
+        With `rolling`, cut each case into days of so many periods.
+    look_ahead : int
+        With `rolling`, dispatch so many more periods than are kept.
+    observed : str or path, optional
+        A table of real prices, in money a MWh, with times or a column `case`.
+    method : str
+        As for `clear`.
+    tolerance : float
+        As for `clear`.
+    gap : float, optional
+        As for `clear`.
+    time_limit : float, optional
+        Seconds for each case.
+    date : str or datetime.date or list, optional
+        These days of each case: one, `FIRST:LAST`, or a list.
+    periods : int, optional
+        As for `Market.simplified`.
+    reserves : bool
+        As for `Market.simplified`.
+    fixed_renewables : bool
+        As for `Market.simplified`.
+    ignore_unsupported : bool
+        As for `read`.
+
+    Returns
+    -------
+    Answer
+        The table `results` has a row for each case and rule, and `summary` one for each rule. Prices are in
+        money a MWh, and the rest in money. Its `results` has each case's whole `Result`, by name.
+    """
+    if (day or look_ahead) and not rolling:
+        raise InputError("--day and --look-ahead go with --rolling")
+    if rolling and (scheduler or workers):
+        raise InputError(
+            "--rolling runs one day after another, so it takes no --scheduler or --workers"
+        )
+    if look_ahead < 0 or any(count is not None and count < 1 for count in (day, workers)):
+        raise InputError("day and workers should be at least 1, and look_ahead at least 0")
+    names, markets = _named(cases)
+    rules = listed(rules or (["chp", "ip"] if clear or rolling else ["chp"]))
+    clear |= rolling or any(
+        name == ALL or (name in RULES and RULES[name].needs_dispatch) for name in rules
+    )
+    spans: Any = [] if date is None else date if isinstance(date, list | tuple) else [date]
+    dates = dict.fromkeys(str(one) for span in spans for one in parse_days(span))
+    settings: dict[str, Any] = {
+        "method": method,
+        "tolerance": tolerance,
+        "gap": gap,
+        "time_limit": time_limit,
+    }
+    requests = [
+        Request(
+            clears=clear,
+            rules=rules,
+            name=name,
+            options=simplifications(one, periods, reserves, fixed_renewables),
+            **settings,
+        )
+        for name in names
+        for one in dates or [None]
+    ]
+    sources = Sources(markets, ignore_unsupported, None if observed is None else Path(observed))
+    sequence = list(days(requests, sources, day, look_ahead)) if rolling else []
+    with running() as budget:
+        labels = [one.request.name for one in sequence] or list(map(label, requests))
+        ledger, lost = Ledger(None if out is None else Path(out), labels, budget), None
+        runner: Runner = partial(in_this_process, budget=budget)
+        if scheduler:
+            runner = partial(on_cluster, address=scheduler, budget=budget)
+        elif workers:
+            runner = partial(locally, workers=min(workers, len(labels)), budget=budget)
+        try:
+            if rolling:
+                run_rolling(sequence, ledger, budget)
+            else:
+                run_batch(requests, sources, ledger, runner)
+        except SchedulerLost as error:
+            lost = error
+        finally:
+            # Whatever ends the batch, the cases done so far get their table.
+            if ledger.finished or sys.exception() is None:
+                answer = ledger.close()
+    if lost or ledger.finished == ledger.failed:
+        failure = lost or NoResultError("no case gave a result")
+        failure.partial = answer
+        raise failure
+    return answer
+
+
+def _named(cases: Any) -> tuple[list[str], dict[str, Market]]:
+    """The name of each case, and those that are markets already."""
+    if isinstance(cases, Mapping):
+        names, markets = (
+            list(map(str, cases)),
+            {str(name): a_market(one) for name, one in cases.items()},
+        )
+    else:
+        names, markets = [], {}
+        for k, case in enumerate(
+            [cases] if isinstance(cases, str | os.PathLike | Market) else cases, 1
+        ):
+            if isinstance(case, str | os.PathLike):
+                names += expand([os.fspath(case)])
+            else:
+                names.append(f"case {k}")
+                markets[names[-1]] = a_market(case)
+    if not names:
+        raise InputError("no case is given")
+    return list(dict.fromkeys(names)), markets

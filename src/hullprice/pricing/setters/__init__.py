@@ -1,0 +1,1 @@
+"""Who sets each hull price, in words, from the mix of schedules that proves it."""

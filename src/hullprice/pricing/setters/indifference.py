@@ -1,0 +1,147 @@
+"""The participants that the mix runs on several schedules, and so are indifferent at the hull price."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from hullprice.arrays import Bools, Floats
+from hullprice.dual.columns import Pieces
+from hullprice.dual.master import MasterSolution
+from hullprice.formulation.layout import PriceLayout
+from hullprice.participants.unit_parameters import TIME_TOLERANCE, UnitParameters
+from hullprice.pricing.context import PricingContext
+from hullprice.result.wording import figure, runs
+
+_USED = 1e-7
+# Of the rows that come with each sentence.
+COLUMNS = ["participant", "weight", "output", "runs_in", "start_cost", "cost", "profit"]
+
+
+@dataclass(frozen=True)
+class _Option:
+    weight: float
+    output: Floats
+    cost: float
+    start_cost: float
+    revenue: float
+
+
+def indifferent(
+    context: PricingContext, mix: MasterSolution, prices: Floats, t: int
+) -> Iterator[tuple[str, str, list[list[object]]]]:
+    """Each one's bus, a sentence, and a row for each of its schedules."""
+    problem, responder = context.problem, context.responder
+    layout = problem.layout
+    for group, options in _mixed_groups(context, mix, prices, t):
+        party, others = (
+            problem.parties[responder.groups[group][0]],
+            len(responder.groups[group]) - 1,
+        )
+        # A family of blocks has no bus of its own, and its first port is a bus.
+        bus = getattr(party.data, "bus", None) or list(layout.buses)[responder.ports[group, 0]]
+        name = party.name + (f" (and {others} like it)" if others else "")
+        rows: list[list[object]] = [
+            [
+                name,
+                o.weight,
+                o.output[t],
+                runs(np.abs(o.output) > _USED),
+                o.start_cost,
+                o.cost,
+                o.revenue - o.cost,
+            ]
+            for o in options
+        ]
+        price = prices[layout.buses[bus], t] * layout.per_mwh
+        yield (
+            bus,
+            _indifference(name, f" at {bus}" * (len(layout.buses) > 1), options, price, t, layout),
+            rows,
+        )
+
+
+def _mixed_groups(
+    context: PricingContext, mix: MasterSolution, prices: Floats, t: int
+) -> Iterator[tuple[int, list[_Option]]]:
+    """The groups whose mix has schedules with different outputs in this period."""
+    responder, pieces, base = context.responder, mix.columns, mix.centre.schedules
+    assert isinstance(pieces, Pieces)
+    layout = context.problem.layout
+    covering = (mix.weights > _USED) & (pieces.first <= t) & (t <= pieces.last)
+    for group in np.unique(pieces.group[covering]).tolist():
+        mine, ports = np.flatnonzero(covering & (pieces.group == group)), responder.ports[group]
+        weights = mix.weights[mine] / responder.counts[group]
+        parameters = context.problem.units.get(responder.groups[group][0])
+        options = []
+        for weight, piece in [(1 - weights.sum(), None), *zip(weights, mine, strict=True)]:
+            supply, cost, state = (
+                base.supply[group].copy(),
+                base.cost[group].copy(),
+                base.state[group].copy(),
+            )
+            if piece is not None:
+                span, source = (
+                    slice(pieces.first[piece], pieces.last[piece] + 1),
+                    pieces.source[piece],
+                )
+                supply[:, span] = pieces.schedules.supply[source, :, span]
+                cost[span], state[span] = (
+                    pieces.schedules.cost[source, span],
+                    pieces.schedules.state[source, span],
+                )
+            output = supply[ports < len(layout.buses)].sum(axis=0)
+            on = state > 0 if group < responder.fleet.size else output > _USED
+            starts = _start_costs(parameters, on) if parameters else 0.0
+            if weight > _USED:
+                options.append(
+                    _Option(
+                        float(weight),
+                        output,
+                        float(cost.sum()) * layout.money,
+                        starts,
+                        float((supply * prices[ports]).sum()) * layout.money,
+                    )
+                )
+        options.sort(key=lambda option: option.output[t])
+        if options[-1].output[t] - options[0].output[t] > 1e-6:
+            yield group, options
+
+
+def _start_costs(parameters: UnitParameters, on: Bools) -> float:
+    total, stopped = 0.0, -parameters.periods_off
+    for t in np.flatnonzero(np.diff(on, prepend=parameters.initially_on)).tolist():
+        if on[t]:
+            tiers = [cost for lag, cost in parameters.tiers if lag <= t - stopped + TIME_TOLERANCE]
+            total += [parameters.tiers[0][1], *tiers][-1] + parameters.by_period[
+                t % len(parameters.by_period)
+            ].start_cost
+        stopped = t
+    return total
+
+
+def _indifference(
+    name: str, where: str, options: list[_Option], price: float, t: int, layout: PriceLayout
+) -> str:
+    hours, nothing = layout.hours, 1e-6 * layout.money
+    low, high = options[0], options[-1]
+    mw = high.output[t] - low.output[t]
+    energy, start = mw * hours, high.start_cost - low.start_cost
+    more = (high.output - low.output).sum() * hours
+    running = high.cost - low.cost - start
+    elsewhere = high.revenue - low.revenue - price * energy
+    text = (
+        f"{name}{where} sets the price: it is indifferent between producing {figure(low.output[t])} MW "
+        f"(weight {figure(low.weight)}) and {figure(high.output[t])} MW (weight {figure(high.weight)}). "
+    )
+    spread = f"{figure(mw)} MW" + (f" for {figure(hours)} h" if hours != 1 else "")
+    if abs(elsewhere) < nothing and abs(more - energy) < 1e-6:
+        text += f"{figure(price)} is its {figure(running / energy)} a MWh"
+        if abs(start) > nothing:
+            text += f" {'plus' if start > 0 else 'less'} its start of {figure(abs(start))} spread over {spread}"
+        return text + "."
+    return text + (
+        f"The second schedule adds {figure(running)} in running costs and {figure(start)} in starts, and "
+        f"{figure(elsewhere)} in earnings from other periods and reserve. That leaves "
+        f"{figure(running + start - elsewhere)} to recover from {spread}, which is {figure(price)} a MWh."
+    )

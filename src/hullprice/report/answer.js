@@ -1,0 +1,2 @@
+"use strict";
+drawSection(byId("study"), data, "");

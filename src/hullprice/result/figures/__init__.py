@@ -1,0 +1,1 @@
+"""Every figure, as plain Plotly data: the pages and `plot` draw the same ones."""
