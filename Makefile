@@ -3,13 +3,15 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test soak lint benchmarks fields
+.PHONY: demo test soak lint benchmarks reference
 
 demo: $(VENV)/.run
-	$(BIN)/hullprice clear example:day --rule all --report build/demo.html
+	@$(BIN)/hullprice clear example:demo --gap 1e-3 --rule chp,ip,relaxed,fast-start,aic --report build/demo.html
 	@echo "The report is build/demo.html"
 
 test: $(VENV)/.dev
+	@# Many tests start a process, and each would compile the source if Python may not keep it.
+	$(BIN)/python -m compileall -q src
 	$(BIN)/pytest -q -n auto --maxprocesses 4
 
 soak: $(VENV)/.dev
@@ -24,8 +26,9 @@ lint: $(VENV)/.dev
 benchmarks: $(VENV)/.dev
 	$(BIN)/python -m benchmarks all
 
-fields: $(VENV)/.run
+reference: $(VENV)/.run
 	$(BIN)/python docs/make_fields.py
+	$(BIN)/python docs/make_reference.py
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "hullprice needs Python 3.11 or later: make PYTHON=python3.11")'
@@ -33,6 +36,8 @@ $(BIN)/pip:
 
 $(VENV)/.run: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check -e .
+	@echo "Compiling the kernel, once"
+	@$(BIN)/hullprice clear example:three-units >/dev/null 2>&1
 	@touch $@
 
 $(VENV)/.dev: pyproject.toml | $(BIN)/pip
