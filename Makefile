@@ -12,9 +12,10 @@ demo: $(VENV)/.run
 test: $(VENV)/.dev
 	@# Many tests start a process, and each would compile the source if Python may not keep it.
 	$(BIN)/python -m compileall -q src
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 soak: $(VENV)/.dev
+	$(BIN)/pytest -q -n auto --maxprocesses 4 -m thorough
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/soak.py 5000
 
 lint: $(VENV)/.dev

@@ -4,6 +4,7 @@ import pytest
 from enumeration import Oracle
 from pytest import approx
 from random_markets import KINDS, NETWORKS, random_market
+from thorough import first
 
 import hullprice as hp
 
@@ -36,15 +37,15 @@ def check(market, rules):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_each_participant(kind):
-    assert sum(check(random_market(seed, [kind]), ["all"]) for seed in range(8)) >= 3
+@pytest.mark.parametrize("seeds", first(1, [range(4), range(4, 12)]))
+def test_each_participant(kind, seeds):
+    assert sum(check(random_market(seed, [kind]), ["all"]) for seed in seeds) >= 2
 
 
 @pytest.mark.parametrize("grid", NETWORKS[1:])
-def test_each_network(grid):
-    assert (
-        sum(check(random_market(100 + seed, ["thermal"], grid), ["all"]) for seed in range(6)) >= 2
-    )
+@pytest.mark.parametrize("seeds", first(1, [range(100, 102), range(102, 108)]))
+def test_each_network(grid, seeds):
+    assert sum(check(random_market(seed, ["thermal"], grid), ["all"]) for seed in seeds) >= 1
 
 
 @pytest.mark.parametrize("grid", NETWORKS)

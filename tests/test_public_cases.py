@@ -4,6 +4,7 @@ import csv
 
 import pytest
 from pytest import approx
+from thorough import first
 
 import hullprice as hp
 from hullprice.problem.coupled import solve_coupled
@@ -58,7 +59,7 @@ def test_hull_values(cases, expected, folder):
 
 @pytest.mark.parametrize(
     "folder",
-    ["egret/tiny_uc_9", "egret/tiny_uc_tc", "egret/test_case_1", "order-books/"],
+    first(3, ["egret/tiny_uc_9", "egret/tiny_uc_tc", "order-books/", "egret/test_case_1"]),
 )
 def test_optimal_costs(cases, expected, folder):
     for name, answer in answers(expected, folder):
@@ -118,14 +119,15 @@ def test_approximate_elmp(cases):
 
 
 @pytest.mark.parametrize("suffix", ["", "_with_minimum"])
-def test_scarf(cases, suffix):
+@pytest.mark.parametrize("offset", first(1, range(5)))
+def test_scarf(cases, suffix, offset):
     market = hp.read("example:scarf")
-    *first, last = market.participants
-    market = market.replace(participants=[*first, last.replace(min_output=2 if suffix else 0)])
+    *others, last = market.participants
+    market = market.replace(participants=[*others, last.replace(min_output=2 if suffix else 0)])
     with (cases / "worked/scarf-expected.csv").open() as file:
         rows = list(csv.DictReader(file))
     assert len(rows) == 161
-    for row in rows:
+    for row in rows[offset::5]:
         result = hp.clear(market.replace(load=float(row["load"])), ["chp", "semi-lagrangian"])
         assert result.dispatch.cost == approx(float(row[f"cost{suffix}"]))
         assert result.pricing["semi-lagrangian"].mean_price == approx(

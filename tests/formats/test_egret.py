@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from pytest import approx
 from random_cases import pick
+from thorough import first
 
 import hullprice as hp
 
@@ -140,7 +141,7 @@ def with_services(seed):
     return data
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", first(2, range(6)))
 def test_ancillary_services_cost_what_they_do_in_egret(tmp_path, seed):
     data = with_services(seed)
     (tmp_path / "case.json").write_text(json.dumps(data))

@@ -1,0 +1,10 @@
+"""`make test` takes the first few of a long list of cases, and `make soak` the rest."""
+
+import pytest
+
+
+def first(count, values):
+    return [
+        pytest.param(value, marks=[pytest.mark.thorough] * (k >= count))
+        for k, value in enumerate(values)
+    ]
