@@ -31,7 +31,7 @@ HULLS = {
     "falling-marginal-cost": 1000,
     "triangle": 862.5,
 }
-BUNDLES = ["boxstep", "proximal", "level", "dantzig-wolfe"]
+BUNDLES = ["boxstep", "proximal", "level", "dantzig-wolfe", "doubly-stabilised"]
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -6,6 +6,7 @@ from hullprice.dual.methods import cutting_planes, level, subgradient
 from hullprice.dual.methods.accpm import accpm
 from hullprice.dual.methods.auto import auto
 from hullprice.dual.methods.boxstep import boxstep
+from hullprice.dual.methods.doubly_stabilised import doubly_stabilised
 from hullprice.dual.methods.enriched import enriched
 from hullprice.dual.methods.epsd import epsd
 from hullprice.dual.methods.proximal import proximal
@@ -18,6 +19,7 @@ METHODS: dict[str, Callable[[DualSearch], Iterator[Prices]]] = {
     "boxstep": boxstep,
     "enriched": enriched,
     "proximal": proximal,
+    "doubly-stabilised": doubly_stabilised,
     "level": level.level,
     "level-single": level.level_single,
     "dantzig-wolfe": cutting_planes.dantzig_wolfe,
