@@ -114,7 +114,76 @@ def _second_price(market, result, part, close):
     assert part.settlement.supplier_revenue >= result.dispatch.cost - close
 
 
+def _no_loss(market, result, part, close):
+    accounts, named = part.settlement.participants, part.details["still_losing"]
+    divisible = {
+        who.name for who in market.participants if isinstance(who, hp.Demand | hp.CurveOrder)
+    }
+    for name, account in accounts.items():
+        if account.profit < -close and (name in divisible or could_stay_out(market, name)):
+            assert name in named and "no prices avoid every loss" in part.notes[0], name
+    # Any other rule's prices with no loss at all are among those that it chooses from.
+    for other in result.pricing.values():
+        if other.settlement.make_whole < close / 1000 and not other.dispatch:
+            assert not named and part.dual_value >= other.dual_value - close
+
+
+def _join(market, result, part, close):
+    # It is at least the make-whole, and at the `ip` prices it would be just that.
+    marginal = result.pricing["ip"]
+    assert part.settlement.make_whole <= part.details["least_total"] + close
+    assert (
+        part.details["least_total"] <= marginal.settlement.make_whole + close
+        or "would_move" in marginal.details
+    )
+
+
+def _funds_itself(market, result, part, close):
+    assert part.settlement.side_payments == approx(0, abs=close)
+    for name, account in part.settlement.participants.items():
+        assert account.profit + account.side_payment >= -close, name
+        assert account.revenue or account.cost or account.side_payment <= close, name
+
+
+def _zero_sum(market, result, part, close):
+    assert part.settlement.side_payments == approx(0, abs=close)
+    buyers = {party.name for party in Problem(market).parties if party.buys}
+    for name, account in part.settlement.participants.items():
+        kept = max(result.pricing["ip"].settlement.participants[name].profit, 0.0)
+        if not (part.details["bidders_pay"] and name in buyers):
+            assert account.profit + account.side_payment == approx(kept, abs=close), name
+
+
+def _van_vyve(market, result, part, close):
+    _funds_itself(market, result, part, close)
+    traded = result.output().abs().sum() * market.hours
+    for name, account in part.settlement.participants.items():
+        assert -account.side_payment <= part.details["contribution"] * traded[name] + close, name
+
+
+def _average_cost(market, result, part, close):
+    output = result.output(rule="average-cost")
+    for name, account in part.settlement.participants.items():
+        if output[name].min() >= 0 and output[name].max() > 1e-5:
+            assert account.profit >= -close, name
+
+
+def _primal_dual(market, result, part, close):
+    for party in Problem(market).parties:
+        if party.name in part.settlement.participants and not party.buys:
+            assert part.settlement.participants[party.name].profit >= -close, party.name
+    # The relaxation's dual value is at most L.
+    assert part.details["duality_gap"] >= part.settlement.lost_opportunity - close
+
+
 CHECKS = {
+    "chp-no-loss": _no_loss,
+    "join": _join,
+    "zero-sum": _zero_sum,
+    "van-vyve": _van_vyve,
+    "generalised-uplift": _funds_itself,
+    "average-cost": _average_cost,
+    "primal-dual": _primal_dual,
     "ip": _ip,
     "ip-positive": _ip_positive,
     "relaxed": _relaxed,

@@ -30,6 +30,8 @@ LINEAR_RULES = [
     "min-make-whole",
 ]
 MILP_RULES = ["semi-lagrangian", "semi-lagrangian-capacity", "second-price", "eu"]
+LOSS_RULES = ["chp-no-loss", "join", "zero-sum", "van-vyve"]
+SMALL_RULES = ["average-cost", "generalised-uplift", "primal-dual"]
 # The reasons for which a rule may have no prices.
 DOES_NOT_APPLY = (
     "it is defined for",
@@ -37,6 +39,8 @@ DOES_NOT_APPLY = (
     "avoidable loss",
     "coalition",
     "close its gap",
+    "no load to pay",
+    "what the losers lose",
 )
 
 
@@ -46,6 +50,9 @@ def check(seed):
     rng = np.random.default_rng(seed)
     oracle = Oracle(in_currency(market, 1 / rate)) if tiny else None
     rules = ["chp", "ip", *rng.choice(LINEAR_RULES, 2, replace=False).tolist()]
+    rules.append(LOSS_RULES[seed % 4])
+    if len(market.all_buses()) == 1 and (seed % 3 < 2 or (tiny and market.periods == 1)):
+        rules.append(SMALL_RULES[seed % 3])
     if market.periods * len(market.all_buses()) <= 8 and market.periods <= 3:
         rules.append(MILP_RULES[rng.integers(4)])
     try:
@@ -83,8 +90,10 @@ def cleared(market, rules, **options):
     try:
         result = hp.clear(market, rules, gap=1e-7, **options)
     except hp.InputError as error:
-        assert rules[-1] in MILP_RULES and any(why in str(error) for why in DOES_NOT_APPLY), error
-        return cleared(market, rules[:-1], **options)
+        refused = str(error).split()[1]
+        assert refused in MILP_RULES + SMALL_RULES + LOSS_RULES[2:], error
+        assert any(why in str(error) for why in DOES_NOT_APPLY), error
+        return cleared(market, [rule for rule in rules if rule != refused], **options)
     assert not result.skipped, result.skipped
     return result
 
@@ -142,8 +151,12 @@ def _is_defined(market, result, rate, rng):
     other = other.replace(
         participants=blocks + rest[::-1], **{part: getattr(other, part)[::-1] for part in parts}
     )
-    # Europe's rule has a dispatch of its own, which may tie with another.
-    again = cleared(other, [rule for rule in result.pricing if rule != "eu"], dispatch=result)
+    # These two rules have a dispatch of their own, which may tie with another.
+    again = cleared(
+        other,
+        [rule for rule in result.pricing if rule not in ("eu", "primal-dual")],
+        dispatch=result,
+    )
     for rule, part in again.pricing.items():
         first, second = (
             np.array([*p.energy.values(), *p.reserve.values()])

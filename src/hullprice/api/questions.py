@@ -16,7 +16,7 @@ from hullprice.errors import InfeasibleError, InputError
 from hullprice.explanation.price import explain_price
 from hullprice.explanation.uplift import account_of, explain_uplift
 from hullprice.market import Market
-from hullprice.pricing.rules import RULES
+from hullprice.pricing.rules import GROUPS, RULES
 from hullprice.problem.parties import Problem
 from hullprice.result import Result
 from hullprice.result.answer import Answer
@@ -138,13 +138,19 @@ def list_rules() -> Answer:
     Returns
     -------
     Answer
-        A table of each rule's name, the calls that take it, and its guarantee.
+        A table of each rule's name, its group, the calls that take it, and its guarantee.
     """
     rows = [
-        [rule.name, "clear" if rule.needs_dispatch else "price, clear", rule.guarantee]
-        for rule in RULES.values()
+        [
+            name,
+            group,
+            "clear" if RULES[name].needs_dispatch else "price, clear",
+            RULES[name].guarantee,
+        ]
+        for group, names in GROUPS.items()
+        for name in names
     ]
     return Answer(
         [f"Methods for chp: {AUTO}, {', '.join(METHODS)}."],
-        {"rules": Table(["rule", "commands", "guarantee"], rows)},
+        {"rules": Table(["rule", "group", "commands", "guarantee"], rows)},
     )

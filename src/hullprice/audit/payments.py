@@ -12,6 +12,8 @@ from hullprice.formulation.coupling import ConstraintKind
 from hullprice.problem.parties import Problem, Role
 from hullprice.result.parts import Dispatch, Pricing, Settlement
 
+_SELF_FUNDED = ("zero-sum", "van-vyve", "generalised-uplift")
+
 
 def settlement_faults(
     problem: Problem, settlement: Settlement, books: Books, value: Valuation, profits: BestProfits
@@ -122,6 +124,9 @@ def side_payment_faults(
     )
     if rule in ("ip", "ip-positive"):
         commitment = commitment or {}
+    if rule in _SELF_FUNDED:
+        yield from _transfer_faults(problem, pricing, pricing.settlement)
+        return
     sizes = {
         problem.parties[k].name: [s.mw[-1] for s in parameters.by_period]
         for k, parameters in problem.units.items()
@@ -138,6 +143,23 @@ def side_payment_faults(
         elif capacity is not None and on and len(on) == len(capacity):
             due = problem.layout.hours * float(np.multiply(on, sizes.get(name, 0.0)) @ capacity)
         yield from differs(f"{name}, side_payment", account.side_payment, due)
+
+
+def _transfer_faults(problem: Problem, pricing: Pricing, settlement: Settlement) -> Iterator[str]:
+    """Side payments that sum to zero, and leave nobody with a loss."""
+    tolerance, accounts = Tolerance(problem.layout.money), settlement.participants
+    size = sum(abs(account.revenue) + abs(account.cost) for account in accounts.values())
+    yield from tolerance.differs(
+        "the sum of the side payments", settlement.side_payments, 0.0, size
+    )
+    exempt = {
+        party.name for party in problem.parties if party.buys and pricing.details.get("bidders_pay")
+    }
+    for name, account in accounts.items():
+        if account.profit + account.side_payment < -tolerance.of(size) and name not in exempt:
+            yield f"{name} loses money, even with its side payment"
+        if not (account.revenue or account.cost) and account.side_payment > tolerance.of(size):
+            yield f"{name} has a side payment, but does not trade"
 
 
 def finding_faults(

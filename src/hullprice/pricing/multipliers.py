@@ -4,6 +4,7 @@ import numpy as np
 
 from hullprice.dispatch.model import FeasibleDispatch, UnitCommitmentModel
 from hullprice.formulation.coupling import CouplingConstraints
+from hullprice.problem.parties import Role
 from hullprice.solver import Program
 
 
@@ -24,3 +25,21 @@ def multiplier_program(
         rows.penalty[first],
     )
     return rows, program
+
+
+def respecting_links(
+    multipliers: Program,
+    model: UnitCommitmentModel,
+    plan: FeasibleDispatch,
+    rows: CouplingConstraints,
+) -> Program:
+    """A link, like any limit, may have a shadow price only where it is full."""
+    program, stacked = model.program, model.stacked
+    links = np.array([party.role is Role.LINK for party in model.problem.parties], dtype=bool)
+    flows = np.flatnonzero(links[stacked.owner])
+    flow, charge = plan.x[flows], program.cost[flows]
+    return multipliers.with_rows(
+        (rows.matrix @ stacked.supply[:, flows]).T,
+        np.where(flow <= program.lower[flows] + 1e-6, -np.inf, charge),
+        np.where(flow >= program.upper[flows] - 1e-6, np.inf, charge),
+    )

@@ -3,15 +3,22 @@
 from hullprice.pricing.rule import Rule
 from hullprice.pricing.rules import (
     aic,
+    average_cost,
     chp,
     dispatchable,
     eu,
     fast_start,
+    generalised_uplift,
     ip,
+    join,
     min_make_whole,
+    no_loss,
+    primal_dual,
     relaxed,
     second_price,
     semi_lagrangian,
+    van_vyve,
+    zero_sum,
 )
 
 _MODULES = (
@@ -25,6 +32,28 @@ _MODULES = (
     semi_lagrangian,
     second_price,
     eu,
+    no_loss,
+    join,
+    zero_sum,
+    van_vyve,
+    generalised_uplift,
+    average_cost,
+    primal_dual,
 )
 
 RULES: dict[str, Rule] = {rule.name: rule for module in _MODULES for rule in module.RULES}
+
+# How `hullprice rules` and the manual list them.
+GROUPS = {
+    "start here": ("chp", "ip", "chp-no-loss", "eu"),
+    "approximate hull prices": (
+        "relaxed",
+        "dispatchable",
+        "merit-order",
+        "fast-start",
+        "fast-start-offline",
+    ),
+    "prices that cover costs": ("aic", "min-make-whole", "join", "average-cost", "primal-dual"),
+    "side payments": ("ip-positive", "zero-sum", "van-vyve", "generalised-uplift"),
+    "auctions": ("semi-lagrangian", "semi-lagrangian-capacity", "second-price"),
+}

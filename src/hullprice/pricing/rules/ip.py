@@ -16,9 +16,8 @@ from hullprice.pricing.rule import Rule
 from hullprice.pricing.rule_prices import RulePrices
 from hullprice.pricing.settlement import NEGLIGIBLE, takings
 from hullprice.pricing.tie_break import unbroken_tie
+from hullprice.result.wording import listed
 from hullprice.runtime import Budget
-
-_MOST_NAMED = 8
 
 
 class _ContentPrices(PriceSet):
@@ -98,12 +97,6 @@ def _cheapest_outputs(context: PricingContext, budget: Budget) -> FeasibleDispat
     return context.polished
 
 
-def _listed(names: list[str]) -> str:
-    return ", ".join(names[:_MOST_NAMED]) + f" and {len(names) - _MOST_NAMED} more" * (
-        len(names) > _MOST_NAMED
-    )
-
-
 def _price(context: PricingContext, budget: Budget) -> RulePrices:
     priced, x, model = marginal_prices(context, budget), context.plan.x, context.model(budget)
     revenue, cost = takings(model, x, priced.prices)
@@ -116,7 +109,7 @@ def _price(context: PricingContext, budget: Budget) -> RulePrices:
     }
     restless = _restless(context, priced.prices, budget.afresh(60.0))
     notes = [
-        f"the guarantee cannot hold where {why}: with the same commitment, {_listed(names)} would earn more at another output"
+        f"the guarantee cannot hold where {why}: with the same commitment, {listed(names)} would earn more at another output"
         for why, names in restless.items()
         if names
     ]

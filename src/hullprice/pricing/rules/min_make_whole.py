@@ -6,11 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from hullprice.arrays import Floats, Sparse
-from hullprice.dispatch.model import FeasibleDispatch, UnitCommitmentModel
-from hullprice.formulation.coupling import CouplingConstraints, Prices
+from hullprice.formulation.coupling import Prices
 from hullprice.price_sets.polyhedron import Polyhedron
 from hullprice.pricing.context import PricingContext
-from hullprice.pricing.multipliers import multiplier_program
+from hullprice.pricing.multipliers import multiplier_program, respecting_links
 from hullprice.pricing.rule import Rule
 from hullprice.pricing.rule_prices import RulePrices
 from hullprice.pricing.rules.ip import marginal_prices
@@ -25,7 +24,7 @@ def _price(context: PricingContext, budget: Budget) -> RulePrices:
     model, plan, layout = context.model(budget), context.plan, context.problem.layout
     marginal = marginal_prices(context, budget).prices
     rows, program = multiplier_program(model, plan)
-    program = _respecting_links(program, model, plan, rows)
+    program = respecting_links(program, model, plan, rows)
 
     def optimum(program: Program) -> Solution:
         solution = solve(program, budget)
@@ -64,24 +63,6 @@ def _with_shortfalls(program: Program, matrix: Sparse, wanted: Floats) -> Progra
     shortfalls = Program.linear(np.ones(count), np.zeros(count), np.full(count, np.inf))
     rows = sparse.hstack([matrix, sparse.eye_array(count)])
     return side_by_side(program, shortfalls).with_rows(rows, wanted, np.full(count, np.inf))
-
-
-def _respecting_links(
-    multipliers: Program,
-    model: UnitCommitmentModel,
-    plan: FeasibleDispatch,
-    rows: CouplingConstraints,
-) -> Program:
-    """A link, like any limit, may have a shadow price only where it is full."""
-    program, stacked = model.program, model.stacked
-    links = np.array([party.role is Role.LINK for party in model.problem.parties], dtype=bool)
-    flows = np.flatnonzero(links[stacked.owner])
-    flow, charge = plan.x[flows], program.cost[flows]
-    return multipliers.with_rows(
-        (rows.matrix @ stacked.supply[:, flows]).T,
-        np.where(flow <= program.lower[flows] + 1e-6, -np.inf, charge),
-        np.where(flow >= program.upper[flows] - 1e-6, np.inf, charge),
-    )
 
 
 RULES = [
