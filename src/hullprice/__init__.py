@@ -22,9 +22,12 @@ if TYPE_CHECKING:
         read_result,
         schema,
         sweep,
+        two_settlements,
         verify,
+        who_pays,
         write,
         write_result,
+        zonal,
     )
     from hullprice.cases.synthetic import synthetic_book, synthetic_units
     from hullprice.errors import HullpriceError, InfeasibleError, InputError, NoResultError
@@ -108,9 +111,12 @@ __all__ = [
     "sweep",
     "synthetic_book",
     "synthetic_units",
+    "two_settlements",
     "verify",
+    "who_pays",
     "write",
     "write_result",
+    "zonal",
 ]  # fmt: skip
 
 _HOMES = (

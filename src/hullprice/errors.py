@@ -75,3 +75,13 @@ def reading(source: object) -> Iterator[None]:
 def require_extra(module: str, extra: str) -> None:
     if find_spec(module) is None:
         raise InputError(f"this needs {module}: pip install 'hullprice[{extra}]'")
+
+
+@contextmanager
+def during(step: str) -> Iterator[None]:
+    """Name the step of a study in which a market has no solution, or a run no result."""
+    try:
+        yield
+    except (InfeasibleError, NoResultError) as error:
+        error.args, error.partial = (f"{step}: {error}",), None
+        raise

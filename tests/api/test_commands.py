@@ -91,6 +91,37 @@ def batch(shell, folder):
     same_table(folder / "study" / "results.csv", hp.batch([CASE, SMALL], clear=True).frame())
 
 
+def who_pays(shell, folder):
+    (folder / "r.csv").write_text("source,sink,mw\nnorth,south,30\n")
+    ran = shell("who-pays", CASE, "--ftrs", "r.csv", "--csv", "t.csv")
+    prints(ran, answer := hp.who_pays(hp.read(CASE), ftrs=pd.read_csv(folder / "r.csv")))
+    same_table(folder / "t.csv", answer.frame())
+
+
+def zonal(shell, folder):
+    shell("zonal", CASE, "--share", 2, "--csv", "t.csv")
+    same_table(folder / "t.csv", hp.zonal(hp.read(CASE), share=2).frame())
+
+
+def two_settlements(shell, folder):
+    market = hp.read("example:three-units-six-hours")
+    hp.write(actual := market.replace(load=[mw + 4 for mw in market.load]), folder / "actual.json")
+    hp.write_result(result := hp.clear(market), folder / "r.json")
+    shell(
+        "two-settlements",
+        "example:three-units-six-hours",
+        "--actual",
+        "actual.json",
+        "--result",
+        "r.json",
+        "--window",
+        3,
+        "--csv",
+        "t.csv",
+    )
+    same_table(folder / "t.csv", hp.two_settlements(market, actual, result, window=3).frame())
+
+
 def check(shell, folder):
     prints(shell("check", CASE), hp.check(CASE))
 

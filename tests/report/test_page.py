@@ -106,3 +106,19 @@ def test_a_grid_with_labels(tmp_path):
 def test_a_tie_with_chp_names_chp():
     result = hp.clear(hp.read("example:three-units"), ["relaxed", "ip", "chp"])
     assert "chp leaves the least lost opportunity (relaxed too)" in result._repr_html_()
+
+
+def test_a_study_heads_the_report(tmp_path):
+    market = hp.read("example:template")
+    named = [who.replace(name=NAME) if who.name == "gas" else who for who in market.participants]
+    answer = hp.who_pays(market.replace(participants=named))
+    hp.write_result(answer, tmp_path / "study.html")
+    with opened(tmp_path / "study.html") as page:
+        assert answer.paragraphs[0] in page.inner_text("#study")
+        assert NAME in page.inner_text("#study-participants-table")
+        assert page.locator("#study-payments .legendtext").all_text_contents() == [
+            "energy",
+            "reserve",
+            "uplift",
+        ]
+        assert "lost opportunity" in page.inner_text("#answer")

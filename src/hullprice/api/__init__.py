@@ -1,5 +1,6 @@
 """The library's calls, which the commands call too. docs/reference.md is made from their docstrings."""
 
+from hullprice.api.design import two_settlements, who_pays, zonal
 from hullprice.api.files import (
     from_frames,
     list_examples,
@@ -15,5 +16,6 @@ from hullprice.api.studies import batch, race, sweep
 
 __all__ = [
     "batch", "check", "clear", "explain", "from_frames", "list_examples", "list_rules", "price", "race",
-    "read", "read_result", "schema", "sweep", "verify", "write", "write_result",
+    "read", "read_result", "schema", "sweep", "two_settlements", "verify", "who_pays", "write",
+    "write_result", "zonal",
 ]  # fmt: skip

@@ -38,6 +38,14 @@ class Valuation:
         return float(np.abs(self.best).sum()) + abs(self.demand_value)
 
 
+def every_price(problem: Problem, pricing: Pricing) -> tuple[Floats, Prices]:
+    """The first two fields of a `Valuation`. A meter's price is not in a result, and follows from the shadow prices."""
+    layout, implied = problem.layout, multipliers(problem, pricing)
+    implied = Prices(implied.rows, implied.multipliers * layout.money, layout.periods)
+    prices = price_array(problem, pricing) * layout.money
+    return np.where(np.isnan(prices), implied.values, prices), implied
+
+
 def value_prices(problem: Problem, pricing: Pricing, profits: BestProfits) -> Valuation | None:
     """None if they are not for this case's buses, reserves and periods."""
     layout = problem.layout
@@ -47,10 +55,7 @@ def value_prices(problem: Problem, pricing: Pricing, profits: BestProfits) -> Va
         or {*map(len, [*pricing.energy.values(), *pricing.reserve.values()])} != {layout.periods}
     ):
         return None
-    implied = multipliers(problem, pricing)
-    implied = Prices(implied.rows, implied.multipliers * layout.money, layout.periods)
-    prices = price_array(problem, pricing) * layout.money
-    prices = np.where(np.isnan(prices), implied.values, prices)
+    prices, implied = every_price(problem, pricing)
     demand = float(np.vdot(prices, layout.load) + implied.multipliers @ implied.rows.lower)
     return Valuation(prices, implied, profits.at(prices), demand)
 

@@ -1,7 +1,8 @@
 """The files that come with a case, read against it and put into a request."""
 
 import os
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
@@ -106,3 +107,21 @@ def _read(
         if missing := [t for t in wanted if t not in values]:
             raise InputError(f"{bus or value}: there is no {value} for period {missing[0]}")
     return {bus: [values[t] for t in wanted] for bus, values in series.items()}, remarks
+
+
+@contextmanager
+def table(source: File | Any, name: str, key: str) -> Iterator[Sheet]:
+    """A file or a frame. An error in reading it, inside this, names it. `key` is as for `as_sheet`."""
+    if hasattr(source, "iloc"):
+        with reading(f"the frame {name}"):
+            yield as_sheet(f"the frame {name}", source, key)
+        return
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"the {name} should be a path or a pandas DataFrame, not a {type(source).__name__}"
+        )
+    with reading(source):
+        sheet = opened(Path(source), name)
+        if isinstance(sheet, dict):
+            raise InputError("it should be a table, not JSON")
+        yield sheet

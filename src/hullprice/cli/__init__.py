@@ -10,7 +10,7 @@ import typer
 
 import hullprice
 from hullprice.blas import load_blas_with_one_thread
-from hullprice.cli import cases, questions, solving, studies
+from hullprice.cli import cases, design, questions, solving, studies
 from hullprice.errors import HullpriceError
 
 app = typer.Typer(
@@ -23,7 +23,8 @@ app = typer.Typer(
 )
 for command in (
     solving.price, solving.clear, questions.explain, questions.verify, questions.report,
-    studies.race, studies.sweep, studies.batch, cases.check, cases.convert, cases.init,
+    studies.race, studies.sweep, studies.batch, design.who_pays, design.zonal,
+    design.two_settlements, cases.check, cases.convert, cases.init,
     cases.generate, cases.examples, questions.rules, cases.schema,
 ):  # fmt: skip
     app.command()(command)

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from hullprice.result.tables import Table
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
-_KEYS = {"rule", "where", "kind", "name", "period"}
+_KEYS = {"rule", "where", "kind", "name", "period", "market"}
 
 
 def printable(text: str) -> str:

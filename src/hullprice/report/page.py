@@ -23,6 +23,10 @@ def report_page(result: Result) -> str:
 
 
 def answer_page(title: str, answer: Answer) -> str:
+    if answer.title:
+        name, result = next(iter(answer.results.items()))
+        study = section(answer) | {"title": answer.title, "next": name}
+        return _page(title, "report", digest(result) | {"study": study})
     return _page(title, "answer", section(answer))
 
 

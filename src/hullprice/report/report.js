@@ -134,6 +134,11 @@ function drawRule() {
   drawParticipants();
 }
 
+if (part("study", data.study)) {
+  byId("study-title").textContent = data.study.title;
+  drawSection(byId("study"), data.study, "study-");
+  byId("study-next").textContent = `The result behind it: ${data.study.next}`;
+}
 drawAnswer();
 setUpPrices();
 if (part("why", data.words)) explain(dearest().bus, dearest().t, "prices");

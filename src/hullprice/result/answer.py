@@ -30,6 +30,8 @@ class Answer:
         By name, what `plot` draws, as plain Plotly data.
     results : dict of Result
         By name, the runs behind a study.
+    title : str
+        Of a study of market design, whose page is a section of its first result's report.
     """
 
     paragraphs: Sequence[str] = ()
@@ -37,6 +39,7 @@ class Answer:
     warnings: Sequence[str] = ()
     figures: Mapping[str, Figure] = field(default_factory=dict)
     results: Mapping[str, Result] = field(default_factory=dict)
+    title: str = ""
 
     @property
     def table(self) -> Table:

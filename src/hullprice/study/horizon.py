@@ -1,5 +1,6 @@
 """Markets cut, joined and restarted in time, for rolling studies."""
 
+from collections.abc import Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -9,8 +10,8 @@ from hullprice.market import Demand, Generator, Market, Participant, Storage, Th
 from hullprice.market.orders import Order
 from hullprice.market.plants import Plant
 from hullprice.market.record import Record, series_fields
-from hullprice.market.values import spread
-from hullprice.result.parts import Dispatch
+from hullprice.market.values import at, spread
+from hullprice.result.parts import Schedule
 
 R = TypeVar("R", bound=Record)
 
@@ -55,9 +56,43 @@ def prepared(market: Market, cut: bool) -> Market:
                 min_final_level=min(low.min(), 0.0),
                 max_final_level=None,
             )
+        participants.append(who)
+    return one_by_one(market.replace(participants=participants))
+
+
+def one_by_one(market: Market) -> Market:
+    """Each of several identical plants under the name by which it is settled."""
+    participants: list[Participant] = []
+    for who in market.participants:
         copies = who.copy_names() if isinstance(who, Plant) and who.count > 1 else []
         participants += [who.replace(name=name, count=1) for name in copies] or [who]
     return market.replace(participants=participants)
+
+
+def spliced(actual: R, forecast: R, known: int, periods: int, finer: int) -> R:
+    """The actual record, but with the forecast's series from period `known` on. Each of those covers `finer` periods."""
+
+    def series(mine: Any, theirs: Any) -> Any:
+        if isinstance(mine, dict):
+            return {key: series(one, theirs.get(key, one)) for key, one in mine.items()}
+        if mine is None or theirs is None or (mine == theirs and not isinstance(mine, tuple)):
+            return mine
+        return tuple(at(mine, t) if t < known else at(theirs, t // finer) for t in range(periods))
+
+    changes: dict[str, Any] = {}
+    for name, mine in vars(actual).items():
+        theirs = getattr(forecast, name)
+        if name == "commitment":
+            mine, theirs = mine or (None,) * periods, theirs or (None,) * periods
+        if name in series_fields(type(actual)):
+            changes[name] = series(mine, theirs)
+        elif isinstance(mine, tuple) and mine and isinstance(mine[0], Record):
+            others = dict(zip(_keys(theirs or (), order=False), theirs or (), strict=True))
+            changes[name] = tuple(
+                spliced(item, others[key], known, periods, finer) if key in others else item
+                for key, item in zip(_keys(mine, order=False), mine, strict=True)
+            )
+    return actual.model_copy(update=changes)
 
 
 def joined(market: Market, later: Market) -> Market:
@@ -107,12 +142,12 @@ def _keys(items: tuple[Record, ...], order: bool = True) -> list[str]:
     return sorted(keys) if order else keys
 
 
-def restarted(market: Market, yesterday: Market, dispatch: Dispatch) -> Market:
-    """The market with the states and levels in which yesterday's dispatch ended."""
+def restarted(market: Market, yesterday: Market, schedules: Mapping[str, Schedule]) -> Market:
+    """The market with the states and levels in which yesterday's schedules ended."""
     before = {who.name: who for who in yesterday.participants}
 
     def carried(who: Participant) -> Participant:
-        old, schedule = before.get(who.name), dispatch.units.get(who.name)
+        old, schedule = before.get(who.name), schedules.get(who.name)
         if schedule is None or type(old) is not type(who):
             return who
         if isinstance(who, Storage):

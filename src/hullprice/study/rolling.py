@@ -79,7 +79,7 @@ def run_rolling(sequence: list[Day], ledger: Ledger, budget: Budget) -> None:
     for day in sequence:
         market = day.market
         if yesterday and yesterday[1].dispatch:
-            market = restarted(market, yesterday[0], yesterday[1].dispatch)
+            market = restarted(market, yesterday[0], yesterday[1].dispatch.units)
         name, key = day.request.name, fingerprint(day.request, repr((market, day.periods)).encode())
         result = ledger.recall(name, key)
         if result is None:

@@ -37,19 +37,27 @@ class _Pins:
 
 
 def adopt(model: UnitCommitmentModel, given: GivenDispatch, budget: Budget) -> FeasibleDispatch:
-    """What the schedule leaves out, such as reserve or link flows, is filled in at least cost."""
+    """As `fitted`, but it says why a schedule is not feasible."""
     problems = list(_omissions(model, given))
     if not problems:
-        pins, system = _pins(model, given), model.problem.system
-        for rounding in (0.0, _ROUNDING):
-            outcome = solve_coupled(
-                _pinned(model.stacked, pins, rounding), system, system.rows, budget
-            )
-            if outcome.solution.found:
-                return model.plan(outcome.solution.x[: model.program.size], outcome.rows)
-            budget.check()
+        if plan := fitted(model, given, budget):
+            return plan
+        pins = _pins(model, given)
         problems = list(_own_faults(model, pins, budget)) or list(_row_faults(model, pins, budget))
     raise InputError(*problems, source=given.source)
+
+
+def fitted(
+    model: UnitCommitmentModel, given: GivenDispatch, budget: Budget
+) -> FeasibleDispatch | None:
+    """What the schedule leaves out, such as reserve or link flows, is filled in at least cost."""
+    pins, system = _pins(model, given), model.problem.system
+    for rounding in (0.0, _ROUNDING):
+        outcome = solve_coupled(_pinned(model.stacked, pins, rounding), system, system.rows, budget)
+        if outcome.solution.found:
+            return model.plan(outcome.solution.x[: model.program.size], outcome.rows)
+        budget.check()
+    return None
 
 
 def _omissions(model: UnitCommitmentModel, given: GivenDispatch) -> Iterator[str]:

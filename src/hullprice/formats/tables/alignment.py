@@ -11,6 +11,7 @@ from hullprice.market.clock import first_moment, later, local
 
 # Of a period: less than this is the rounding of a time to the second.
 _SLIVER = 1e-3
+OUTSIDE = "values outside the case's periods were not used"
 
 
 @dataclass(frozen=True)
@@ -119,9 +120,7 @@ class Alignment:
         return means
 
     def told(self) -> list[str]:
-        outside = [f"values outside the case's periods were not used ({self.outside:,})"] * bool(
-            self.outside
-        )
+        outside = [f"{OUTSIDE} ({self.outside:,})"] * bool(self.outside)
         return [*self.remarks, *outside]
 
     def time_of(self, period: int) -> str:

@@ -1,0 +1,241 @@
+"""`who_pays`, `zonal` and `two_settlements`."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from hullprice.api.running import a_market, listed, running
+from hullprice.api.solving import Tabular, prepare
+from hullprice.cases.beside import table
+from hullprice.clearing.request import Request
+from hullprice.clearing.run import run
+from hullprice.errors import InputError
+from hullprice.formats.beside.outturn import Outturn
+from hullprice.formats.beside.transfers import read_transfers
+from hullprice.market import Market
+from hullprice.result import Result
+from hullprice.result.answer import Answer
+from hullprice.result.figures.style import chosen
+from hullprice.study.design import two_settlements as settling
+from hullprice.study.design import who_pays as paying
+from hullprice.study.design import zonal as zoning
+from hullprice.study.design.real_time import Windows
+from hullprice.study.design.zones import transfer_limits, zone_of
+
+_USUAL = ("chp", "ip")
+
+
+def _rules_of(
+    result: Result | None, rules: Sequence[str] | None
+) -> tuple[Result | None, list[str]]:
+    """With a result, the rules are some of its own."""
+    if result is None:
+        return None, listed(rules or _USUAL)
+    if not isinstance(result, Result):
+        raise InputError(
+            f"expected a Result, not a {type(result).__name__}: use hullprice.read_result first"
+        )
+    names = [
+        chosen(name, result.pricing, "priced rule")
+        for name in listed(rules or list(result.pricing))
+    ]
+    return result.model_copy(
+        update={"pricing": {name: result.pricing[name] for name in names}, "skipped": {}}
+    ), names
+
+
+def who_pays(
+    market: Market,
+    result: Result | None = None,
+    rules: Sequence[str] | None = None,
+    *,
+    ftrs: "Tabular | None" = None,
+    uplift: str = "make-whole",
+    gap: float | None = None,
+    time_limit: float | None = None,
+) -> Answer:
+    """Split lost opportunity, share uplift among the load, and say whether the congestion rent funds some rights.
+
+    Parameters
+    ----------
+    market : Market
+    result : Result, optional
+        Of `clear` on this market. Left out, it is cleared.
+    rules : list of str, optional
+        Left out: the result's, or `chp` and `ip`.
+    ftrs : DataFrame or path, optional
+        Financial transmission rights: `source`, `sink` and `mw`, and optionally `name` and `period`.
+    uplift : str
+        What participants are paid beside the prices: their `make-whole`, or their `lost-opportunity` if that is more.
+    gap : float, optional
+        As for `clear`.
+    time_limit : float, optional
+        Seconds for the clearing.
+
+    Returns
+    -------
+    Answer
+        In the case's money, the tables `load`, `lost_opportunity` and `funding` by rule, and `buses`, `participants`
+        and `rights` in detail. The figures are `payments` and `losses`.
+    """
+    market, rights = a_market(market), []
+    chosen(uplift, paying.UPLIFTS, "uplift")
+    result, rules = _rules_of(result, rules)
+    request = Request(clears=True, rules=rules, gap=gap, time_limit=time_limit)
+    if ftrs is not None:
+        with table(ftrs, "ftrs", _key(ftrs)) as sheet:
+            rights = read_transfers(
+                sheet, [bus.name for bus in market.all_buses()], "bus", market.periods
+            )
+    with running() as budget:
+        return paying.who_pays(
+            market,
+            result or run(market, request, budget.within(time_limit)),
+            rights,
+            uplift,
+            budget,
+        )
+
+
+def _key(frame: Any) -> str:
+    """A frame's index names its rows, unless it only counts them."""
+    return "name" if hasattr(frame, "iloc") and frame.index.dtype.kind not in "iu" else "source"
+
+
+def zonal(
+    market: Market,
+    rules: Sequence[str] = _USUAL,
+    *,
+    limits: "Tabular | None" = None,
+    share: float = 1.0,
+    fast_hours: float = 1.0,
+    gap: float | None = None,
+    time_limit: float | None = None,
+) -> Answer:
+    """Clear a grid by its buses' zones, redispatch it at cost, and compare that with the nodal market.
+
+    Parameters
+    ----------
+    market : Market
+        A bus with no `zone` is a zone of its own.
+    rules : list of str
+        Both markets are priced by each.
+    limits : DataFrame or path, optional
+        The most that may flow from one zone to another: `source`, `sink` and `mw`, and optionally `period`.
+    share : float
+        A limit that is not given is this share of the sum of the limits of the lines across that border.
+    fast_hours : float
+        Redispatch may stop a unit only if its minimum up time is at most this. It may start any.
+    gap : float, optional
+        As for `clear`.
+    time_limit : float, optional
+        Seconds for each of the three dispatches.
+
+    Returns
+    -------
+    Answer
+        The tables `markets` and `participants`, in the case's money; `prices`, in money a MWh; and `limits`, in MW.
+        The figure is `payments`. Its `results` are `nodal`, `zonal` and `redispatch`.
+    """
+    if not (0 <= share < 1e6 and fast_hours >= 0):
+        raise InputError("the share and the fast hours should be 0 or more")
+    request = Request(clears=True, rules=listed(rules), gap=gap, time_limit=time_limit)
+    zones, transfers = set(zone_of(a_market(market)).values()), transfer_limits(market, [], share)
+    if limits is not None:
+        with table(limits, "limits", _key(limits)) as sheet:
+            transfers = transfer_limits(
+                market, read_transfers(sheet, zones, "zone", market.periods), share
+            )
+    with running() as budget:
+        return zoning.zonal(market, transfers, request, fast_hours, budget)
+
+
+def two_settlements(
+    market: Market | Sequence[Market],
+    actual: "Market | Sequence[Market] | Tabular",
+    result: Result | None = None,
+    rules: Sequence[str] | None = None,
+    *,
+    window: int | None = None,
+    look_ahead: int | None = None,
+    fast_hours: float = 1.0,
+    observed: "Tabular | None" = None,
+    gap: float | None = None,
+    time_limit: float | None = None,
+) -> Answer:
+    """Settle a day-ahead market, dispatch what really happened in rolling windows, and settle the deviations.
+
+    Parameters
+    ----------
+    market : Market or list of Market
+        The day-ahead case, or those of consecutive days.
+    actual : Market or list of Market or DataFrame or path
+        Each day as it turned out, in the same or shorter periods. Or a table of MW by period or time, with a
+        column for each generator's available output, or bus's load, that differed.
+    result : Result, optional
+        The day-ahead result, of a single day. Left out, each day is cleared.
+    rules : list of str, optional
+        Both markets are priced by each. Left out: the result's, or `chp` and `ip`.
+    window : int, optional
+        The outturn's periods that each real-time run keeps. Left out: an hour's.
+    look_ahead : int, optional
+        How many more it knows the outturn of. Left out: an hour's.
+    fast_hours : float
+        A unit whose minimum up time is longer keeps its day-ahead commitment.
+    observed : DataFrame or path, optional
+        Real day-ahead prices to measure each rule against, in money a MWh.
+    gap : float, optional
+        As for `clear`.
+    time_limit : float, optional
+        Seconds for each day-ahead and real-time run.
+
+    Returns
+    -------
+    Answer
+        In the case's money, the tables `load` and `totals` by rule, and `days` and `participants` in detail; `prices`
+        and `observed`, in money a MWh; and `dispatch`, in MW. The figures are `uplift`, `day_ahead_prices` and
+        `real_time_prices`. Its `results` are the day-ahead ones.
+    """
+    markets = [a_market(one) for one in (market if isinstance(market, list | tuple) else [market])]
+    result, rules = _rules_of(result, rules)
+    request, files = prepare(
+        clears=True, rules=rules, gap=gap, time_limit=time_limit, observed=observed
+    )
+    actuals = _outturns(markets, actual)
+    if not markets or len(actuals) != len(markets) or (result and len(markets) > 1):
+        raise InputError(
+            "each day needs one outturn, and only a single day can come with its result"
+        )
+    hour = max(1, round(1 / actuals[0].hours))
+    windows = Windows(
+        hour if window is None else window, hour if look_ahead is None else look_ahead, fast_hours
+    )
+    if windows.length < 1 or windows.look_ahead < 0 or not fast_hours >= 0:
+        raise InputError(
+            "the window should be at least 1, and the look-ahead and the fast hours at least 0"
+        )
+    names = [one.start[:10] if one.start else "" for one in markets]
+    if "" in names or len(set(names)) < len(names):
+        names = [f"day {k}" for k in range(1, len(markets) + 1)]
+    days = [
+        settling.Day(
+            one,
+            outturn,
+            replace(files.into(request, one, name if len(markets) > 1 else None), name=name),
+            result,
+        )
+        for one, outturn, name in zip(markets, actuals, names, strict=True)
+    ]
+    with running() as budget:
+        return settling.two_settlements(days, windows, budget)
+
+
+def _outturns(markets: list[Market], actual: Any) -> list[Market]:
+    if isinstance(actual, Market | list | tuple):
+        return [a_market(one) for one in ([actual] if isinstance(actual, Market) else actual)]
+    with table(actual, "outturn", "period") as sheet:
+        applied = list(map(Outturn(sheet).applied, markets))
+    return [
+        one.replace(warnings=[*one.warnings, *(f"the outturn: {text}" for text in remarks)])
+        for one, remarks in applied
+    ]

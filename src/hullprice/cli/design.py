@@ -1,0 +1,197 @@
+"""`who-pays`, `zonal` and `two-settlements`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from hullprice.cli import options as o
+from hullprice.cli.display import say, show, warn
+from hullprice.errors import reading
+
+if TYPE_CHECKING:
+    from hullprice.result.answer import Answer
+
+Known = Annotated[
+    Path | None,
+    Option(
+        "--result", metavar="FILE", help="The case's result from `clear --json`, not a new run."
+    ),
+]
+FastHours = Annotated[
+    float, Option(metavar="H", help="A unit is slow if its minimum up time is longer.")
+]
+
+
+def who_pays(
+    case: o.Case,
+    rule: o.Rules = None,
+    result: Known = None,
+    ftrs: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Financial transmission rights: source, sink and mw."),
+    ] = None,
+    uplift: Annotated[
+        str,
+        Option(
+            metavar="KIND", help="What is paid beside the prices: make-whole or lost-opportunity."
+        ),
+    ] = "make-whole",
+    gap: o.Gap = None,
+    time_limit: o.EachLimit = None,
+    csv: o.Csv = None,
+    xlsx: o.Xlsx = None,
+    report: o.Report = None,
+    date: o.Date = None,
+    periods: o.Periods = None,
+    no_reserves: o.NoReserves = False,
+    fixed_renewables: o.FixedRenewables = False,
+    ignore_unsupported: o.IgnoreUnsupported = False,
+) -> None:
+    """Split lost opportunity, and show what load pays in all."""
+    from hullprice import api
+    from hullprice.cli.progress import watched
+
+    o.check_outputs([case, result, ftrs], csv, xlsx, report)
+    known = api.read_result(result) if result else None
+    options = o.simplifications(date, periods, no_reserves, fixed_renewables)
+    market = o.open_case(case, ignore_unsupported, options | (known.case.options if known else {}))
+    with reading(case), watched():
+        answer = api.who_pays(
+            market,
+            known,
+            o.listed(rule, []),
+            ftrs=ftrs,
+            uplift=uplift,
+            gap=gap,
+            time_limit=time_limit,
+        )
+    _deliver(answer, case, ["lost_opportunity", "funding"], csv, xlsx, report)
+
+
+def zonal(
+    case: o.Case,
+    rule: o.Rules = None,
+    limits: Annotated[
+        Path | None, Option(metavar="FILE", help="The limits between zones: source, sink and mw.")
+    ] = None,
+    share: Annotated[
+        float,
+        Option(metavar="X", help="A limit that is not given is this share of its lines' limits."),
+    ] = 1.0,
+    fast_hours: FastHours = 1.0,
+    gap: o.Gap = None,
+    time_limit: o.EachLimit = None,
+    csv: o.Csv = None,
+    xlsx: o.Xlsx = None,
+    report: o.Report = None,
+    date: o.Date = None,
+    periods: o.Periods = None,
+    no_reserves: o.NoReserves = False,
+    fixed_renewables: o.FixedRenewables = False,
+    ignore_unsupported: o.IgnoreUnsupported = False,
+) -> None:
+    """Clear a grid by zones, redispatch it, and compare with the nodal market."""
+    from hullprice import api
+    from hullprice.cli.progress import watched
+
+    o.check_outputs([case, limits], csv, xlsx, report)
+    market = o.open_case(
+        case, ignore_unsupported, o.simplifications(date, periods, no_reserves, fixed_renewables)
+    )
+    with reading(case), watched():
+        answer = api.zonal(
+            market,
+            o.listed(rule, ["chp", "ip"]),
+            limits=limits,
+            share=share,
+            fast_hours=fast_hours,
+            gap=gap,
+            time_limit=time_limit,
+        )
+    _deliver(answer, case, ["prices"], csv, xlsx, report)
+
+
+def two_settlements(
+    case: o.Case,
+    actual: Annotated[
+        str | None, Option(metavar="CASE", help="The same market as it turned out.")
+    ] = None,
+    outturn: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Or a table of the generators' and buses' MW that differed."),
+    ] = None,
+    rule: o.Rules = None,
+    result: Known = None,
+    window: Annotated[
+        int | None,
+        Option(metavar="N", help="The periods that each real-time run keeps. Left out: an hour's."),
+    ] = None,
+    look_ahead: Annotated[
+        int | None,
+        Option(metavar="N", help="How many more it knows the outturn of. Left out: an hour's."),
+    ] = None,
+    fast_hours: FastHours = 1.0,
+    observed: o.Observed = None,
+    gap: o.Gap = None,
+    time_limit: o.EachLimit = None,
+    csv: o.Csv = None,
+    xlsx: o.Xlsx = None,
+    report: o.Report = None,
+    date: Annotated[
+        str | None,
+        Option(metavar="FIRST:LAST", help="These days of the case, one after another; or one day."),
+    ] = None,
+    no_reserves: o.NoReserves = False,
+    ignore_unsupported: o.IgnoreUnsupported = False,
+) -> None:
+    """Settle a day ahead, and then the deviations in real time."""
+    from hullprice import api
+    from hullprice.cases.days import parse_days
+    from hullprice.cli.progress import watched
+    from hullprice.errors import InputError
+
+    if (actual is None) == (outturn is None):
+        raise InputError("say what really happened, with either --actual or --outturn")
+    o.check_outputs([case, actual, outturn, result, observed], csv, xlsx, report)
+    known = api.read_result(result) if result else None
+    days: list[str | None] = [str(day) for day in parse_days(date)] if date else [None]
+    options = [
+        o.simplifications(day, None, no_reserves, False) | (known.case.options if known else {})
+        for day in days
+    ]
+    markets, actuals = (
+        [o.open_case(source, ignore_unsupported, one) for one in options] if source else []
+        for source in (case, actual)
+    )
+    with reading(case), watched():
+        answer = api.two_settlements(
+            markets, outturn or actuals, known, o.listed(rule, []), window=window, look_ahead=look_ahead,
+            fast_hours=fast_hours, observed=observed, gap=gap, time_limit=time_limit,
+        )  # fmt: skip
+    _deliver(answer, case, ["observed"], csv, xlsx, report)
+
+
+def _deliver(
+    answer: "Answer",
+    case: str,
+    more: list[str],
+    csv: Path | None,
+    xlsx: Path | None,
+    report: Path | None,
+) -> None:
+    """The terminal has the main table, and those named in `more`."""
+    from hullprice.cli.delivery import delivering
+    from hullprice.formats.output import csv_text, workbook_bytes, write_file
+    from hullprice.report.page import answer_page
+
+    with delivering(
+        (csv, lambda path: write_file(path, csv_text(answer.table))),
+        (report, lambda path: write_file(path, answer_page(case, answer))),
+        (xlsx, lambda path: write_file(path, workbook_bytes(answer.tables))),
+    ):
+        say(*answer.paragraphs)
+        for name in (next(iter(answer.tables)), *more):
+            if name in answer.tables:
+                show(answer.tables[name], name.replace("_", " ").capitalize(), most=40)
+        warn(answer.warnings)

@@ -1,0 +1,58 @@
+"""Tables of MW from one place to another: financial transmission rights, and the limits between zones."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+from hullprice.errors import InputError
+from hullprice.formats.tables.rows import Row
+from hullprice.formats.tables.sheets import Sheet, with_unit
+from hullprice.formats.tables.units import Converter, scaled
+from hullprice.market.record import suggest
+
+_COLUMNS = ("name", "source", "sink", "mw", "period")
+
+
+class Transfer(NamedTuple):
+    name: str
+    source: str
+    sink: str
+    mw: float
+    # From 1. None for every period.
+    period: int | None
+
+
+def read_transfers(
+    sheet: Sheet, places: Collection[str], what: str, periods: int
+) -> list[Transfer]:
+    """`what` is the word for one of the `places`."""
+    transfers = []
+    for row in sheet.rows("source"):
+        columns = {with_unit(header, _COLUMNS)[0]: header for header in row.cells}
+        if unknown := next((name for name in columns if name not in _COLUMNS), None):
+            raise InputError(
+                f"unknown column {unknown!r}{suggest(unknown, _COLUMNS)}; the columns are {', '.join(_COLUMNS)}"
+            )
+        source, sink = row.text("source"), row.text("sink")
+        for end in (source, sink):
+            if end not in places:
+                raise InputError(f"{row.place}: there is no {what} {end!r}{suggest(end, places)}")
+        period = row.whole("period") if "period" in row.cells else None
+        if period is not None and not 1 <= period <= periods:
+            raise InputError(f"{row.place}: the period should be from 1 to {periods}, not {period}")
+        name = row.text("name") if "name" in row.cells else f"{source} to {sink}"
+        transfers.append(
+            Transfer(name, source, sink, _megawatts(row, columns.get("mw", "mw")), period)
+        )
+    if not transfers:
+        raise InputError("it has no rows")
+    return transfers
+
+
+def _megawatts(row: Row, column: str) -> float:
+    value, unit = row.quantity(column)
+    if type(value) not in (int, float) or not abs(value) < 1e12:
+        raise InputError(f"{row.place}, {column}: should be a number of MW, not {value!r}")
+    try:
+        return scaled(float(value), Converter().factor(unit, "MW"))
+    except InputError as error:
+        raise InputError(f"{row.place}, {column}: {error}") from None

@@ -1,0 +1,174 @@
+"""Where lost opportunity comes from, what load pays in all, and whether the rent funds transmission rights."""
+
+from typing import Any
+
+import numpy as np
+
+from hullprice.arrays import Floats
+from hullprice.audit.books import dispatch_books
+from hullprice.audit.findings import Findings
+from hullprice.audit.prices import consumption, every_price
+from hullprice.audit.programs import best_profits, committed
+from hullprice.errors import InputError, NoResultError
+from hullprice.formats.beside.transfers import Transfer
+from hullprice.formulation.stacked import StackedModel
+from hullprice.market import Market
+from hullprice.problem.parties import Problem
+from hullprice.result import Result, groups
+from hullprice.result.answer import Answer
+from hullprice.result.figures.studies import stacked_bars
+from hullprice.result.figures.style import chosen, money
+from hullprice.result.parts import Dispatch, Pricing
+from hullprice.result.tables import Table, cell_text, labelled
+from hullprice.runtime import Budget, Progress
+
+UPLIFTS = ("make-whole", "lost-opportunity")
+_SPLIT = [
+    "lost_opportunity",
+    "loss",
+    "forgone_profit",
+    "with_commitment_fixed",
+    "make_whole",
+    "uplift",
+]
+_BILL = ["mwh", "energy", "reserve", "uplift", "in_all"]
+
+
+def who_pays(
+    market: Market, result: Result, rights: list[Transfer], uplift: str, budget: Budget
+) -> Answer:
+    if result.dispatch is None or not result.pricing:
+        raise InputError("the result has no settlement: use `clear`")
+    problem = Problem(market)
+    shared = _held(problem, result.dispatch, budget)
+    tables = {
+        "load": Table(["rule", *_BILL[1:], "a_mwh"], []),
+        "lost_opportunity": Table(["rule", *_SPLIT[:-1], "operators_part"], []),
+        "funding": Table(
+            ["rule", "owed", "congestion_rent", "surplus", "funded", "congestion_shortfall"], []
+        ),
+        "buses": Table(["rule", "bus", *_BILL, "a_mwh"], []),
+        "participants": Table(["rule", "participant", *_SPLIT], []),
+        "rights": Table(["rule", "name", "source", "sink", "mw", "owed"], []),
+    }
+    words, warnings = [], result._cautions()
+    for rule, part in result.pricing.items():
+        budget.report(Progress(f"who pays under {rule}"))
+        assert part.settlement is not None
+        taken, fixed = _held(problem, part.dispatch, budget) if part.dispatch else shared
+        split = _split(problem, fixed, part, chosen(uplift, UPLIFTS, "uplift"), budget)
+        totals = np.reshape(list(split.values()), (-1, len(_SPLIT))).sum(axis=0).tolist()
+        tables["participants"].rows.extend([rule, name, *row] for name, row in split.items())
+        tables["lost_opportunity"].rows.append(
+            [rule, *totals[:-1], part.settlement.lost_opportunity - totals[0]]
+        )
+        bills = _bills(taken * market.hours, part, totals[-1])
+        whole = bills.sum(axis=0).tolist()
+        tables["buses"].rows.extend(
+            [rule, bus, *row, _per_mwh(row)]
+            for bus, row in zip(part.energy, bills.tolist(), strict=True)
+            if any(row)
+        )
+        tables["load"].rows.append([rule, *whole[1:], _per_mwh(whole)])
+        words.append(
+            f"Under {rule}, load pays {cell_text(whole[-1])} in all, of which {cell_text(whole[-2])} is uplift."
+        )
+        if not whole[0] > 0 and totals[-1] + part.settlement.reserve_payment > 0:
+            warnings.append(f"under {rule} there is no load to pay for uplift and reserve")
+        if rights:
+            owed = [_owed(right, part, market.hours) for right in rights]
+            tables["rights"].rows.extend(
+                [rule, *right[:4], amount] for right, amount in zip(rights, owed, strict=True)
+            )
+            rent = part.settlement.congestion_rent
+            surplus, funded = rent - sum(owed), rent - sum(owed) >= -1e-9 * (1 + abs(whole[1]))
+            tables["funding"].rows.append(
+                [
+                    rule,
+                    sum(owed),
+                    rent,
+                    surplus,
+                    "yes" if funded else "no",
+                    part.settlement.congestion_shortfall,
+                ]
+            )
+            words[-1] += " The congestion rent " + (
+                "funds the rights."
+                if funded
+                else f"falls {cell_text(-surplus)} short of the rights."
+            )
+    tables["participants"] = labelled(tables["participants"], result.case)
+    unit = money(result.case)
+    figures = {
+        "payments": stacked_bars(tables["load"], _BILL[1:4], f"What load pays ({unit})"),
+        "losses": stacked_bars(
+            tables["lost_opportunity"],
+            ["loss", "forgone_profit", "operators_part"],
+            f"Lost opportunity ({unit})",
+        ),
+    }
+    return Answer(
+        words,
+        {name: table for name, table in tables.items() if table.rows},
+        warnings,
+        figures,
+        {"the market": result},
+        "Who pays",
+    )
+
+
+def _held(problem: Problem, dispatch: Dispatch, budget: Budget) -> tuple[Floats, StackedModel]:
+    """The MW that load takes, by bus and period; and the market with its commitments fixed."""
+    faults = Findings()
+    books = dispatch_books(problem, dispatch, faults, budget)
+    if books is None or faults:
+        raise InputError(f"the result is not of this case: {faults[0]}")
+    if (fixed := committed(problem, dispatch, budget)) is None:
+        raise NoResultError("the commitments could not be recovered from the dispatch")
+    return consumption(problem, books), fixed[0]
+
+
+def _split(
+    problem: Problem, fixed: StackedModel, part: Pricing, uplift: str, budget: Budget
+) -> dict[str, list[float]]:
+    assert part.settlement is not None
+    best = best_profits(problem, fixed, every_price(problem, part)[0], budget).tolist()
+    paid, rows = groups.uplift(part), {}
+    for party, most in zip(problem.parties, best, strict=True):
+        if account := part.settlement.participants.get(party.name):
+            lost, mine = account.lost_opportunity, paid[party.name]
+            # A loss that it would make whatever it did is no lost opportunity.
+            loss = max(min(lost, account.make_whole), 0.0)
+            rows[party.name] = [
+                lost, loss, lost - loss, max(most - account.profit, 0.0), account.make_whole,
+                mine if uplift == UPLIFTS[0] else max(mine, lost),
+            ]  # fmt: skip
+    return rows
+
+
+def _bills(mwh: Floats, part: Pricing, uplift: float) -> Floats:
+    """By bus. Reserve and uplift are shared by the MWh; a bus pays no share for a period in which it injects."""
+    assert part.settlement is not None
+    used = np.maximum(mwh, 0.0).sum(axis=1)
+    share = used / (used.sum() or 1.0)
+    parts = [
+        (mwh * list(part.energy.values())).sum(axis=1),
+        share * part.settlement.reserve_payment,
+        share * uplift,
+    ]
+    bills: Floats = np.column_stack([used, *parts, np.sum(parts, axis=0)]) + 0.0
+    return bills
+
+
+def _per_mwh(bill: list[Any]) -> float | None:
+    return bill[-1] / bill[0] if bill[0] > 0 else None
+
+
+def _owed(right: Transfer, part: Pricing, hours: float) -> float:
+    """A right pays the difference in price, but for the part that is losses."""
+    source, sink = (
+        np.subtract(part.energy[bus], part.components["loss"][bus] if part.components else 0.0)
+        for bus in (right.source, right.sink)
+    )
+    when = slice(None) if right.period is None else slice(right.period - 1, right.period)
+    return float((sink - source)[when].sum() * right.mw * hours)
