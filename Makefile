@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 .PHONY: demo test soak lint benchmarks reference
 
 demo: $(VENV)/.run
-	@$(BIN)/hullprice clear example:demo --gap 1e-3 --rule chp,ip,relaxed,fast-start,aic --report build/demo.html
+	@$(BIN)/hullprice clear example:demo --gap 1e-3 --rule chp,ip,chp-no-loss,fast-start,aic --report build/demo.html
 	@echo "The report is build/demo.html"
 
 test: $(VENV)/.dev

@@ -3,7 +3,18 @@
 import subprocess
 import sys
 
-from benchmarks import auctions, dispatch, grids, kernel, methods, prices, scale, startup, variants
+from benchmarks import (
+    auctions,
+    design,
+    dispatch,
+    grids,
+    kernel,
+    methods,
+    prices,
+    scale,
+    startup,
+    variants,
+)
 from benchmarks.measure import hullprice
 
 BENCHMARKS = {
@@ -16,6 +27,7 @@ BENCHMARKS = {
     "congested": grids.congested,
     "variants": variants.variants,
     "rules": prices.rules,
+    "no-loss": design.no_loss,
     "methods": methods.race,
     "horizons": methods.horizons,
     "dispatch-paper": dispatch.paper,
@@ -26,6 +38,7 @@ BENCHMARKS = {
     "dispatch-egret": dispatch.beside_egret,
     "scale": scale.scale,
     "auctions": auctions.auctions,
+    "week": design.week,
 }
 
 names = list(BENCHMARKS) if sys.argv[1:] == ["all"] else sys.argv[1:]

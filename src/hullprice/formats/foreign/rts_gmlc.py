@@ -220,7 +220,7 @@ class _Reader:
         column, low = heading(row.text("gen_uid")), row.number("pmin_mw")
         if not states or column not in states[0].cells:
             self._into.warnings.append(
-                "the source has no initial state, so thermal units begin on, at their minimum and free to stop; `batch --rolling` carries a state from day to day"
+                "the source has no initial state, so thermal units begin on, at their minimum and free to stop; only a run of days carries a state from one to the next"
             )
             return {"initially_on": True, "initial_output": low}
         hours = states[0].number(column)
