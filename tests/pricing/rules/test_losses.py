@@ -260,6 +260,24 @@ def test_van_vyve_against_a_grid_of_prices():
     assert sum(rate > 0.01 for rate in rates) >= 3
 
 
+def test_van_vyve_on_a_large_book_needs_no_contribution_where_ip_prices_leave_no_loss(cases):
+    result = cleared(hp.read(cases / "auctions/omie-2025-06-21"), "van-vyve")
+    marginal, part = result.pricing["ip"], result.pricing["van-vyve"]
+    assert [marginal.settlement.make_whole, part.settlement.make_whole] == approx([0, 0], abs=0.01)
+    hull = result.prices("chp")
+    assert (
+        np.linalg.norm(result.prices("van-vyve") - hull)
+        <= np.linalg.norm(result.prices("ip") - hull) + 1e-4
+    )
+
+
+def test_a_unit_that_had_to_run_may_lose_and_is_named():
+    market = hp.read("example:three-units")
+    forced = [who.replace(must_run=who.name == "U2") for who in market.participants]
+    part = cleared(market.replace(participants=forced), "chp-no-loss").pricing["chp-no-loss"]
+    assert part.mean_price == approx(10) and "U2 could not have stayed out" in part.notes[0]
+
+
 def test_a_side_payment_that_does_not_balance_is_found_by_the_audit():
     market = hp.read("example:three-units")
     data = hp.clear(market, ["zero-sum"]).to_dict()

@@ -31,6 +31,7 @@ def test_with_a_zone_for_each_bus_of_a_radial_grid_zonal_equals_nodal(seeds):
 
     for _, answer in studied(radial(random_market(seed, KINDS, "lines")) for seed in seeds):
         nodal, zonal, _ = answer.results.values()
+        assert "no bus has a zone" in answer.warnings[-1]
         for rule in ("chp", "ip"):
             assert zonal.prices(rule).to_numpy() == approx(nodal.prices(rule).to_numpy(), abs=1e-3)
         table = answer.frame().drop(columns="rule").set_index("market")

@@ -62,6 +62,10 @@ def _price(context: PricingContext, budget: Budget) -> RulePrices:
         else "the search was cut short"
     )
     notes = [f"{why}: {listed(losers)} still lose"] * bool(losers)
+    if len(forced := np.flatnonzero(~owed & (positions.profit(priced.prices) < -NEGLIGIBLE))):
+        notes.append(
+            f"{listed([context.problem.parties[k].name for k in forced])} could not have stayed out, and still lose"
+        )
     return replace(
         priced, method=search.method, status=search.status, iterations=iterations, rent_is_best=search.status == "optimal",
         details={"still_losing": losers}, notes=[*notes, *search.notes, *priced.notes],

@@ -24,9 +24,12 @@ def _price(context: PricingContext, budget: Budget) -> RulePrices:
     volume, count = np.abs(positions.energy).sum(axis=1), len(who)
     rows, program = multiplier_program(model, plan)
     # After the multipliers: the largest contribution a MWh, and what each pays in, which is negative for a loser.
+    # The rate is weighed by the whole volume, or the duals would be too small for the solver to see.
     free = np.full(count, np.inf)
     paid = Program.linear(
-        np.append(1.0, np.zeros(count)), np.append(0.0, -free), np.append(np.inf, free)
+        np.append(max(volume[who].sum(), 1.0), np.zeros(count)),
+        np.append(0.0, -free),
+        np.append(np.inf, free),
     )
     each = sparse.eye_array(count)
     conditions = sparse.block_array(

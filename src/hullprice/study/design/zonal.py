@@ -181,6 +181,9 @@ def _compared(market: Market, limits: dict[Border, Floats], results: dict[str, R
             if text not in market.warnings
         ),
     ]
+    warnings += ["no bus has a zone, so each is a zone of its own"] * (
+        not any(bus.zone for bus in market.buses)
+    )
     tables = {
         "markets": summary,
         "prices": prices,
