@@ -130,6 +130,8 @@ def test_an_outturn_by_year_month_and_day_is_averaged(tmp_path):
     (tmp_path / "wind.csv").write_text("\n".join(["Year,Month,Day,Period,wind", *rows]))
     answer = hp.two_settlements(market, tmp_path / "wind.csv", rules=["ip"], window=24)
     assert made(answer, "wind") == approx([10.5] * 24) and "their mean" in answer.warnings[0]
+    with pytest.raises(hp.InputError, match="gas: there is no value for period 1"):
+        hp.two_settlements(market, pd.DataFrame({"wind": [5] * 24, "gas": None}))
 
 
 @pytest.mark.parametrize(
@@ -142,7 +144,8 @@ def test_an_outturn_by_year_month_and_day_is_averaged(tmp_path):
             "buses, interfaces and reserves",
         ),
         (pd.DataFrame({"coal": [1, 2, 3, 4]}), "'coal' is no generator or bus"),
-        (pd.DataFrame({"load": [1, 2, 3]}), "differs at period 4"),
+        (pd.DataFrame({"load": [1, 2, 3]}), "no value for period 4"),
+        (pd.DataFrame({"load": [1, 2, 3, 4, 5]}), "runs to period 5"),
     ],
 )
 def test_an_outturn_that_does_not_fit_is_refused(actual, cause):

@@ -9,6 +9,7 @@ import numpy as np
 from hullprice.errors import InputError
 from hullprice.formats.beside.series import read_series
 from hullprice.formats.tables.sheets import Sheet, bare_heading
+from hullprice.formats.tables.timing import time_key
 from hullprice.market import Generator, Market
 from hullprice.market.participant import SINGLE_BUS
 from hullprice.market.record import suggest
@@ -23,9 +24,13 @@ class Outturn:
 
     def applied(self, market: Market) -> tuple[Market, list[str]]:
         """The market with these series in place of its own, and what was averaged or left out."""
-        series, remarks = read_series(self._for(market), "load", market)
+        sheet = self._for(market)
+        series, remarks = read_series(sheet, "load", market)
         plants = {who.name: who for who in market.participants if isinstance(who, Generator)}
         buses = {bus.name: bus for bus in market.all_buses()}
+        # A column with no values at all is a gap too, and not a wish to keep the day-ahead series.
+        columns = sheet.rows(time_key(sheet), exact=True)[0].columns
+        series = {name: {} for name in (*plants, *buses) if name in columns} | series
         for name, values in series.items():
             name = name or SINGLE_BUS
             if (name in plants) == (name in buses):
@@ -36,9 +41,11 @@ class Outturn:
                 )
                 raise InputError(f"{name!r} {why}")
             periods = range(1, market.periods + 1)
-            if wrong := set(periods).symmetric_difference(values):
+            if gap := next((t for t in periods if t not in values), None):
+                raise InputError(f"{name}: there is no value for period {gap}")
+            if len(values) > market.periods:
                 raise InputError(
-                    f"{name}: it should have a value for just the case's {market.periods} periods, but differs at period {min(wrong)}"
+                    f"{name}: it runs to period {max(values)}, and the case has {market.periods}"
                 )
             mw = [values[t] for t in periods]
             if name in buses:
