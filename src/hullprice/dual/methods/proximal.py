@@ -8,35 +8,54 @@ import numpy as np
 from hullprice.arrays import Floats
 from hullprice.dual.bundle import supergradient
 from hullprice.dual.cutting_plane_model import CuttingPlaneModel
-from hullprice.dual.master import Master, price_reach
+from hullprice.dual.master import Master, MasterSolution, price_reach
 from hullprice.dual.search import DualSearch
 from hullprice.formulation.coupling import Prices
 
 _PATIENCE = 8
 
 
-def proximal(search: DualSearch) -> Iterator[Prices]:
-    pool, length = search.pool, 0.2 * search.scale
-    stride = length / max(np.abs(supergradient(search, search.best)).max(initial=0.0), 1e-9)
-    seen: deque[Floats] = deque(maxlen=20)
-    while True:
+class NearbyModel:
+    """The model within a box a few steps wide. That rarely binds, and its linear program gives the bound and the limits."""
+
+    def __init__(self, search: DualSearch) -> None:
+        self._search, self._length = search, 0.2 * search.scale
+        self._seen: deque[Floats] = deque(maxlen=20)
+        self.first_stride = self._length / max(
+            np.abs(supergradient(search, search.best)).max(initial=0.0), 1e-9
+        )
+
+    def solve(self) -> tuple[MasterSolution, CuttingPlaneModel | None]:
+        """Its highest point; and the model itself, unless what is left to gain is too little for a QP to see."""
+        search, pool, centre = self._search, self._search.pool, self._search.best
         pool.add(search.last)
-        seen.append(search.last.convex)
-        centre = search.best
-        # A box a few steps wide rarely binds. Its linear program gives the bound and the limits.
-        radius = np.full(len(search.rows), 4 * length)
+        self._seen.append(search.last.convex)
+        radius = np.full(len(search.rows), 4 * self._length)
         reach = price_reach(centre.prices, radius)
         master = Master(search.responder, centre, pool.columns(centre, reach), reach)
         mix = master.solve(radius, radius, search.budget)
         search.offer(mix)
         pool.age(centre, master.columns.source, _PATIENCE)
-        step = None
-        if mix.value - centre.value > 10 * search.allowance:
-            step = CuttingPlaneModel(master, radius, length, seen).climb(stride, search.budget)
+        if mix.value - centre.value <= 10 * search.allowance:
+            return mix, None
+        return mix, CuttingPlaneModel(master, radius, self._length, self._seen)
+
+    def stepped(self, mix: MasterSolution, step: Floats) -> None:
+        self._search.shed(mix)
+        self._length = max(
+            np.abs(step).max(initial=0.0), self._length / 2, 1e-6 * self._search.scale
+        )
+
+
+def proximal(search: DualSearch) -> Iterator[Prices]:
+    nearby = NearbyModel(search)
+    stride = nearby.first_stride
+    while True:
+        mix, model = nearby.solve()
+        centre, step = mix.centre, model.climb(stride, search.budget) if model else None
         if step is None:
             step = mix.prices.multipliers - centre.prices.multipliers
         yield centre.prices.moved(step)
-        search.shed(mix)
+        nearby.stepped(mix, step)
         gain = search.last.value - centre.value
         stride *= 3.0 if gain > 0 else 0.8 if gain < centre.value - mix.value else 1.0
-        length = max(np.abs(step).max(initial=0.0), length / 2, 1e-6 * search.scale)
