@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from hullprice.runtime import Budget
 from hullprice.solver.duality import dual
-from hullprice.solver.faces import optimal_dual_steps, optimal_steps, without_noise
+from hullprice.solver.faces import directions, optimal_dual_steps, optimal_steps, without_noise
 from hullprice.solver.highs import Highs, Options
 from hullprice.solver.interior import solve_interior
 from hullprice.solver.lp_dive import lp_dive
@@ -26,6 +26,7 @@ __all__ = [
     "Solution",
     "Status",
     "WarmStart",
+    "directions",
     "dual",
     "optimal_dual_steps",
     "optimal_steps",

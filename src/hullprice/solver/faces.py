@@ -57,3 +57,16 @@ def without_noise(matrix: Sparse) -> Sparse:
     matrix.data[np.abs(matrix.data) <= 1e-9] = 0.0
     matrix.eliminate_zeros()
     return matrix
+
+
+def directions(program: Program, x: Floats, cost: Floats) -> Program:
+    """The steps from `x` that break no limit which binds there. They are bounded only against rounding."""
+    used = program.matrix @ x
+
+    def side(value: Floats, limit: Floats, free: float) -> Floats:
+        return np.where(np.abs(value - limit) <= 1e-6, 0.0, free)
+
+    return Program.linear(
+        cost, side(x, program.lower, -1e3), side(x, program.upper, 1e3), program.matrix,
+        side(used, program.row_lower, -np.inf), side(used, program.row_upper, np.inf),
+    )  # fmt: skip

@@ -16,7 +16,7 @@ from hullprice.pricing.rule import NotApplicable, Rule
 from hullprice.pricing.rule_prices import RulePrices
 from hullprice.pricing.rules.ip import marginal_prices
 from hullprice.runtime import Budget
-from hullprice.solver import Program, solve
+from hullprice.solver import Program, directions, solve
 
 _AT = 1e-6
 
@@ -77,16 +77,9 @@ def _marginal_costs(
     """What one MW less would save, and one more would cost, with the same commitment. Infinite where it cannot move."""
     stacked = model.problem.stack([party])
     program, x = stacked.program, plan.x[model.first[party] :][: stacked.program.size]
-    used = program.matrix @ x
-
-    def side(value: Floats, limit: Floats, free: float) -> Floats:
-        return np.where(np.abs(value - limit) <= _AT, 0.0, free)
-
-    # The directions that break no limit which binds. They are bounded only against rounding.
-    cone = Program.linear(
-        program.gradient(x) - stacked.revenue(prices), side(x, program.lower, -1e3), side(x, program.upper, 1e3),
-        program.matrix, side(used, program.row_lower, -np.inf), side(used, program.row_upper, np.inf),
-    ).fixing(program.integer, 0.0)  # fmt: skip
+    cone = directions(program, x, program.gradient(x) - stacked.revenue(prices)).fixing(
+        program.integer, 0.0
+    )
     less, same, more = (
         solve(cone.with_rows(stacked.supply[[0]], mw, mw), budget).objective
         for mw in np.array([[-1.0], [0.0], [1.0]])

@@ -13,7 +13,7 @@ from hullprice.problem.parties import Party, Problem, Role
 from hullprice.result.parts import Pricing
 from hullprice.result.wording import figure, runs
 from hullprice.runtime import Budget
-from hullprice.solver import Program, solve
+from hullprice.solver import directions, solve
 
 _USED = 1e-7
 _MOST_NAMED = 6
@@ -97,16 +97,8 @@ def _trades_off(
     """If a party could supply a little more or less at this place and earn the same, what else would change."""
     stacked, layout = problem.stack([party]), problem.layout
     program, revenue = stacked.program, stacked.revenue(prices.values)
-    used, slope = program.matrix @ x, program.gradient(x)
-
-    def side(value: Floats, limit: Floats, free: float) -> Floats:
-        return np.where(np.abs(value - limit) <= 10 * _USED, 0.0, free)
-
-    # The directions that break no limit which binds. They are bounded only against rounding.
-    cone = Program.linear(
-        slope - revenue, side(x, program.lower, -1e3), side(x, program.upper, 1e3), program.matrix,
-        side(used, program.row_lower, -np.inf), side(used, program.row_upper, np.inf),
-    )  # fmt: skip
+    slope = program.gradient(x)
+    cone = directions(program, x, slope - revenue)
     for mw in (np.full(1, -1.0), np.full(1, 1.0)):
         step = solve(cone.with_rows(stacked.supply[[place]], mw, mw), budget)
         if not step.objective <= 1e-4 * max(1.0, abs(prices.values.ravel()[place])):
