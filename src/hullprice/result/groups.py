@@ -81,11 +81,7 @@ def takings(
     for name, account in settlement.participants.items():
         both = np.array([account.profit, account.profit + extra[name]])
         totals[group(name)] = totals.get(group(name), 0.0) + both
-    rent = (
-        settlement.congestion_rent
-        + (settlement.loss_rent or 0.0)
-        + (settlement.dumping_rent or 0.0)
-    )
+    rent = settlement._rents
     paid = rent + sum(account.revenue for account in settlement.participants.values())
     return {
         **{name: (float(both[0]), float(both[1])) for name, both in totals.items()},

@@ -133,6 +133,10 @@ class Settlement(Record):
     loss_rent: float | None = None
     dumping_rent: float | None = None
 
+    @property
+    def _rents(self) -> float:
+        return self.congestion_rent + (self.loss_rent or 0.0) + (self.dumping_rent or 0.0)
+
 
 class ShadowPrice(Record):
     kind: Literal["line", "flow_limit", "interface", "link"]

@@ -1,3 +1,5 @@
+import signal
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,6 +8,7 @@ from random_markets import random_market
 from thorough import first
 
 import hullprice as hp
+from hullprice.study.design.two_settlements_answer import Ledger
 
 KINDS = ["thermal", "storage", "demand", "reserves"]
 
@@ -119,6 +122,15 @@ def test_each_day_begins_where_real_time_left_the_last():
     days = [day(), day().replace(start="2030-01-15T04:00")]
     answer = hp.two_settlements(days, days, rules=["ip"])
     assert answer.frames()["days"].cost.tolist() == approx([900 + 280 * 20, 280 * 20])
+
+
+def test_ctrl_c_keeps_the_days_that_are_done(monkeypatch):
+    add_day = Ledger.add_day
+    monkeypatch.setattr(
+        Ledger, "add_day", lambda *given: (add_day(*given), signal.raise_signal(signal.SIGINT))
+    )
+    answer = hp.two_settlements([day(), day()], [day(), day()], rules=["ip"], window=4)
+    assert list(answer.results) == ["day 1"] and "only the first 1 of its 2" in answer.warnings[0]
 
 
 def test_an_outturn_by_year_month_and_day_is_averaged(tmp_path):

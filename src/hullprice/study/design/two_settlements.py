@@ -13,7 +13,7 @@ from hullprice.clearing.request import Request
 from hullprice.clearing.run import run
 from hullprice.dispatch.model import FeasibleDispatch, UnitCommitmentModel
 from hullprice.dispatch.out_of_market.given import adopt
-from hullprice.errors import InputError
+from hullprice.errors import InputError, NoResultError
 from hullprice.formats.beside.dispatch import given_by
 from hullprice.formulation.layout import PriceLayout
 from hullprice.market import Market
@@ -44,40 +44,49 @@ def two_settlements(days: list[Day], windows: Windows, budget: Budget) -> Answer
     ledger, yesterday = Ledger(), None
     for day in days:
         _check(day.market, day.actual)
-    for day in days:
-        market, actual = (prepared(one, cut=True) for one in (day.market, day.actual))
-        if yesterday:
-            market, actual = (
-                restarted(one, yesterday.market, yesterday.schedules) for one in (market, actual)
-            )
-        ahead = day.ahead or run(market, day.request, budget.within(day.request.time_limit))
-        if ahead.dispatch is None:
-            raise InputError("the day-ahead result has no dispatch: use `clear`")
-        sold = _Books.of(market, given_by(ahead), budget)
-        later = replace(
-            day.request, rules=list(ahead.pricing), observed={}, warnings=(), lenient=True
-        )
-        yesterday = live = real_time(market, ahead, actual, later, windows, budget)
-        made = _Books.of(live.market, as_given(live.schedules), budget)
-        ledger.add_day(
-            day.request,
-            ahead,
-            live,
-            made.warnings(),
-            _deviations(ahead, live, actual.periods // market.periods),
-        )
-        best = BestProfits(made.model.problem, budget)
-        for rule, prices in live.prices.items():
-            part = ahead.pricing[rule]
-            own = (
-                _Books.of(market, given_by({"dispatch": part.dispatch.model_dump()}), budget)
-                if part.dispatch
-                else sold
-            )
-            ledger.add_rule(
-                day.request.name, rule, *_settled(part, own, made, prices, best.at(prices))
+    for count, day in enumerate(days):
+        try:
+            yesterday = _run_day(day, yesterday, windows, ledger, budget)
+        except NoResultError:
+            if not (count and budget.spent()):
+                raise
+            return ledger.answer(
+                f"it was interrupted, and has only the first {count} of its {len(days)} days"
             )
     return ledger.answer()
+
+
+def _run_day(
+    day: Day, yesterday: RealTime | None, windows: Windows, ledger: Ledger, budget: Budget
+) -> RealTime:
+    """The ledger gets the whole day, or none of it."""
+    market, actual = (prepared(one, cut=True) for one in (day.market, day.actual))
+    if yesterday:
+        market, actual = (
+            restarted(one, yesterday.market, yesterday.schedules) for one in (market, actual)
+        )
+    ahead = day.ahead or run(market, day.request, budget.within(day.request.time_limit))
+    if ahead.dispatch is None:
+        raise InputError("the day-ahead result has no dispatch: use `clear`")
+    sold = _Books.of(market, given_by(ahead), budget)
+    later = replace(day.request, rules=list(ahead.pricing), observed={}, warnings=(), lenient=True)
+    live = real_time(market, ahead, actual, later, windows, budget)
+    made = _Books.of(live.market, as_given(live.schedules), budget)
+    best, settled = BestProfits(made.model.problem, budget), {}
+    for rule, prices in live.prices.items():
+        part = ahead.pricing[rule]
+        own = _Books.of(market, as_given(part.dispatch.units), budget) if part.dispatch else sold
+        settled[rule] = _settled(part, own, made, prices, best.at(prices))
+    ledger.add_day(
+        day.request,
+        ahead,
+        live,
+        made.warnings(),
+        _deviations(ahead, live, actual.periods // market.periods),
+    )
+    for rule, (accounts, totals) in settled.items():
+        ledger.add_rule(day.request.name, rule, accounts, totals)
+    return live
 
 
 def _check(market: Market, actual: Market) -> None:
@@ -193,7 +202,7 @@ def _settled(
     sellers = [account for name, account in accounts.items() if name not in buyers]
     sums = {column: sum(account[column] for account in sellers) + 0.0 for column in ACCOUNT}
     uplifts = sums["day_ahead_uplift"] + sums["real_time_uplift"]
-    rent = totals.congestion_rent + (totals.loss_rent or 0.0) + (totals.dumping_rent or 0.0)
+    rent = totals._rents
     return accounts, {
         "cost": made.plan.cost * layout.money,
         "day_ahead": totals.load_payment,

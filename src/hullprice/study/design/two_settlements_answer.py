@@ -99,7 +99,7 @@ class Ledger:
         )
         self._totals.append((day, rule, totals))
 
-    def answer(self) -> Answer:
+    def answer(self, *warnings: str) -> Answer:
         by_rule: dict[str, list[list[float]]] = {}
         for _, rule, totals in self._totals:
             by_rule.setdefault(rule, []).append(list(totals.values()))
@@ -137,7 +137,7 @@ class Ledger:
         return Answer(
             words,
             kept,
-            list(dict.fromkeys(self._warnings)),
+            list(dict.fromkeys([*warnings, *self._warnings])),
             figures,
             self._results,
             "Two settlements",

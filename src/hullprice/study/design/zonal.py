@@ -124,7 +124,7 @@ def _compared(market: Market, limits: dict[Border, Floats], results: dict[str, R
                 sum(paid.get(who, 0.0) for who in sellers) + 0.0,
             ]
             gets = sum(totals.participants[who].revenue + beside[who] for who in sellers) + 0.0
-            rent = totals.congestion_rent + (totals.loss_rent or 0.0) + (totals.dumping_rent or 0.0)
+            rent = totals._rents
             cost = (
                 _dispatch(final).cost
                 if name == "zonal"
