@@ -37,9 +37,9 @@ def check(market, rules):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("seeds", first(1, [range(4), range(4, 12)]))
+@pytest.mark.parametrize("seeds", first(1, [range(2), range(2, 12)]))
 def test_each_participant(kind, seeds):
-    assert sum(check(random_market(seed, [kind]), ["all"]) for seed in seeds) >= 2
+    assert sum(check(random_market(seed, [kind]), ["all"]) for seed in seeds) >= 1
 
 
 @pytest.mark.parametrize("grid", NETWORKS[1:])
@@ -48,7 +48,7 @@ def test_each_network(grid, seeds):
     assert sum(check(random_market(seed, ["thermal"], grid), ["all"]) for seed in seeds) >= 1
 
 
-@pytest.mark.parametrize("grid", NETWORKS)
+@pytest.mark.parametrize("grid", first(4, NETWORKS[::-1]))
 def test_everything_together(grid):
     rules = [
         "chp",

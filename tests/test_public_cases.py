@@ -59,7 +59,7 @@ def test_hull_values(cases, expected, folder):
 
 @pytest.mark.parametrize(
     "folder",
-    first(3, ["egret/tiny_uc_9", "egret/tiny_uc_tc", "order-books/", "egret/test_case_1"]),
+    first(2, ["egret/tiny_uc_9", "egret/tiny_uc_tc", "order-books/", "egret/test_case_1"]),
 )
 def test_optimal_costs(cases, expected, folder):
     for name, answer in answers(expected, folder):
@@ -69,6 +69,7 @@ def test_optimal_costs(cases, expected, folder):
         assert hp.verify(market, result) == []
 
 
+@pytest.mark.thorough
 def test_egrets_case_with_every_ancillary_service(cases, expected):
     """Its hull prices take minutes, so only its dispatch is solved here."""
     problem = Problem(hp.read(cases / "egret/tiny_uc_1.json"))

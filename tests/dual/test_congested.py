@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 from pytest import approx
 from random_grids import random_grid
+from thorough import first
 
 import hullprice as hp
 from hullprice.price_sets import hull, polyhedron
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", first(3, range(8)))
 def test_enriched_proves_the_prices_that_other_means_find(seed, monkeypatch):
     market = random_grid(np.random.default_rng(seed), periods=12, units=8)
     result = hp.price(market)

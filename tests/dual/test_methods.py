@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 from random_markets import KINDS, random_market
+from thorough import first
 
 import hullprice as hp
 from hullprice.dual import cutting_plane_model
@@ -35,9 +36,10 @@ BUNDLES = ["boxstep", "proximal", "level", "dantzig-wolfe", "doubly-stabilised"]
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_every_method_reaches_the_worked_hull_values(method):
+@pytest.mark.parametrize("half", first(1, [0, 1]))
+def test_every_method_reaches_the_worked_hull_values(method, half):
     tolerance = 1e-3 if method.startswith("subgradient") else 1e-7
-    for name, hull in HULLS.items():
+    for name, hull in list(HULLS.items())[half::2]:
         chp = hp.price(hp.read(f"example:{name}"), method=method).pricing["chp"]
         assert chp.dual_value == approx(hull, rel=tolerance), name
         assert all(step.lower <= hull + 1e-6 <= (step.upper or hull) + 2e-6 for step in chp.trace)
@@ -51,7 +53,7 @@ def test_methods_agree_on_a_market_with_everything(method):
     assert found.dual_value == approx(hp.price(market).pricing["chp"].dual_value, rel=2e-6)
 
 
-@pytest.mark.parametrize("method", BUNDLES)
+@pytest.mark.parametrize("method", first(2, BUNDLES))
 def test_bundle_methods_on_public_cases(cases, expected, method):
     for name, key, options in [
         ("pglib-uc/ferc/2015-07-01_hw.json", "hull_paper_setting", (24, False, True)),

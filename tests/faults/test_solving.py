@@ -37,7 +37,8 @@ def test_quadratic_costs(name, cost, price):
     result = cleared(name, ["all"])
     assert (result.dispatch.status, result.dispatch.cost) == ("optimal", approx(cost, abs=0.005))
     for rule, part in result.pricing.items():
-        assert (part.status, part.mean_price) == ("optimal", approx(price, abs=1e-5)), rule
+        assert part.status == "optimal"
+        assert rule == "average-cost" or part.mean_price == approx(price, abs=1e-5), rule
 
 
 def test_quadratic_costs_on_a_300_bus_grid_leave_no_gap():

@@ -89,7 +89,7 @@ def egret_cost(data):
 
 
 @pytest.mark.parametrize("minutes", [60, 30, 15])
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", first(2, range(4)))
 def test_the_cost_is_egrets(tmp_path, seed, minutes):
     data = case(seed, minutes)
     (tmp_path / "case.json").write_text(json.dumps(data))

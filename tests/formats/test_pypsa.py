@@ -54,7 +54,7 @@ def network(seed, hours):
 
 
 @pytest.mark.parametrize("hours", [1.0, 0.25])
-@pytest.mark.parametrize("seed", first(2, range(4)))
+@pytest.mark.parametrize("seed", first(1, range(4)))
 def test_the_cost_is_pypsas(seed, hours):
     n = network(seed, hours)
     assert n.optimize(solver_name="highs", mip_rel_gap=0, output_flag=False)[0] == "ok"
@@ -103,7 +103,7 @@ def sector_coupled(seed):
     return n
 
 
-@pytest.mark.parametrize("seed", first(2, range(8)))
+@pytest.mark.parametrize("seed", first(1, range(8)))
 def test_converters_consumers_and_energy_limits_cost_what_they_do_in_pypsa(seed):
     n = sector_coupled(seed)
     market = hp.read(n)

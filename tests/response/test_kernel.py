@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from random_cases import pick, random_unit, reserve_products
+from thorough import first
 
 from hullprice.errors import InfeasibleError
 from hullprice.market import Market
@@ -61,7 +62,7 @@ def least_cost_of(problem, supply, on):
     return solve(program.fixing(status, on), Budget(), Options(presolve=False)).objective
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", first(12, range(24)))
 def test_kernel_equals_milp(seed, monkeypatch):
     # Long horizons price starts in two other ways.
     for limit in ("_MOST_PAIRS", "_LONGEST_SUM")[: seed % 3]:

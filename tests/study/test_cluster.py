@@ -91,6 +91,7 @@ def test_a_cluster_that_loses_a_worker_and_restarts_gives_the_local_table(batch,
     assert rows(tmp_path / "cluster/results.csv") == rows(tmp_path / "local/results.csv")
 
 
+@pytest.mark.thorough
 def test_a_lost_scheduler_leaves_the_table(batch, tmp_path):
     cluster, process = batch
     cluster.down()

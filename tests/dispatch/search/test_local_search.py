@@ -1,6 +1,7 @@
 import pytest
 from mixed_markets import mixed_market
 from pytest import approx
+from thorough import first
 
 import hullprice as hp
 from hullprice.clearing.known_prices import multipliers
@@ -87,7 +88,9 @@ def test_the_search_and_its_bound_agree_with_the_whole_milp(name, monkeypatch):
     assert hp.verify(market, result) == []
 
 
-@pytest.mark.parametrize("name", ["units", "network and storage", "capped and offline reserve"])
+@pytest.mark.parametrize(
+    "name", first(1, ["network and storage", "units", "capped and offline reserve"])
+)
 def test_the_path_for_very_large_markets_gives_exact_marginal_prices(name, monkeypatch):
     market = MARKETS[name]()
     least = hp.clear(market, gap=0).dispatch.cost

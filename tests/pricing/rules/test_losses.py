@@ -260,6 +260,7 @@ def test_van_vyve_against_a_grid_of_prices():
     assert sum(rate > 0.01 for rate in rates) >= 3
 
 
+@pytest.mark.thorough
 def test_van_vyve_on_a_large_book_needs_no_contribution_where_ip_prices_leave_no_loss(cases):
     result = cleared(hp.read(cases / "auctions/omie-2025-06-21"), "van-vyve")
     marginal, part = result.pricing["ip"], result.pricing["van-vyve"]

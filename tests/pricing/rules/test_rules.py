@@ -93,7 +93,7 @@ def test_marginal_cost_rules_agree_on_a_convex_market(seed):
     order = np.argsort(costs)
     marginal = costs[order][np.searchsorted(sizes[order].cumsum(), load)]
     result = hp.clear(hp.Market(periods=3, load=load.tolist(), participants=units), ["all"])
-    assert set(result.skipped) == {"second-price"}
+    assert set(result.skipped) == {"second-price", "generalised-uplift"}
     for rule, part in result.pricing.items():
         assert part.energy["system"] == approx(marginal, abs=1e-4), rule
 

@@ -38,7 +38,7 @@ def test_with_a_zone_for_each_bus_of_a_radial_grid_zonal_equals_nodal(seeds):
         assert table.loc["zonal"].to_numpy() == approx(table.loc["nodal"].to_numpy(), abs=0.1)
 
 
-@pytest.mark.parametrize("grid", ["lines", "outages", "losses", "interface", "links"])
+@pytest.mark.parametrize("grid", first(3, ["outages", "losses", "interface", "lines", "links"]))
 @pytest.mark.parametrize("seeds", first(1, [range(2), range(2, 15)]))
 def test_the_redispatch_respects_the_grid_and_money_balances(grid, seeds):
     markets = (
