@@ -172,10 +172,16 @@ def catch_interrupt(budget: Budget, terminate: bool = False) -> Iterator[None]:
         yield
         return
 
+    stopping = False
+
     def stop(number: int, _: object) -> None:
+        nonlocal stopping
         if number == signal.SIGINT and budget.interrupt.is_set():
             raise KeyboardInterrupt
-        budget.interrupt.set()
+        # A second signal can come while this holds the event's lock, and would wait on it for ever.
+        if not stopping:
+            stopping = True
+            budget.interrupt.set()
 
     numbers = [signal.SIGINT, signal.SIGTERM] if terminate else [signal.SIGINT]
     previous = {number: signal.signal(number, stop) for number in numbers}

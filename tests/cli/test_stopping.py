@@ -3,6 +3,7 @@
 import itertools
 import signal
 import sys
+import threading
 
 import pytest
 from terminal import on_a_terminal
@@ -11,7 +12,7 @@ import hullprice as hp
 from hullprice.clearing import pricing_step
 from hullprice.cli import progress
 from hullprice.dual import master
-from hullprice.runtime import Budget, Progress, Stopped
+from hullprice.runtime import Budget, Progress, Stopped, catch_interrupt
 from hullprice.solver import Solution, Status
 
 
@@ -92,6 +93,20 @@ def test_a_signal_keeps_the_best_result(tmp_path, signals):
         assert "best so far" in "".join(screen)
     assert process.returncode == 0
     assert hp.read_result(tmp_path / "out.json").pricing["chp"].status == "interrupted"
+
+
+def test_a_signal_that_comes_while_another_is_handled_does_not_take_its_lock():
+    class Interrupt(threading.Event):
+        def set(self):
+            entries.append(self)
+            if len(entries) == 1:
+                signal.raise_signal(signal.SIGTERM)
+            super().set()
+
+    entries, budget = [], Budget(interrupt=Interrupt())
+    with catch_interrupt(budget, terminate=True):
+        signal.raise_signal(signal.SIGTERM)
+    assert budget.spent() and len(entries) == 1
 
 
 def test_prices_are_kept_when_there_is_no_time_left_for_the_best_rent(monkeypatch):
