@@ -3,6 +3,8 @@
 import shutil
 from pathlib import Path
 
+import pytest
+
 import hullprice
 
 THREADS = """
@@ -25,6 +27,7 @@ def test_several_threads_may_make_the_first_call(start):
     assert out.strip() == "{22.5}", err
 
 
+@pytest.mark.thorough
 def test_with_nowhere_to_keep_the_kernel_it_is_compiled_anew(shell, tmp_path):
     # A file where each folder should be stops even a user who may write anywhere.
     copy = tmp_path / "site" / "hullprice"

@@ -120,7 +120,7 @@ def test_approximate_elmp(cases):
 
 
 @pytest.mark.parametrize("suffix", ["", "_with_minimum"])
-@pytest.mark.parametrize("offset", first(1, range(5)))
+@pytest.mark.parametrize("offset", first(1, range(10)))
 def test_scarf(cases, suffix, offset):
     market = hp.read("example:scarf")
     *others, last = market.participants
@@ -128,7 +128,7 @@ def test_scarf(cases, suffix, offset):
     with (cases / "worked/scarf-expected.csv").open() as file:
         rows = list(csv.DictReader(file))
     assert len(rows) == 161
-    for row in rows[offset::5]:
+    for row in rows[offset::10]:
         result = hp.clear(market.replace(load=float(row["load"])), ["chp", "semi-lagrangian"])
         assert result.dispatch.cost == approx(float(row[f"cost{suffix}"]))
         assert result.pricing["semi-lagrangian"].mean_price == approx(

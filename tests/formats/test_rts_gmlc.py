@@ -92,6 +92,7 @@ def test_it_needs_one_of_its_days(source, date, cause):
         hp.read(source, date=date)
 
 
+@pytest.mark.thorough
 def test_a_run_of_days_beside_the_published_prices(source, shell, tmp_path):
     ran = shell(
         "batch", source, "--rolling", "--date", "2020-07-05:2020-07-06", "--look-ahead", 4, "--gap", 0.01,

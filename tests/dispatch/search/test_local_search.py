@@ -75,7 +75,7 @@ MARKETS = {
 }
 
 
-@pytest.mark.parametrize("name", MARKETS)
+@pytest.mark.parametrize("name", first(3, MARKETS))
 def test_the_search_and_its_bound_agree_with_the_whole_milp(name, monkeypatch):
     market = MARKETS[name]()
     least = hp.clear(market, gap=0).dispatch.cost
