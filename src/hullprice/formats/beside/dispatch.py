@@ -1,6 +1,6 @@
 """A dispatch from elsewhere: a table, or an earlier result."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
@@ -86,16 +86,25 @@ def dispatch_to_replay(result: Result | str | PathLike[str]) -> Dispatch:
 
 
 def given_by(result: Result | dict[str, Any], source: str = "the dispatch") -> GivenDispatch:
-    dispatch = (result.to_dict() if isinstance(result, Result) else result).get("dispatch")
-    if not isinstance(dispatch, dict):
+    dispatch = result.dispatch if isinstance(result, Result) else result.get("dispatch")
+    if isinstance(dispatch, dict):
+        dispatch = _Schedules.parse(
+            {k: v for k, v in dispatch.items() if k in _Schedules.model_fields}, "dispatch"
+        )
+    if not isinstance(dispatch, Dispatch | _Schedules):
         raise InputError(
             "it holds no dispatch: write one with `hullprice clear --json`", source=source
         )
-    schedules = _Schedules.parse(
-        {k: v for k, v in dispatch.items() if k in _Schedules.model_fields}, "dispatch"
-    )
-    values = {name: {"output": order.by_period()} for name, order in schedules.orders.items()}
-    for name, unit in schedules.units.items():
+    return as_given(dispatch.units, dispatch.orders, source)
+
+
+def as_given(
+    units: Mapping[str, Schedule],
+    orders: Mapping[str, Acceptance] | None = None,
+    source: str = "the dispatch",
+) -> GivenDispatch:
+    values = {name: {"output": order.by_period()} for name, order in (orders or {}).items()}
+    for name, unit in units.items():
         series: dict[str, Sequence[float]] = {
             "output": unit.output,
             "on": unit.on or [],

@@ -10,7 +10,7 @@ from hullprice.audit.prices import every_price
 from hullprice.clearing.request import Request
 from hullprice.clearing.run import run
 from hullprice.errors import HullpriceError, during
-from hullprice.formats.beside.dispatch import given_by
+from hullprice.formats.beside.dispatch import as_given
 from hullprice.market import Market, Participant, ThermalUnit
 from hullprice.market.market import between
 from hullprice.market.values import MW_TOLERANCE, at
@@ -195,9 +195,3 @@ def _part(schedule: Schedule, span: slice) -> Schedule:
 
 def _joined(before: Schedule | None, after: Schedule) -> Schedule:
     return after if before is None else _mapped(lambda a, b: a + b, before, after)
-
-
-def as_given(schedules: dict[str, Schedule]) -> GivenDispatch:
-    return given_by(
-        {"dispatch": {"units": {name: one.model_dump() for name, one in schedules.items()}}}
-    )

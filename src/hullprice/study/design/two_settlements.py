@@ -14,7 +14,7 @@ from hullprice.clearing.run import run
 from hullprice.dispatch.model import FeasibleDispatch, UnitCommitmentModel
 from hullprice.dispatch.out_of_market.given import adopt
 from hullprice.errors import InputError, NoResultError
-from hullprice.formats.beside.dispatch import given_by
+from hullprice.formats.beside.dispatch import as_given, given_by
 from hullprice.formulation.layout import PriceLayout
 from hullprice.market import Market
 from hullprice.pricing.losses import Positions
@@ -25,7 +25,7 @@ from hullprice.result.answer import Answer
 from hullprice.result.given import GivenDispatch
 from hullprice.result.parts import Pricing
 from hullprice.runtime import Budget
-from hullprice.study.design.real_time import RealTime, Windows, as_given, real_time
+from hullprice.study.design.real_time import RealTime, Windows, real_time
 from hullprice.study.design.two_settlements_answer import ACCOUNT, Ledger
 from hullprice.study.horizon import prepared, restarted
 
