@@ -65,13 +65,16 @@ class UnitCommitmentModel:
                 elif isinstance(problem.parties[k].data, Order | BlockFamily):
                     costs[k] = 0.0
                 else:
-                    alone, nothing = problem.stack([k]), np.zeros(problem.layout.size)
-                    costs[k] = solve(
-                        alone.program.with_rows(alone.supply, nothing, nothing), budget
-                    ).objective
-                    budget.check()
+                    costs[k] = self.cost_of_nothing(k, budget)
             self._staying_out = costs
         return self._staying_out
+
+    def cost_of_nothing(self, party: int, budget: Budget) -> float:
+        """The least that it costs a party to supply nothing, by its own program; infinite if it cannot."""
+        alone, nothing = self.problem.stack([party]), np.zeros(self.problem.layout.size)
+        cost = solve(alone.program.with_rows(alone.supply, nothing, nothing), budget).objective
+        budget.check()
+        return cost
 
     def report(self, party: int, x: Floats) -> dict[str, Floats]:
         mine = x[self.first[party] :]

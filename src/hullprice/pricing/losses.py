@@ -10,7 +10,6 @@ from hullprice.formulation.coupling import Prices
 from hullprice.formulation.stacked import StackedModel
 from hullprice.problem.parties import Role
 from hullprice.runtime import Budget
-from hullprice.solver import solve
 
 # Fewer MW than this are the solver's rounding, and no price could pay for them.
 _NOTHING = 1e-6
@@ -67,16 +66,10 @@ def idle_for_nothing(stacked: StackedModel, parties: int) -> Bools:
 
 def could_stay_out(model: UnitCommitmentModel, asked: Bools, budget: Budget) -> Bools:
     """Of these parties, those that could be off throughout; or, having no such choice, could supply nothing at no cost."""
-    problem = model.problem
     chooses = model.stacked.by_party(1.0 * model.program.integer, len(asked)) > 0
     free = np.where(
         chooses, np.isfinite(model.staying_out(budget)), idle_for_nothing(model.stacked, len(asked))
     )
-    nothing = np.zeros(problem.layout.size)
     for k in np.flatnonzero(asked & ~chooses & ~free).tolist():
-        alone = problem.stack([k])
-        free[k] = (
-            solve(alone.program.with_rows(alone.supply, nothing, nothing), budget).objective <= 1e-9
-        )
-        budget.check()
+        free[k] = model.cost_of_nothing(k, budget) <= 1e-9
     return asked & free
