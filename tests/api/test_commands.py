@@ -4,18 +4,13 @@ import json
 
 import pandas as pd
 import pytest
+from untimed import untimed
 
 import hullprice as hp
 from hullprice.cli import app
 from hullprice.result.tables import cell_text
 
 CASE, SMALL = "example:template", "example:three-units"
-
-
-def untimed(data):
-    if isinstance(data, dict):
-        return {key: untimed(value) for key, value in data.items() if key != "seconds"}
-    return [untimed(value) for value in data] if isinstance(data, list) else data
 
 
 def same_table(path, frame):

@@ -3,6 +3,7 @@ import threading
 import time
 
 import pytest
+from untimed import untimed
 
 import hullprice as hp
 from hullprice.clearing import run, timetable
@@ -12,12 +13,6 @@ from hullprice.dispatch.search.incumbent import GapTarget
 from hullprice.dispatch.search.lanes import Job, Lanes
 from hullprice.pricing.rules import semi_lagrangian
 from hullprice.runtime import Budget
-
-
-def untimed(data):
-    if isinstance(data, dict):
-        return {key: untimed(value) for key, value in data.items() if key != "seconds"}
-    return [untimed(value) for value in data] if isinstance(data, list) else data
 
 
 def large():
