@@ -65,9 +65,7 @@ def check(seed):
     chp, close = result.pricing["chp"], {"rel": 1e-7, "abs": 1e-3 * rate}
     assert result.dispatch.status == "optimal"
     # A penalty that is paid, and a rule that is given a time limit of its own, are not faults.
-    assert not [w for w in result.warnings if "MWh of" not in w and "practical up to" not in w], (
-        result.warnings
-    )
+    assert set(result.warning_kinds) <= {"penalty", "limit"}, result.warnings
     for rule, part in result.pricing.items():
         assert (part.status, part.unique is None) == ("optimal", False), (rule, part.notes)
     if oracle:
@@ -175,7 +173,7 @@ def _has_ranges(market, result, rate, rng):
         tie_break="nearest",
         reference=77.0 * rate,
     )
-    assert not [w for w in ranged.warnings if "MWh of" not in w], ranged.warnings
+    assert set(ranged.warning_kinds) <= {"penalty"}, ranged.warnings
     for rule, part in ranged.pricing.items():
         (span,) = part.ranges
         low, high = (

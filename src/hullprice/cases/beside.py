@@ -16,6 +16,7 @@ from hullprice.formats.frames import as_sheet
 from hullprice.formats.results import read_result
 from hullprice.formats.tables.sheets import Sheet
 from hullprice.market import Market
+from hullprice.result.alerts import Kind, about, alert
 
 File = str | os.PathLike[str]
 # Prices that may be of any day.
@@ -59,7 +60,7 @@ class SideFiles:
                 with reading(label if isinstance(file, Sheet) else file):
                     table = file if isinstance(file, Sheet) else Path(file)
                     changes[field.name], remarks = _read(field.name, table, market, request, case)
-                warnings += [f"{label}: {remark}" for remark in remarks]
+                warnings += [about(label, remark, Kind.TABLE) for remark in remarks]
         return replace(request, **changes, warnings=tuple(warnings))
 
 
@@ -98,7 +99,10 @@ def _read(
     if guess and last > market.periods:
         remarks = [
             *remarks,
-            f"it runs to period {last}, and only the case's {market.periods} are used",
+            alert(
+                Kind.OTHER_PERIODS,
+                f"it runs to period {last}, and only the case's {market.periods} are used",
+            ),
         ]
     if field == "observed":
         return series, remarks

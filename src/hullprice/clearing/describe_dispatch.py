@@ -12,6 +12,7 @@ from hullprice.formulation.stacked import StackedModel
 from hullprice.market import CurveOrder
 from hullprice.market.values import MW_TOLERANCE, at
 from hullprice.problem.parties import Problem, Role
+from hullprice.result.alerts import Kind, alert
 from hullprice.result.parts import RATIO_REPORT, RESERVE_REPORT, Breach, Dispatch
 from hullprice.result.tables import cell_text
 
@@ -127,7 +128,8 @@ def breach_warnings(found: list[Breach], subject: str, hours: float) -> Iterator
     for kind in dict.fromkeys(breach.kind for breach in found):
         mine = [breach for breach in found if breach.kind == kind]
         worst = max(mine, key=lambda breach: breach.mw)
-        yield (
+        yield alert(
+            Kind.PENALTY,
             f"{subject} has {sum(b.mw for b in mine) * hours:,.6g} MWh of {kind.replace('_', ' ')}, at a "
-            f"penalty of {cell_text(sum(b.cost for b in mine))}; the worst is {worst.mw:,.6g} MW at {worst.name} in period {worst.period}"
+            f"penalty of {cell_text(sum(b.cost for b in mine))}; the worst is {worst.mw:,.6g} MW at {worst.name} in period {worst.period}",
         )

@@ -11,6 +11,7 @@ from hullprice.market.record import suggest
 from hullprice.pricing.context import PricingContext
 from hullprice.pricing.rule_prices import RulePrices
 from hullprice.pricing.rules import chp
+from hullprice.result.alerts import Kind, alert
 from hullprice.result.parts import PriceRange
 from hullprice.runtime import Budget, Progress
 
@@ -47,7 +48,7 @@ def break_tie(
     try:
         chosen = chp.break_tie(context, priced, reference, budget)
     except NoResultError as error:
-        return priced, [f"the tie-break was not applied: {error}"]
+        return priced, [alert(Kind.MISSING, f"the tie-break was not applied: {error}")]
     return replace(chosen, details={"tie_break": request.tie_break}), []
 
 
@@ -68,5 +69,5 @@ def find_ranges(
             )
             ranges.append(PriceRange(name=name, period=period + 1, low=low, high=high))
     except NoResultError as error:
-        return ranges, [f"some ranges of rule {rule} are missing: {error}"]
+        return ranges, [alert(Kind.MISSING, f"some ranges of rule {rule} are missing: {error}")]
     return ranges, []

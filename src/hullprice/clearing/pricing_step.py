@@ -20,6 +20,7 @@ from hullprice.pricing.rule import Rule
 from hullprice.pricing.rule_prices import RulePrices
 from hullprice.pricing.setters.by_period import all_setters
 from hullprice.pricing.settlement import consumption, settle
+from hullprice.result.alerts import Kind, alert
 from hullprice.result.parts import Pricing
 from hullprice.runtime import Budget, Progress
 
@@ -61,7 +62,7 @@ def price_by(
                 context.responder, priced.mix, budget
             )
         except NoResultError as error:
-            warnings.append(f"the upper bound has no certificate: {error}")
+            warnings.append(alert(Kind.MISSING, f"the upper bound has no certificate: {error}"))
         else:
             if not settles:
                 warnings += breach_warnings(

@@ -17,6 +17,7 @@ from hullprice.pricing.rule import NotApplicable, Rule
 from hullprice.pricing.rules import RULES
 from hullprice.problem.parties import Problem
 from hullprice.result import Result
+from hullprice.result.alerts import Kind, alert
 from hullprice.result.parts import Dispatch, Pricing
 from hullprice.runtime import Budget, Stopped
 
@@ -44,8 +45,13 @@ class Clearing:
         self._dispatch: Dispatch | None = None
         self._pricing: dict[str, Pricing] = {}
         self._skipped: dict[str, str] = {}
-        self._warnings = [*market.warnings, *request.warnings] + [
-            f"the {what} to period {last}, and only the case's {market.periods} are used"
+        self._warnings: list[str] = [alert(Kind.CASE, text) for text in market.warnings]
+        self._warnings += request.warnings
+        self._warnings += [
+            alert(
+                Kind.OTHER_PERIODS,
+                f"the {what} to period {last}, and only the case's {market.periods} are used",
+            )
             for what, series in (
                 ("observed prices run", request.observed),
                 ("forecast runs", request.forecast),
@@ -78,7 +84,7 @@ class Clearing:
                 self.context, self._request, self._forecast, self._time.dispatch()
             )
         except NoResultError as error:
-            self._warnings.append(f"there is no dispatch: {error}")
+            self._warnings.append(alert(Kind.MISSING, f"there is no dispatch: {error}"))
             if "chp" in self._request.chosen():
                 self._price(RULES["chp"], self._time.budget)
                 error.partial = self._assembled()
@@ -96,9 +102,8 @@ class Clearing:
             if why and not named:
                 raise NotApplicable(f"{why}; name it to run it anyway")
             if why and self._request.time_limit is None:
-                self._warnings.append(
-                    f"rule {rule.name} is given about {TRIAL_WORK:g} s of work, unless a time limit says otherwise: {why}"
-                )
+                limited = f"rule {rule.name} is given about {TRIAL_WORK:g} s of work, unless a time limit says otherwise: {why}"
+                self._warnings.append(alert(Kind.LIMIT, limited))
                 budget = budget.allowing(TRIAL_WORK)
             elif rule.impractical and not named:
                 budget = budget.allowing(TRIAL_WORK)
@@ -125,9 +130,8 @@ class Clearing:
             dispatch=self._dispatch,
             pricing=self._pricing,
             skipped=self._skipped,
-            warnings=self._warnings,
             notes=self.context.responder.notes,
-        )
+        )._warned(*self._warnings)
 
 
 def run(market: Market, request: Request, budget: Budget) -> Result:

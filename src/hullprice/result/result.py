@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from hullprice.errors import InputError
 from hullprice.market.record import Record
 from hullprice.result import groups, notebook
+from hullprice.result.alerts import Kind, alert, kind_of
 from hullprice.result.figures.catalogue import Catalogue, main_rule
 from hullprice.result.figures.style import as_plotly, chosen
 from hullprice.result.parts import CaseInfo, Dispatch, Pricing
@@ -37,6 +38,8 @@ class Result(Record):
         Rules that gave no prices, each with its reason.
     warnings : list of str
         What a reader left out, and any penalty that was paid.
+    warning_kinds : list of str
+        The kind of each warning.
     notes : list of str
         Who needed the slower response.
     """
@@ -47,6 +50,7 @@ class Result(Record):
     pricing: dict[str, Pricing]
     skipped: dict[str, str] = {}
     warnings: list[str] = []
+    warning_kinds: list[str] = []
     notes: list[str] = []
 
     def to_dict(self) -> dict[str, Any]:
@@ -222,22 +226,40 @@ class Result(Record):
         Returns
         -------
         list of str
-            The warnings, each step that a limit cut short, and each rule that was skipped.
+            The warnings, each step that a limit cut short, and each rule that was skipped. Each has an
+            attribute `kind`.
         """
         return self._cautions() + [
-            f"rule {rule} was skipped: {why}" for rule, why in self.skipped.items()
+            alert(Kind.MISSING, f"rule {rule} was skipped: {why}")
+            for rule, why in self.skipped.items()
         ]
 
     def _cautions(self) -> list[str]:
         """The alerts that are about the figures given."""
-        alerts = list(self.warnings)
         steps = {f"rule {rule}": part.status for rule, part in self.pricing.items()}
         if self.dispatch:
             steps["the dispatch"] = self.dispatch.status
-        for step, status in steps.items():
-            if status in _CUT_SHORT:
-                alerts.append(f"{step} {_CUT_SHORT[status]}: this is the best so far, not proven")
-        return alerts
+        return self._warnings() + [
+            alert(Kind.LIMIT, f"{step} {_CUT_SHORT[status]}: this is the best so far, not proven")
+            for step, status in steps.items()
+            if status in _CUT_SHORT
+        ]
+
+    def _warnings(self) -> list[str]:
+        """The warnings with their kinds, which earlier releases did not write."""
+        known = len(self.warning_kinds) == len(self.warnings)
+        kinds = self.warning_kinds if known else [Kind.OTHER] * len(self.warnings)
+        return list(map(alert, kinds, self.warnings))
+
+    def _warned(self, *more: str) -> "Result":
+        """A copy with these further warnings."""
+        told = [*self._warnings(), *more]
+        return self.model_copy(
+            update={
+                "warnings": list(map(str, told)),
+                "warning_kinds": [str(kind_of(text)) for text in told],
+            }
+        )
 
     def _dispatch_of(self, rule: str | None) -> Dispatch | None:
         return (

@@ -16,6 +16,7 @@ from hullprice.formats.results import json_text
 from hullprice.market import Market
 from hullprice.market.market import between
 from hullprice.result import Result
+from hullprice.result.alerts import Kind, about, kind_of
 from hullprice.result.given import GivenDispatch
 from hullprice.runtime import Budget
 from hullprice.study.batch import Ledger
@@ -109,7 +110,5 @@ def _clear(market: Market, day: Day, budget: Budget) -> Result:
     result = run(
         between(market, 0, day.periods), replace(day.request, dispatch=GivenDispatch(kept)), budget
     )
-    cut_short = [
-        f"with its look-ahead, {alert}" for alert in longer.alerts() if alert not in longer.warnings
-    ]
-    return result.model_copy(update={"warnings": [*result.warnings, *cut_short]})
+    cut_short = [text for text in longer.alerts() if kind_of(text) == Kind.LIMIT]
+    return result._warned(*(about("with its look-ahead", text) for text in cut_short))

@@ -8,10 +8,10 @@ from math import ceil, floor
 from hullprice.errors import InputError
 from hullprice.formats.tables.timing import HOUR, Convention, Span
 from hullprice.market.clock import first_moment, later, local
+from hullprice.result.alerts import Kind, alert
 
 # Of a period: less than this is the rounding of a time to the second.
 _SLIVER = 1e-3
-OUTSIDE = "values outside the case's periods were not used"
 
 
 @dataclass(frozen=True)
@@ -120,8 +120,10 @@ class Alignment:
         return means
 
     def told(self) -> list[str]:
-        outside = [f"{OUTSIDE} ({self.outside:,})"] * bool(self.outside)
-        return [*self.remarks, *outside]
+        if not self.outside:
+            return list(self.remarks)
+        unused = f"values outside the case's periods were not used ({self.outside:,})"
+        return [*self.remarks, alert(Kind.OTHER_PERIODS, unused)]
 
     def time_of(self, period: int) -> str:
         return later(self.origin, self.horizon.step * (period - 1)).isoformat()

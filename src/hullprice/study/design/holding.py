@@ -40,4 +40,4 @@ def held_if_possible(
         return clear(holding(market, statuses))
     result = clear(market)
     released = "no dispatch keeps the slow units' commitments, so they were freed"
-    return result.model_copy(update={"warnings": [*result.warnings, released]})
+    return result._warned(released)

@@ -16,6 +16,7 @@ from hullprice.market.market import between
 from hullprice.market.values import MW_TOLERANCE, at
 from hullprice.problem.parties import Problem
 from hullprice.result import Result
+from hullprice.result.alerts import Kind, about, kind_of
 from hullprice.result.given import GivenDispatch
 from hullprice.result.parts import Schedule
 from hullprice.runtime import Budget, Progress
@@ -99,9 +100,9 @@ def real_time(
             prices.setdefault(rule, []).append(every_price(problem, part)[0][:, :kept])
         # A penalty in a period that is not kept may never be paid.
         warnings += [
-            f"from period {first + 1}: {text}"
+            about(f"from period {first + 1}", text)
             for text in result.alerts()
-            if text not in rest.warnings and "MWh of" not in text
+            if kind_of(text) not in (Kind.CASE, Kind.PENALTY)
         ]
         units = result.dispatch.units
         done = {

@@ -8,9 +8,9 @@ from hullprice.arrays import Floats
 from hullprice.clearing.observed import observations
 from hullprice.clearing.request import Request
 from hullprice.errors import NoResultError
-from hullprice.formats.tables.alignment import OUTSIDE
 from hullprice.formulation.layout import PriceLayout
 from hullprice.result import Result
+from hullprice.result.alerts import Kind, about, alert, kind_of
 from hullprice.result.answer import Answer
 from hullprice.result.figures.studies import stacked_bars
 from hullprice.result.figures.style import Figure, axis, figure, line, money, short
@@ -50,10 +50,10 @@ class Ledger:
         self._results[day] = ahead
         told = [*ahead.alerts(), *live.warnings, *penalties]
         # A table of observed prices is for all the days, so each leaves most of it unused.
-        told = [text for text in told if OUTSIDE not in text]
+        said = (Kind.OTHER_PERIODS, Kind.CASE)
         self._warnings += [
-            *market.warnings,
-            *(f"{day}: {text}" for text in told if text not in market.warnings),
+            *(alert(Kind.CASE, text) for text in market.warnings),
+            *(about(day, text) for text in told if kind_of(text) not in said),
         ]
         self._dispatch.rows.extend(
             [day, name, t, *pair]

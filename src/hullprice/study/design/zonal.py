@@ -15,6 +15,7 @@ from hullprice.formats.beside.dispatch import given_by
 from hullprice.market import Market
 from hullprice.problem.parties import Problem
 from hullprice.result import Result, groups
+from hullprice.result.alerts import Kind, about, alert, kind_of
 from hullprice.result.answer import Answer
 from hullprice.result.figures.studies import stacked_bars
 from hullprice.result.figures.style import money
@@ -173,12 +174,12 @@ def _compared(market: Market, limits: dict[Border, Floats], results: dict[str, R
         _ZONAL_ONLY,
     ]
     warnings = [
-        *market.warnings,
+        *(alert(Kind.CASE, text) for text in market.warnings),
         *(
-            f"{name}: {text}"
+            about(name, text)
             for name, one in results.items()
             for text in one.alerts()
-            if text not in market.warnings
+            if kind_of(text) != Kind.CASE
         ),
     ]
     warnings += ["no bus has a zone, so each is a zone of its own"] * (
