@@ -7,8 +7,8 @@ import numpy as np
 
 from hullprice.errors import InputError
 from hullprice.market import Demand, Generator, Market, Participant, Storage, ThermalUnit
+from hullprice.market.copies import one_by_one
 from hullprice.market.orders import Order
-from hullprice.market.plants import Plant
 from hullprice.market.record import Record, series_fields
 from hullprice.market.values import at, spread
 from hullprice.result.parts import Schedule
@@ -58,15 +58,6 @@ def prepared(market: Market, cut: bool) -> Market:
             )
         participants.append(who)
     return one_by_one(market.replace(participants=participants))
-
-
-def one_by_one(market: Market) -> Market:
-    """Each of several identical plants under the name by which it is settled."""
-    participants: list[Participant] = []
-    for who in market.participants:
-        copies = who.copy_names() if isinstance(who, Plant) and who.count > 1 else []
-        participants += [who.replace(name=name, count=1) for name in copies] or [who]
-    return market.replace(participants=participants)
 
 
 def spliced(actual: R, forecast: R, known: int, periods: int, finer: int) -> R:

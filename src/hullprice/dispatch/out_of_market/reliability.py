@@ -16,7 +16,8 @@ from hullprice.dispatch.search.incumbent import GapTarget
 from hullprice.dual.maximise import maximise
 from hullprice.dual.search import DualSettings
 from hullprice.errors import InfeasibleError, InputError
-from hullprice.market import Demand, DemandStep, Generator, Market, ThermalUnit
+from hullprice.market import Demand, DemandStep, Generator, Interface, Market, ThermalUnit
+from hullprice.market.copies import one_by_one
 from hullprice.market.plants import Plant
 from hullprice.market.record import suggest
 from hullprice.market.values import spread
@@ -152,5 +153,24 @@ def _reliability_market(
         "participants": (*plants, *spills),
         "buses": tuple(buses),
         "reserves": tuple(reserves),
+        "interfaces": tuple(
+            _room_left(interface, {plant.name for plant in plants}, problem, theirs)
+            for interface in one_by_one(problem.market).interfaces
+        ),
     }
     return problem.market.model_copy(update={**changed, "load": 0.0})
+
+
+def _room_left(interface: Interface, plants: set[str], problem: Problem, held: Floats) -> Interface:
+    """An interface on these plants' outputs, less what is `held` of any other's, by product and period."""
+    layout, used = problem.layout, np.zeros(problem.layout.periods)
+    for name, weight in interface.outputs.items():
+        if name not in plants:
+            used += weight * held[layout.meters["output", name]]
+    limits = {
+        end: tuple(spread(limit, layout.periods) - used)
+        for end in ("min_flow", "max_flow")
+        if (limit := getattr(interface, end)) is not None
+    }
+    outputs = {name: weight for name, weight in interface.outputs.items() if name in plants}
+    return interface.model_copy(update={"outputs": outputs, **limits})

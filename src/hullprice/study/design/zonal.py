@@ -13,6 +13,7 @@ from hullprice.dispatch.out_of_market.given import fitted
 from hullprice.errors import during
 from hullprice.formats.beside.dispatch import given_by
 from hullprice.market import Market
+from hullprice.market.copies import one_by_one
 from hullprice.problem.parties import Problem
 from hullprice.result import Result, groups
 from hullprice.result.alerts import Kind, about, alert, kind_of
@@ -24,7 +25,6 @@ from hullprice.result.tables import Table, cell_text, labelled
 from hullprice.runtime import Budget
 from hullprice.study.design.holding import held_if_possible, slow_units
 from hullprice.study.design.zones import Border, by_zones, zone_of
-from hullprice.study.horizon import one_by_one
 
 _PAYMENTS = ["load_payment", "uplift", "redispatch"]
 _ZONAL_ONLY = "The zonal market sees no outage, loss or limit inside a zone. Redispatch then meets them all, and is paid at cost."

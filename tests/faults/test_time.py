@@ -1,0 +1,39 @@
+"""Small studies that once gave a wrong number where a market is cut in time, each with its right one."""
+
+from pathlib import Path
+
+from pytest import approx
+
+import hullprice as hp
+
+INPUTS = Path(__file__).parent / "time"
+
+
+def case(name):
+    return hp.read(INPUTS / (name if name.endswith(".toml") else f"{name}.json"))
+
+
+def test_an_interface_on_several_identical_plants_holds_in_every_study():
+    market = case("count-interface.toml").replace(
+        buses=[hp.Bus(name="a", zone="A"), hp.Bus(name="b", zone="B", load=60)]
+    )
+    # G's copies may make 45 MW between them, so P starts for the other 15.
+    least = 2 * (45 * 10 + 1 + 15 * 50) + 500
+    assert hp.zonal(market).frame().cost.tolist() == approx([least] * 4)
+    assert hp.two_settlements(market, market).frames()["totals"].cost[0] == approx(least)
+    assert hp.batch(market, rolling=True, day=1).frames()["summary"].cost[0] == approx(least)
+
+
+def test_a_forecast_keeps_to_an_interface_on_several_identical_plants():
+    result = hp.clear(case("count-interface.toml"), forecast=[90, 90])
+    assert result.dispatch.reliability == {"P": [1, 2]}
+
+
+def test_a_forecast_counts_a_store_against_an_interface():
+    market = case("count-interface.toml")
+    store = hp.Storage(
+        name="S", bus="a", max_charge=0, max_discharge=20, max_level=40, initial_level=40
+    )
+    shared = hp.Interface(name="cap", outputs={"G": 1, "S": 1}, max_flow=45)
+    market = market.replace(participants=[*market.participants, store], interfaces=[shared])
+    assert hp.clear(market, forecast=[50, 50]).dispatch.reliability == {"P": [1, 2]}
