@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import pytest
 from pytest import approx
 
 import hullprice as hp
@@ -37,3 +38,12 @@ def test_a_forecast_counts_a_store_against_an_interface():
     shared = hp.Interface(name="cap", outputs={"G": 1, "S": 1}, max_flow=45)
     market = market.replace(participants=[*market.participants, store], interfaces=[shared])
     assert hp.clear(market, forecast=[50, 50]).dispatch.reliability == {"P": [1, 2]}
+
+
+@pytest.mark.parametrize("limit", ["min_energy", "max_energy"])
+def test_the_first_periods_cannot_take_an_energy_limit_of_them_all(limit):
+    hydro = hp.Process(name="hydro", max_flow=50, **{limit: 120})
+    market = hp.Market(periods=4, load=30, participants=[hydro])
+    assert market.simplified(periods=4) == market
+    with pytest.raises(hp.InputError, match="energy limits of hydro are for all its periods"):
+        market.simplified(periods=2)

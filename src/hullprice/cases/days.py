@@ -4,8 +4,8 @@ import re
 from datetime import date, datetime, timedelta
 
 from hullprice.errors import InputError
-from hullprice.market import Market, Process
-from hullprice.market.market import between
+from hullprice.market import Market
+from hullprice.market.market import alone
 from hullprice.market.orders import Order
 
 Day = str | date
@@ -47,10 +47,6 @@ def one_day(market: Market, day: date | None) -> Market:
     for who in market.participants:
         if isinstance(who, Order):
             raise InputError(f"no date can be chosen: the order {who.name} cannot be cut in time")
-        if isinstance(who, Process) and (who.min_energy, who.max_energy) != (None, None):
-            raise InputError(
-                f"no date can be chosen: the energy limits of {who.name} are for all the days"
-            )
     warning = f"{day} is cut from a longer case, whose initial states and final levels it takes as its own"
-    part = between(market, chosen[0], chosen[-1] + 1)
+    part = alone(market, chosen[0], chosen[-1] + 1, str(day))
     return part.model_copy(update={"warnings": (*market.warnings, warning)})

@@ -16,6 +16,7 @@ from hullprice.market.network import Bus, Contingency, FlowLimit, Interface, Lin
 from hullprice.market.orders import BlockOrder, cycle_faults
 from hullprice.market.participant import SINGLE_BUS, Participant, ReserveProvider
 from hullprice.market.plants import Fuel, Generator, Plant
+from hullprice.market.process import Process
 from hullprice.market.record import Record, spec
 from hullprice.market.reserve import Reserve
 from hullprice.market.topology import components
@@ -104,7 +105,7 @@ class Market(Record):
         if periods is not None:
             if not 1 <= periods <= self.periods:
                 raise InputError(f"periods should be from 1 to {self.periods}, not {periods}")
-            market = between(self, 0, periods)
+            market = alone(self, 0, periods, f"{periods} of its {self.periods} periods")
 
         def simplify(who: Participant) -> Participant:
             changes: dict[str, Any] = {}
@@ -224,6 +225,18 @@ def between(market: Market, first: int, end: int) -> Market:
     return market.some_periods(slice(first, end)).model_copy(
         update={"periods": end - first, "start": start}
     )
+
+
+def alone(market: Market, first: int, end: int, part: str) -> Market:
+    """As `between`, for periods that are to be cleared as a case of their own. `part` names them."""
+    if (first, end) == (0, market.periods):
+        return market
+    for who in market.participants:
+        if isinstance(who, Process) and (who.min_energy, who.max_energy) != (None, None):
+            raise InputError(
+                f"{part} cannot be taken alone: the energy limits of {who.name} are for all its periods"
+            )
+    return between(market, first, end)
 
 
 def _duplicates(part: str, names: Iterable[str]) -> Iterator[str]:
