@@ -47,3 +47,9 @@ def test_the_first_periods_cannot_take_an_energy_limit_of_them_all(limit):
     assert market.simplified(periods=4) == market
     with pytest.raises(hp.InputError, match="energy limits of hydro are for all its periods"):
         market.simplified(periods=2)
+
+
+def test_who_pays_refuses_the_result_of_a_case_with_other_costs(shell):
+    shell("clear", INPUTS / "other-costs-original.json", "--json", "r.json")
+    ran = shell("who-pays", INPUTS / "other-costs.json", "--result", "r.json")
+    assert ran.status == 2 and "other-costs-original.json is not of this case" in ran.err

@@ -6,6 +6,7 @@ from typing import Any
 
 from hullprice.api.running import a_market, listed, running
 from hullprice.api.solving import Tabular, prepare
+from hullprice.audit.belonging import require_own
 from hullprice.cases.beside import table
 from hullprice.clearing.request import Request
 from hullprice.clearing.run import run
@@ -26,15 +27,13 @@ _USUAL = ("chp", "ip")
 
 
 def _rules_of(
-    result: Result | None, rules: Sequence[str] | None
+    market: Market, result: Result | None, rules: Sequence[str] | None
 ) -> tuple[Result | None, list[str]]:
-    """With a result, the rules are some of its own."""
+    """The result to use, if it is this market's, and the rules: with a result, some of its own."""
     if result is None:
         return None, listed(rules or _USUAL)
-    if not isinstance(result, Result):
-        raise InputError(
-            f"expected a Result, not a {type(result).__name__}: use hullprice.read_result first"
-        )
+    with running() as budget:
+        require_own(market, result, budget)
     names = [
         chosen(name, result.pricing, "priced rule")
         for name in listed(rules or list(result.pricing))
@@ -80,7 +79,7 @@ def who_pays(
     """
     market, rights = a_market(market), []
     chosen(uplift, paying.UPLIFTS, "uplift")
-    result, rules = _rules_of(result, rules)
+    result, rules = _rules_of(market, result, rules)
     request = Request(clears=True, rules=rules, gap=gap, time_limit=time_limit)
     if ftrs is not None:
         with table(ftrs, "ftrs", _key(ftrs)) as sheet:
@@ -197,15 +196,15 @@ def two_settlements(
         `real_time_prices`. Its `results` are the day-ahead ones.
     """
     markets = [a_market(one) for one in (market if isinstance(market, list | tuple) else [market])]
-    result, rules = _rules_of(result, rules)
+    if not markets or (result is not None and len(markets) > 1):
+        raise InputError("give at least one day; only a single day can come with its result")
+    result, rules = _rules_of(markets[0], result, rules)
     request, files = prepare(
         clears=True, rules=rules, gap=gap, time_limit=time_limit, observed=observed
     )
     actuals = _outturns(markets, actual)
-    if not markets or len(actuals) != len(markets) or (result and len(markets) > 1):
-        raise InputError(
-            "each day needs one outturn, and only a single day can come with its result"
-        )
+    if len(actuals) != len(markets):
+        raise InputError("each day needs one outturn")
     hour = max(1, round(1 / actuals[0].hours))
     windows = Windows(
         hour if window is None else window, hour if look_ahead is None else look_ahead, fast_hours

@@ -4,6 +4,7 @@ from typing import Any
 
 from hullprice.api.files import read
 from hullprice.api.running import a_market, running
+from hullprice.audit.belonging import require_own
 from hullprice.audit.findings import Findings
 from hullprice.audit.verify import audit
 from hullprice.cases.beside import File
@@ -108,6 +109,8 @@ def explain(
     with running(time_limit) as budget:
         if participant is not None:
             account_of(market, participant)
+            if result is not None:
+                require_own(market, result, budget)
             return explain_uplift(market, result or run(market, request, budget), rule, participant)
         if period is None and market.periods > 1:
             raise InputError("choose a price with --period, or a participant with --participant")

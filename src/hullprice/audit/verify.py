@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hullprice.audit.belonging import OTHER_FINGERPRINT, load_fault, period_fault
 from hullprice.audit.books import Books, dispatch_books
 from hullprice.audit.claims import PRICE_STATUSES, DispatchClaims, hull_findings
 from hullprice.audit.findings import Findings
@@ -19,13 +20,8 @@ _MARGINAL_RULES = ("ip", "ip-positive")
 
 
 def audit(market: Market, result: Result, budget: Budget) -> Findings:
-    case = result.case
-    if (case.periods, case.period_minutes) != (market.periods, market.period_minutes):
-        return Findings(
-            [
-                f"the result has {case.periods} periods of {case.period_minutes:g} minutes, but the case has {market.periods} of {market.period_minutes:g}"
-            ]
-        )
+    if fault := period_fault(market, result):
+        return Findings([fault])
     return _Audit(Problem(market), result, budget).run()
 
 
@@ -38,11 +34,12 @@ class _Audit:
 
     def run(self) -> Findings:
         problem, result, found = self._problem, self._result, Findings()
-        load = problem.layout.load.sum(axis=0)
-        if len(result.case.load) != len(load) or not np.allclose(result.case.load, load, rtol=1e-9):
-            found.append("the result's load is not the case's")
+        if fault := load_fault(problem, result):
+            found.append(fault)
         mine = describe_case(problem, "", {})
         # A result of an earlier release has none of these.
+        if result.case.fingerprint not in (None, mine.fingerprint):
+            found.append(f"the result is not of this case: {OTHER_FINGERPRINT}")
         found += [
             f"the result's {label} is not the case's"
             for label in ("start", "time_zone", "currency", "technologies", "owners")

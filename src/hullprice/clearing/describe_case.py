@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from hullprice.market.fingerprint import fingerprint
 from hullprice.participants.block_orders import BlockFamily
 from hullprice.problem.parties import Problem, Role
 from hullprice.result.parts import CaseInfo
@@ -28,6 +29,7 @@ def describe_case(problem: Problem, name: str, options: dict[Any, Any]) -> CaseI
         period_minutes=market.period_minutes,
         load=problem.layout.load.sum(axis=0).tolist(),
         options=options,
+        fingerprint=fingerprint(market),
         start=market.start,
         time_zone=market.time_zone,
         currency=market.currency,

@@ -23,6 +23,8 @@ class CaseInfo(Record):
     load: Values
     # How the case was simplified, so that an audit can do the same.
     options: dict[Literal["periods", "reserves", "fixed_renewables", "date"], int | bool | str] = {}
+    # Of the market that was cleared. Earlier releases wrote none.
+    fingerprint: str | None = None
     start: IsoTime | None = None
     time_zone: ZoneName | None = None
     currency: str | None = None

@@ -122,7 +122,7 @@ def _held(problem: Problem, dispatch: Dispatch, budget: Budget) -> tuple[Floats,
     faults = Findings()
     books = dispatch_books(problem, dispatch, faults, budget)
     if books is None or faults:
-        raise InputError(f"the result is not of this case: {faults[0]}")
+        raise InputError(f"the result's dispatch is not feasible: {faults[0]}")
     if (fixed := committed(problem, dispatch, budget)) is None:
         raise NoResultError("the commitments could not be recovered from the dispatch")
     return consumption(problem, books), fixed[0]

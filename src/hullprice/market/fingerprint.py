@@ -1,0 +1,102 @@
+"""A digest of all that decides a market's figures, by which a result knows its case.
+
+Results keep it, so the digest of a given market must be the same in every release. A field at its
+default is left out, which lets a release add fields. It does not depend on labels, on the order of
+named things, on whether a constant series is written once or for each period, or on whether
+identical plants have a `count`.
+"""
+
+import hashlib
+import json
+import struct
+from functools import cache
+from typing import Any
+
+import numpy as np
+from pydantic_core import to_jsonable_python
+
+from hullprice.market.copies import one_by_one
+from hullprice.market.market import Market
+from hullprice.market.network import Bus
+from hullprice.market.participant import Participant, ReserveOffer
+from hullprice.market.record import Named, Record, series_fields
+
+_LABELS = {
+    Market: {"start", "time_zone", "currency", "warnings"},
+    Participant: {"technology", "owner"},
+    Bus: {"longitude", "latitude"},
+}
+
+
+def fingerprint(market: Market) -> str:
+    data = _plain(one_by_one(market))
+    if any(np.any(bus.loss_factor) or np.any(bus.loss_offset) for bus in market.buses):
+        # An island with no reference takes its losses from its first bus, so that order matters.
+        data["first buses"] = sorted(island[0] for island in market.islands())
+    text = json.dumps(data, sort_keys=True, default=_foreign)
+    return hashlib.sha256(text.encode()).hexdigest()[:32]
+
+
+def _plain(record: Record) -> dict[str, Any]:
+    data = {}
+    for name, default, per_period in _fields(type(record)):
+        value = record.__dict__[name]
+        if value is not default:
+            value = _collapsed(value) if per_period else value
+            if isinstance(value, np.ndarray) or value != default:
+                data[name] = _value(value)
+    return data
+
+
+@cache
+def _fields(kind: type[Record]) -> list[tuple[str, Any, bool]]:
+    """Each field that is no label, with its default and whether it is a series."""
+    labels = {
+        name
+        for owner, names in _LABELS.items()
+        if issubclass(kind, owner)
+        for name in names
+        # A user's own kind may have a field of this name that is no label.
+        if kind.model_fields[name].annotation == owner.model_fields[name].annotation
+    }
+    return [
+        (name, field.default, name in series_fields(kind))
+        for name, field in kind.model_fields.items()
+        if name not in labels
+    ]
+
+
+def _collapsed(series: Any) -> Any:
+    if isinstance(series, dict):
+        return {key: _collapsed(one) for key, one in series.items()}
+    constant = isinstance(series, tuple) and series and series.count(series[0]) == len(series)
+    return series[0] if constant else series
+
+
+def _value(value: Any) -> Any:
+    if isinstance(value, (int, float)):
+        # So 1 is 1.0, and there is no negative zero.
+        return value + 0.0
+    if isinstance(value, dict):
+        return {str(key): _value(one) for key, one in value.items()}
+    if not isinstance(value, tuple | list):
+        return _plain(value) if isinstance(value, Record) else value
+    if value and all(type(one) is float for one in value):
+        # Far quicker than printing each number.
+        return struct.pack(f"<{len(value)}d", *[one + 0.0 for one in value]).hex()
+    if not (value and isinstance(value[0], Record)):
+        return [_value(one) for one in value]
+    if isinstance(value[0], Named):
+        return {item.name: [type(item).__name__, _plain(item)] for item in value}
+    if isinstance(value[0], ReserveOffer):
+        return {offer.product: _plain(offer) for offer in value}
+    return [_plain(item) for item in value]
+
+
+def _foreign(value: Any) -> Any:
+    """A field of a user's own kind that JSON cannot hold. Of a function or the like, only the type counts."""
+    if isinstance(value, set | frozenset):
+        return sorted(map(repr, value))
+    if isinstance(value, np.ndarray):
+        return value.tolist()
+    return to_jsonable_python(value, fallback=lambda one: type(one).__name__)
