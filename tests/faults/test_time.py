@@ -53,3 +53,21 @@ def test_who_pays_refuses_the_result_of_a_case_with_other_costs(shell):
     shell("clear", INPUTS / "other-costs-original.json", "--json", "r.json")
     ran = shell("who-pays", INPUTS / "other-costs.json", "--result", "r.json")
     assert ran.status == 2 and "other-costs-original.json is not of this case" in ran.err
+
+
+@pytest.mark.parametrize("rights", ["ftr-100.csv", "ftr-50.csv"])
+def test_a_links_charge_is_no_rent(rights):
+    answer = hp.who_pays(case("ftr-link-charge"), ftrs=INPUTS / rights)
+    figures = answer.frames()["funding"][["owed", "congestion_rent", "congestion_shortfall"]]
+    assert figures.abs().max().max() < 1e-6 and "would charge" in answer.paragraphs[-1]
+    totals = answer.results["the market"].pricing["chp"].settlement
+    assert (totals.link_charges, totals.supplier_revenue) == approx((250, 750))
+
+
+def test_rights_over_a_full_link_and_a_charged_one_are_funded():
+    market = case("ftr-link-charge")
+    free = hp.Link(name="free", from_bus="a", to_bus="b", limit=30)
+    answer = hp.who_pays(market.replace(links=[*market.links, free]), ftrs=INPUTS / "ftr-100.csv")
+    # The prices differ by the charge of 5, which only the 30 free MW do not have to pay.
+    funding = answer.frames()["funding"]
+    assert [*funding.owed, *funding.congestion_rent] == approx([150] * 4)

@@ -39,6 +39,7 @@ class Operation(Inspection):
         self._imbalances(breaches)
         # What the network takes in at each bus, before its own links move any.
         self.traded = self.net.copy()
+        self.link_charges = 0.0
         self._links(links)
         self._balances()
         self._limits(outputs)
@@ -129,7 +130,8 @@ class Operation(Inspection):
             )
             self.net[self._index[link.from_bus]] -= flow
             self.net[self._index[link.to_bus]] += link.efficiency * flow
-            self.cost += self.hours * float(self.series(link.charge) @ flow)
+            self.link_charges += self.hours * float(self.series(link.charge) @ flow)
+        self.cost += self.link_charges
 
     def _balances(self) -> None:
         buses = self.market.all_buses()

@@ -60,6 +60,10 @@ def settlement_faults(
         totals["reserve_payment"] += sum(money for product, money in earned if product in reserves)
         totals["supplier_revenue"] += revenue * (not party.buys)
     totals |= _operators_totals(problem, books, value, totals)
+    if settlement.link_charges is not None:
+        totals["link_charges"] = charges = books.operation.link_charges
+        totals["supplier_revenue"] += charges
+        totals["congestion_rent"] -= charges
     for field, amount in totals.items():
         if (given := getattr(settlement, field)) is not None:
             yield from tolerance.differs(field, given, amount, value.size + books.size)

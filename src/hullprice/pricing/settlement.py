@@ -77,14 +77,15 @@ def settle(
     sells = participant & ~np.array([party.buys for party in problem.parties], dtype=bool)
     dumps = imbalance & np.array([party.name == SURPLUS for party in problem.parties], dtype=bool)
     totals = {
-        "supplier_revenue": revenue[sells].sum(),
+        "supplier_revenue": revenue[sells].sum() + cost[link].sum(),
+        "link_charges": cost[link].sum(),
         "loss_rent": -prices.multipliers[rows.equal] @ rows.lower[rows.equal],
         "dumping_rent": revenue[dumps].sum(),
         "lost_opportunity": lost[participant | imbalance].sum() + shortfall + reserve_surplus,
         "make_whole": owed[participant].sum(),
         "load_payment": np.vdot(prices.values, consumption(model, plan)) + reserve_payment,
         "reserve_payment": reserve_payment,
-        "congestion_rent": revenue[link].sum() - prices.multipliers[rows.limits] @ use[rows.limits],
+        "congestion_rent": profit[link].sum() - prices.multipliers[rows.limits] @ use[rows.limits],
         "side_payments": side.sum(),
         "participants_lost_opportunity": lost[participant].sum(),
         "congestion_shortfall": shortfall,

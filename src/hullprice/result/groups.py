@@ -73,7 +73,7 @@ def takings(
 ) -> dict[str, tuple[float, float]]:
     """By group, its profit at a rule's prices; and that with its `uplift`.
 
-    Fixed load pays for both, and so comes with minus what it pays. The network has its rent.
+    Fixed load pays for both, and so comes with minus what it pays. The network has its rent and its links' charges.
     """
     assert part.settlement is not None
     settlement, group, totals = part.settlement, grouping(case, dispatch, by), dict[str, Floats]()
@@ -81,7 +81,7 @@ def takings(
     for name, account in settlement.participants.items():
         both = np.array([account.profit, account.profit + extra[name]])
         totals[group(name)] = totals.get(group(name), 0.0) + both
-    rent = settlement._rents
+    rent = settlement._rents + (settlement.link_charges or 0.0)
     paid = rent + sum(account.revenue for account in settlement.participants.values())
     return {
         **{name: (float(both[0]), float(both[1])) for name, both in totals.items()},

@@ -134,6 +134,8 @@ class Settlement(Record):
     supplier_revenue: float | None = None
     loss_rent: float | None = None
     dumping_rent: float | None = None
+    # A part of `supplier_revenue`. Where it is not written, it is a part of `congestion_rent`.
+    link_charges: float | None = None
 
     @property
     def _rents(self) -> float:

@@ -210,7 +210,10 @@ def _settled(
         "day_ahead_uplift": sums["day_ahead_uplift"],
         "real_time_uplift": sums["real_time_uplift"],
         "load_pays": totals.load_payment + charged - refunded + uplifts,
-        "suppliers_get": sums["day_ahead"] + sums["real_time"] + uplifts,
+        "suppliers_get": sums["day_ahead"]
+        + sums["real_time"]
+        + uplifts
+        + (totals.link_charges or 0.0),
         "day_ahead_rent": rent,
         "real_time_rent": charged - refunded - sums["real_time"],
         **{

@@ -21,6 +21,7 @@ from hullprice.result.figures.style import chosen, money
 from hullprice.result.parts import Dispatch, Pricing
 from hullprice.result.tables import Table, cell_text, labelled
 from hullprice.runtime import Budget, Progress
+from hullprice.study.design.rights import amounts_owed, least_charges, link_charges
 
 UPLIFTS = ("make-whole", "lost-opportunity")
 _SPLIT = [
@@ -52,6 +53,7 @@ def who_pays(
         "rights": Table(["rule", "name", "source", "sink", "mw", "owed"], []),
     }
     words, warnings = [], result._cautions()
+    carriage = least_charges(market, rights, budget)
     for rule, part in result.pricing.items():
         budget.report(Progress(f"who pays under {rule}"))
         assert part.settlement is not None
@@ -76,11 +78,13 @@ def who_pays(
         if not whole[0] > 0 and totals[-1] + part.settlement.reserve_payment > 0:
             warnings.append(f"under {rule} there is no load to pay for uplift and reserve")
         if rights:
-            owed = [_owed(right, part, market.hours) for right in rights]
+            owed = amounts_owed(rights, part, market.hours, carriage)
             tables["rights"].rows.extend(
                 [rule, *right[:4], amount] for right, amount in zip(rights, owed, strict=True)
             )
             rent = part.settlement.congestion_rent
+            if part.settlement.link_charges is None:
+                rent -= link_charges(market, part.dispatch or result.dispatch)
             surplus, funded = rent - sum(owed), rent - sum(owed) >= -1e-9 * (1 + abs(whole[1]))
             tables["funding"].rows.append(
                 [
@@ -97,6 +101,10 @@ def who_pays(
                 if funded
                 else f"falls {cell_text(-surplus)} short of the rights."
             )
+    if carriage:
+        words.append(
+            f"The rights are owed the differences in price less {cell_text(carriage)}, which links would charge to carry them."
+        )
     tables["participants"] = labelled(tables["participants"], result.case)
     unit = money(result.case)
     figures = {
@@ -162,13 +170,3 @@ def _bills(mwh: Floats, part: Pricing, uplift: float) -> Floats:
 
 def _per_mwh(bill: list[Any]) -> float | None:
     return bill[-1] / bill[0] if bill[0] > 0 else None
-
-
-def _owed(right: Transfer, part: Pricing, hours: float) -> float:
-    """A right pays the difference in price, but for the part that is losses."""
-    source, sink = (
-        np.subtract(part.energy[bus], part.components["loss"][bus] if part.components else 0.0)
-        for bus in (right.source, right.sink)
-    )
-    when = slice(None) if right.period is None else slice(right.period - 1, right.period)
-    return float((sink - source)[when].sum() * right.mw * hours)

@@ -24,6 +24,7 @@ from hullprice.result.parts import Dispatch, Pricing
 from hullprice.result.tables import Table, cell_text, labelled
 from hullprice.runtime import Budget
 from hullprice.study.design.holding import held_if_possible, slow_units
+from hullprice.study.design.rights import link_charges
 from hullprice.study.design.zones import Border, by_zones, zone_of
 
 _PAYMENTS = ["load_payment", "uplift", "redispatch"]
@@ -124,8 +125,12 @@ def _compared(market: Market, limits: dict[Border, Floats], results: dict[str, R
                 sum(uplift[who] for who in sellers) + 0.0,
                 sum(paid.get(who, 0.0) for who in sellers) + 0.0,
             ]
-            gets = sum(totals.participants[who].revenue + beside[who] for who in sellers) + 0.0
-            rent = totals._rents
+            gets = sum(totals.participants[who].revenue + beside[who] for who in sellers)
+            # A border that is overloaded has a link of its own, whose charge is a penalty and goes to nobody.
+            charges = link_charges(market, part.dispatch or _dispatch(result))
+            rent = totals._rents + (totals.link_charges or 0.0) - charges
+            gets += link_charges(market, _dispatch(final)) if name == "zonal" else charges
+            parts[2] += link_charges(market, _dispatch(final)) - charges if name == "zonal" else 0.0
             cost = (
                 _dispatch(final).cost
                 if name == "zonal"
