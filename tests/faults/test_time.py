@@ -71,3 +71,19 @@ def test_rights_over_a_full_link_and_a_charged_one_are_funded():
     # The prices differ by the charge of 5, which only the 30 free MW do not have to pay.
     funding = answer.frames()["funding"]
     assert [*funding.owed, *funding.congestion_rent] == approx([150] * 4)
+
+
+@pytest.mark.parametrize(
+    ("limit", "redispatch", "cost"),
+    [("10", "least-volume", 3500), ("9.9", "least-volume", 3500.1), ("9.9", "least-cost", 1500.1)],
+)
+def test_a_slightly_tighter_line_costs_slightly_more(limit, redispatch, cost):
+    answer = hp.zonal(case(f"zonal-jump-{limit}"), share=0.5, redispatch=redispatch)
+    assert answer.results["redispatch"].dispatch.cost == approx(cost, abs=1e-4)
+
+
+def test_the_headline_counts_load_that_redispatch_sheds(shell):
+    ran = shell("zonal", INPUTS / "zonal-shed.json")
+    assert "40 MWh of load is shed, which is 40,000.00 of that cost" in ran.out.splitlines()[0]
+    zonal = hp.zonal(case("zonal-shed")).frame().query("market == 'zonal'").iloc[0]
+    assert (zonal.shed_mwh, zonal.load_bears) == approx((40, 40_600))

@@ -108,6 +108,7 @@ def zonal(
     limits: "Tabular | None" = None,
     share: float = 1.0,
     fast_hours: float = 1.0,
+    redispatch: str = "least-volume",
     gap: float | None = None,
     time_limit: float | None = None,
 ) -> Answer:
@@ -125,6 +126,9 @@ def zonal(
         A limit that is not given is this share of the sum of the limits of the lines across that border.
     fast_hours : float
         Redispatch may stop a unit only if its minimum up time is at most this. It may start any.
+    redispatch : str
+        `least-volume` moves the fewest MWh that make the grid secure, at the least cost for that. `least-cost`
+        finds the cheapest dispatch that the grid can carry.
     gap : float, optional
         As for `clear`.
     time_limit : float, optional
@@ -139,6 +143,7 @@ def zonal(
     if not (0 <= share < 1e6 and fast_hours >= 0):
         raise InputError("the share and the fast hours should be 0 or more")
     request = Request(clears=True, rules=listed(rules), gap=gap, time_limit=time_limit)
+    chosen(redispatch, zoning.REDISPATCHES, "redispatch")
     zones, transfers = set(zone_of(a_market(market)).values()), transfer_limits(market, [], share)
     if limits is not None:
         with table(limits, "limits", _key(limits)) as sheet:
@@ -146,7 +151,7 @@ def zonal(
                 market, read_transfers(sheet, zones, "zone", market.periods), share
             )
     with running() as budget:
-        return zoning.zonal(market, transfers, request, fast_hours, budget)
+        return zoning.zonal(market, transfers, request, fast_hours, redispatch, budget)
 
 
 def two_settlements(

@@ -80,6 +80,9 @@ def zonal(
         Option(metavar="X", help="A limit that is not given is this share of its lines' limits."),
     ] = 1.0,
     fast_hours: FastHours = 1.0,
+    redispatch: Annotated[
+        str, Option(metavar="KIND", help="What redispatch aims at: least-volume or least-cost.")
+    ] = "least-volume",
     gap: o.Gap = None,
     time_limit: o.EachLimit = None,
     csv: o.Csv = None,
@@ -105,6 +108,7 @@ def zonal(
             o.listed(rule, ["chp", "ip"]),
             limits=limits,
             share=share,
+            redispatch=redispatch,
             fast_hours=fast_hours,
             gap=gap,
             time_limit=time_limit,

@@ -4,13 +4,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
-from hullprice.arrays import Bools, Floats, Ints
+from hullprice.arrays import Bools, Floats, Ints, Sparse
 from hullprice.formulation.coupling import CouplingConstraints, Prices
 from hullprice.market.orders import Order
 from hullprice.participants.block_orders import BlockFamily
 from hullprice.problem.coupled import CoupledSolution, solve_coupled
-from hullprice.problem.parties import Problem
+from hullprice.problem.parties import Problem, Role
 from hullprice.runtime import Budget
 from hullprice.solver import Options, Program, solve
 
@@ -82,6 +83,20 @@ class UnitCommitmentModel:
             name: parameters.value(mine)
             for name, parameters in self.problem.submodel(party).reports.items()
         }
+
+    def output_rows(self, also: Ints | None = None) -> tuple[Sparse, Ints]:
+        """Each participant's output as a row, in each period in which it can have any; and each row's cell.
+
+        A cell is party × periods + period. Those in `also` get a row in any case.
+        """
+        layout = self.problem.layout
+        participant = np.array([party.role is Role.PARTICIPANT for party in self.problem.parties])
+        energy = layout.energy(self.stacked.supply.T).tocoo()
+        mine = participant[self.stacked.owner[energy.row]]
+        keys = (self.stacked.owner[energy.row] * layout.periods + energy.col)[mine]
+        cells = np.unique(keys) if also is None else np.union1d(keys, also)
+        entries = (energy.data[mine], (np.searchsorted(cells, keys), energy.row[mine]))
+        return sparse.csr_array(entries, (len(cells), self.program.size)), cells
 
     def solve(
         self,

@@ -77,17 +77,15 @@ def _pins(model: UnitCommitmentModel, given: GivenDispatch) -> _Pins:
     problem, layout = model.problem, model.problem.layout
     periods, size = layout.periods, model.program.size
     participant = np.array([party.role is Role.PARTICIPANT for party in problem.parties])
-    energy = layout.energy(model.stacked.supply.T).tocoo()
-    keys = model.stacked.owner[energy.row] * periods + energy.col
     wanted = {
         k * periods + t - 1: mw
         for k, party in enumerate(problem.parties)
         if participant[k]
         for t, mw in given.values.get(party.name, {}).get("output", {}).items()
     }
-    mine = participant[keys // periods]
-    cells = np.union1d(keys[mine], np.array(list(wanted), dtype=np.int64))
-    entries = [(np.searchsorted(cells, keys[mine]), energy.row[mine], energy.data[mine])]
+    made, cells = model.output_rows(np.array(list(wanted), dtype=np.int64))
+    outputs = made.tocoo()
+    entries = [(outputs.row, outputs.col, outputs.data)]
     values, labels = [wanted.get(cell, 0.0) for cell in cells.tolist()], cells.tolist()
     for k, party in enumerate(problem.parties):
         if not participant[k] or isinstance(party.data, CurveOrder):
