@@ -53,9 +53,19 @@ class InputError(HullpriceError, ValueError):
 
 
 class InfeasibleError(HullpriceError):
-    """A well-formed market that has no solution."""
+    """A well-formed market that has no solution.
+
+    Attributes
+    ----------
+    participant : str or None
+        One that has no feasible schedule of its own, if that is the cause.
+    """
 
     exit_status = 3
+
+    def __init__(self, *message: object, participant: str | None = None) -> None:
+        super().__init__(*message)
+        self.participant = participant
 
 
 class NoResultError(HullpriceError):
@@ -78,10 +88,14 @@ def require_extra(module: str, extra: str) -> None:
 
 
 @contextmanager
-def during(step: str) -> Iterator[None]:
-    """Name the step of a study in which a market has no solution, or a run no result."""
+def during(step: str, several: bool = True) -> Iterator[None]:
+    """Name the step of a study in which an error arose, if the study has `several`."""
     try:
         yield
-    except (InfeasibleError, NoResultError) as error:
-        error.args, error.partial = (f"{step}: {error}",), None
+    except HullpriceError as error:
+        error.partial = None
+        if several and isinstance(error, InputError):
+            error.args = error.problems = tuple(f"{step}: {one}" for one in error.problems)
+        elif several:
+            error.args = (f"{step}: {error}",)
         raise

@@ -10,7 +10,7 @@ from hullprice.errors import InputError, NoResultError
 from hullprice.formulation.stacked import StackedModel
 from hullprice.market import CurveOrder
 from hullprice.problem.parties import Problem
-from hullprice.result.parts import RATIO_REPORT, RESERVE_REPORT, Dispatch, Schedule, Values
+from hullprice.result.parts import Dispatch, Schedule, Values
 from hullprice.runtime import Budget, parallel_map
 from hullprice.solver import Options, Program, Solution, Status, solve
 
@@ -92,9 +92,7 @@ def _whole_relaxation(program: Program, budget: Budget) -> Solution | None:
 def pinned(problem: Problem, party: int, schedule: Schedule) -> Program:
     """A party's program, held to all that a schedule says of it."""
     program = problem.stack([party]).program
-    given = {"output": schedule.output, "on": schedule.on, **schedule.details}
-    given |= {RESERVE_REPORT + product: held for product, held in schedule.reserve.items()}
-    given |= {RATIO_REPORT + name: [ratio] for name, ratio in schedule.ratios.items()}
+    given = schedule._reported()
     for name, terms in problem.submodel(party).reports.items():
         values = np.resize(given.get(name) or [0.0], len(terms)) - terms.constant
         program = program.with_rows(
@@ -115,6 +113,7 @@ def committed(
     program = stacked.program
     lowest, highest = np.zeros((2, program.size))
     held = np.zeros(program.size, dtype=bool)
+    settled = True
     owners, firsts = np.unique(stacked.owner, return_index=True)
     for k in np.unique(stacked.owner[program.integer]).tolist():
         first, schedule = (
@@ -135,6 +134,13 @@ def committed(
             if not solution.found:
                 return None
             values[columns] = solution.x[mine.integer].round()
+        if (
+            mine.violation(np.where(mine.integer, lowest[first : first + mine.size], solution.x))
+            > MW
+        ):
+            # Its other variables go with its integers, so no schedule suits both. It keeps this one.
+            settled, whole = False, slice(first, first + mine.size)
+            held[whole], lowest[whole], highest[whole] = True, solution.x, solution.x
     shift = program.matrix @ (highest - lowest)
     moved = np.flatnonzero(shift)
     fixed = program.fixing(held, lowest[held]).relaxed()
@@ -143,4 +149,4 @@ def committed(
         (program.row_lower - shift)[moved],
         (program.row_upper - shift)[moved],
     )
-    return replace(stacked, program=fixed), not len(moved)
+    return replace(stacked, program=fixed), settled and not len(moved)

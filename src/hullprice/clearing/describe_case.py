@@ -29,7 +29,7 @@ def describe_case(problem: Problem, name: str, options: dict[Any, Any]) -> CaseI
         period_minutes=market.period_minutes,
         load=problem.layout.load.sum(axis=0).tolist(),
         options=options,
-        fingerprint=fingerprint(market),
+        fingerprint=None if problem.layout.borders.is_part else fingerprint(market),
         start=market.start,
         time_zone=market.time_zone,
         currency=market.currency,

@@ -13,7 +13,7 @@ from hullprice.market import CurveOrder
 from hullprice.market.values import MW_TOLERANCE, at
 from hullprice.problem.parties import Problem, Role
 from hullprice.result.alerts import Kind, alert
-from hullprice.result.parts import RATIO_REPORT, RESERVE_REPORT, Breach, Dispatch
+from hullprice.result.parts import RATIO_REPORT, RESERVE_REPORT, STATE_REPORT, Breach, Dispatch
 from hullprice.result.tables import cell_text
 
 
@@ -69,6 +69,7 @@ def describe_schedule(reports: dict[str, Floats], periods: int) -> dict[str, Any
         "reserve": {},
         "ratios": {},
         "details": {},
+        "state": {},
     }
     for name, values in reports.items():
         if name == "output":
@@ -77,6 +78,8 @@ def describe_schedule(reports: dict[str, Floats], periods: int) -> dict[str, Any
             schedule[name] = values.round().astype(int).tolist()
         elif name.startswith(RESERVE_REPORT):
             schedule["reserve"][name.removeprefix(RESERVE_REPORT)] = tidy(values)
+        elif name.startswith(STATE_REPORT):
+            schedule["state"][name.removeprefix(STATE_REPORT)] = tidy(values)
         elif name.startswith(RATIO_REPORT):
             schedule["ratios"][name.removeprefix(RATIO_REPORT)] = tidy(values)[0]
         else:

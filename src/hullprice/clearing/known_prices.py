@@ -56,6 +56,18 @@ def price_array(problem: Problem, known: KnownPrices) -> Floats:
     return prices
 
 
+def leading_prices(problem: Problem, known: Mapping[str, Mapping[str, Sequence[float]]]) -> Floats:
+    """As `price_array`, from the `energy` and `reserve` prices of some places in the first periods."""
+    layout = problem.layout
+    prices = np.full(layout.load.shape, np.nan)
+    for kind, products in (("energy", layout.buses), ("reserve", layout.reserves)):
+        for name in known[kind].keys() & products.keys():
+            series = known[kind][name][: layout.periods]
+            prices[products[name], : len(series)] = series
+    prices /= layout.per_mwh
+    return prices
+
+
 def multipliers(problem: Problem, known: KnownPrices) -> Prices:
     """The multipliers that come nearest to making these prices."""
     from scipy.sparse.linalg import lsqr

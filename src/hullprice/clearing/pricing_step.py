@@ -56,7 +56,7 @@ def price_by(
     )
     if rule.name == "chp":
         fields["tolerance"] = context.settings.tolerance
-    if priced.mix is not None:
+    if priced.mix is not None and not request.brief:
         try:
             proof = fields["certificate"] = describe_certificate(
                 context.responder, priced.mix, budget
@@ -81,6 +81,8 @@ def price_by(
     pricing = describe_prices(
         problem, priced, weights, dual_value=best.value * problem.layout.money, **fields
     )
+    if request.brief:
+        return pricing, warnings
     # Words are not worth the prices, if the time is up.
     with suppress(NoResultError):
         setters = list(all_setters(context, priced, pricing, budget.apart()))

@@ -1,7 +1,7 @@
 """What a user asks of a run, checked before any work is done."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -37,6 +37,11 @@ class Request:
     forecast: Forecast | None = None
     # The dispatch of an earlier run, whose search is to be run again.
     replay: Dispatch | None = None
+    # For a day of a run, the prices that the day before expected of its first periods: `energy` by
+    # bus, and `reserve` by product. Ties are broken toward them.
+    expected: Mapping[str, Mapping[str, Sequence[float]]] | None = None
+    # Leave out the certificate and the price setters, where only the prices will be kept.
+    brief: bool = False
     # Skip a named rule that does not apply, rather than refuse the run.
     lenient: bool = False
     # What reading the files beside the case left out.

@@ -3,7 +3,7 @@
 from hullprice.clearing import non_uniqueness
 from hullprice.clearing.describe_case import describe_case
 from hullprice.clearing.dispatch_step import clear_market
-from hullprice.clearing.known_prices import multipliers, price_array
+from hullprice.clearing.known_prices import leading_prices, multipliers, price_array
 from hullprice.clearing.observed import last_period, observations, price_error
 from hullprice.clearing.pricing_step import price_by
 from hullprice.clearing.request import Request
@@ -11,6 +11,7 @@ from hullprice.clearing.timetable import TRIAL_WORK, Timetable
 from hullprice.dispatch.feasibility import check_if_small
 from hullprice.dispatch.out_of_market.reliability import forecast_by_bus
 from hullprice.errors import InputError, NoResultError
+from hullprice.formulation.borders import NO_BORDERS, Borders
 from hullprice.market import Market
 from hullprice.pricing.context import PricingContext
 from hullprice.pricing.rule import NotApplicable, Rule
@@ -23,8 +24,10 @@ from hullprice.runtime import Budget, Stopped
 
 
 class Clearing:
-    def __init__(self, market: Market, request: Request, budget: Budget) -> None:
-        self.problem = problem = Problem(market)
+    def __init__(
+        self, market: Market, request: Request, budget: Budget, borders: Borders = NO_BORDERS
+    ) -> None:
+        self.problem = problem = Problem(market, borders)
         self._request, budget = request, budget.reporting_in(problem.layout.money)
         self._time = Timetable(budget, request.chosen(), len(problem.units) * market.periods)
         # Every input is checked before the long work starts.
@@ -40,6 +43,8 @@ class Clearing:
         )
         self.context = PricingContext(problem, request.settings(), budget)
         self.context.start = start
+        if request.expected:
+            self.context.expected = leading_prices(problem, request.expected)
         if request.replay is not None:
             self.context.cut_after = request.replay.searches[0].dual_iterations
         self._dispatch: Dispatch | None = None
@@ -134,9 +139,9 @@ class Clearing:
         )._warned(*self._warnings)
 
 
-def run(market: Market, request: Request, budget: Budget) -> Result:
+def run(market: Market, request: Request, budget: Budget, borders: Borders = NO_BORDERS) -> Result:
     try:
-        return Clearing(market, request, budget).result()
+        return Clearing(market, request, budget, borders).result()
     except Stopped as stop:
         error = NoResultError(f"{stop} before there was a result")
         error.partial = stop.partial

@@ -4,13 +4,15 @@ A price array has a row for each product and a column for each period. Inside th
 in units of `PriceLayout.money` for one MW held through a period; results convert it to money per MWh.
 """
 
+from copy import copy
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from hullprice.arrays import Floats, Sparse
-from hullprice.market import Market, ReserveOffer, ReserveProvider
+from hullprice.formulation.borders import NO_BORDERS, Borders
+from hullprice.market import Market, Participant, ReserveOffer, ReserveProvider
 from hullprice.market.values import spread
 
 UP, DOWN, ENERGY = 1, -1, 0
@@ -19,8 +21,8 @@ UP, DOWN, ENERGY = 1, -1, 0
 class PriceLayout:
     """Energy at each bus, then each output or link flow that an interface meters, then reserves."""
 
-    def __init__(self, market: Market) -> None:
-        self.market = market
+    def __init__(self, market: Market, borders: Borders = NO_BORDERS) -> None:
+        self.market, self.borders = market, borders
         self.periods, self.hours = market.periods, market.hours
         # How much of the case's money the algorithms count as one. `Problem` chooses it.
         self.money = 1.0
@@ -38,12 +40,21 @@ class PriceLayout:
         self.size = self.products * self.periods
         self.reserve_data = {product.name: product for product in market.reserves}
         self.directions = {p.name: UP if p.direction == "up" else DOWN for p in market.reserves}
-        self._wanted = {
+        # The buses at which each product that is required at some time may be held.
+        self.wanted = {
             product.name: market.reserve_buses(product)
             for product in market.reserves
-            if any(self.requirements[name].any() for name in self.meets[product.name])
+            if product.name in borders.wanted
+            or any(self.requirements[name].any() for name in self.meets[product.name])
         }
-        self._free = {name: ReserveOffer(product=name) for name in self._wanted}
+        self._free = {name: ReserveOffer(product=name) for name in self.wanted}
+
+    def lasting(self, market: Market) -> "PriceLayout":
+        """The same products over another market's periods, to formulate participants in. It has no load."""
+        other = copy(self)
+        other.market, other.periods = market, market.periods
+        other.size = self.products * market.periods
+        return other
 
     @property
     def per_mwh(self) -> float:
@@ -82,16 +93,20 @@ class PriceLayout:
     def offers(self, who: ReserveProvider) -> list[ReserveOffer]:
         """A participant's offers of products that are required in some period."""
         if who.reserves is None:
-            return [self._free[name] for name, buses in self._wanted.items() if who.bus in buses]
+            return [self._free[name] for name, buses in self.wanted.items() if who.bus in buses]
         # An offer of a product that nobody wants may still hold a limit on one that is wanted.
         return [
             offer
             for offer in who.reserves
-            if offer.product in self._wanted
-            or any(name in self._wanted for name in offer.limit_includes)
+            if offer.product in self.wanted
+            or any(name in self.wanted for name in offer.limit_includes)
         ]
 
     def energy_products(self, bus: str, name: str) -> list[int]:
         """What a participant's output is paid for: its bus's energy, and its meter's reading."""
         meter = self.meters.get(("output", name))
         return [self.buses[bus]] if meter is None else [self.buses[bus], meter]
+
+    def products_of(self, party: object) -> list[int]:
+        """The `energy_products` of a participant. Any other party names its own."""
+        return self.energy_products(party.bus, party.name) if isinstance(party, Participant) else []

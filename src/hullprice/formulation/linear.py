@@ -1,5 +1,6 @@
 """Vectors of linear expressions, so that a formulation reads like its mathematics."""
 
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -9,6 +10,10 @@ from scipy import sparse
 from hullprice.arrays import Bools, Floats, Ints, Sparse
 
 Constant: TypeAlias = float | Floats
+
+# While cases are formulated end to end, the case of each period. A sum over all periods, and the last
+# period, then mean one for each case.
+case_of_period: ContextVar[Ints | None] = ContextVar("case_of_period", default=None)
 
 
 class Linear:
@@ -36,6 +41,8 @@ class Linear:
 
     def __getitem__(self, entries: int | slice | Ints | Bools) -> "Linear":
         chosen = np.array([entries]) if isinstance(entries, int) else entries
+        if isinstance(entries, int) and entries == -1 and (cases := self._cases()) is not None:
+            chosen = np.flatnonzero(np.diff(cases, append=-1))
         return Linear(self.index[chosen], self.weight[chosen], self.constant[chosen])
 
     def __add__(self, other: "Linear | Constant") -> "Linear":
@@ -104,6 +111,8 @@ class Linear:
         return self._gathered(source, factors.T)
 
     def sum(self) -> "Linear":
+        if (cases := self._cases()) is not None:
+            return self.sum_by(cases, cases[-1] + 1)
         return self._gathered(np.arange(len(self))[None, :])
 
     def sum_by(self, groups: Ints, size: int) -> "Linear":
@@ -124,6 +133,10 @@ class Linear:
     def value(self, x: Floats) -> Floats:
         value: Floats = (self.weight * x[self.index]).sum(axis=1) + self.constant
         return value
+
+    def _cases(self) -> Ints | None:
+        cases = case_of_period.get()
+        return cases if cases is not None and len(cases) == len(self) else None
 
     def _gathered(self, source: Ints, factors: Constant = 1.0) -> "Linear":
         """Sums along each row of `source`, in which a negative position stands for nothing."""

@@ -1,6 +1,6 @@
 """What a formulation writes to, and the registry of formulations."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from hullprice.arrays import Floats, Ints
 from hullprice.errors import InputError
 from hullprice.formulation.layout import UP, PriceLayout
-from hullprice.formulation.linear import Constant, Constraint, Linear
+from hullprice.formulation.linear import Constant, Constraint, Linear, case_of_period
 from hullprice.formulation.stacked import Entries, Submodel
 from hullprice.market import ReserveOffer, ReserveProvider
 from hullprice.market.values import PerPeriod, spread
@@ -45,6 +45,8 @@ class Model:
         self._reports: dict[str, Linear] = {}
         # By product, the reserve that it holds while it is on.
         self._held: dict[str, Linear] = {}
+        # And what it held before period 1, if that is known.
+        self._held_before: dict[str, Linear] | None = None
 
     def series(self, values: PerPeriod | None, default: float = np.inf) -> Floats:
         """A field as one value a period.
@@ -173,12 +175,19 @@ class Model:
             if product.ramp_weight is None:
                 used[name] = amount
             elif weighted and product.ramp_weight:
-                # Before period 1 it is taken to have held the same.
-                before = amount[np.maximum(np.arange(self.periods) - 1, 0)]
+                before = self._earlier(name, amount)
                 used[name] = product.ramp_weight * (
                     (amount + before) / 2 if product.ramp_averaged else amount
                 )
         return self._by_direction(used)
+
+    def _earlier(self, product: str, held: Linear) -> Linear:
+        """What it held of a product a period earlier. Before period 1 that is the same, unless it is known."""
+        periods = np.arange(self.periods)
+        if self._held_before is None:
+            return held[np.maximum(periods - 1, 0)]
+        first: Linear = self._held_before.get(product, Linear.of(0.0)) * (1.0 * (periods == 0))
+        return held.lag() + first
 
     def _by_direction(self, held: dict[str, Linear]) -> tuple[Linear, Linear]:
         up = down = Linear.of(np.zeros(self.periods))
@@ -231,9 +240,12 @@ class Model:
     def _supply(self, product: int, amount: Linear) -> None:
         self._supplies.append((product, amount + np.zeros(self.periods)))
 
-    def _finish(self) -> Submodel:
+    def _finish(self, to_cut: bool) -> Submodel:
         # A constant cost or supply rides on a variable fixed at one, so that submodels have none.
+        # In a model that will be cut in time, each period has its own.
+        made = len(self._variables)
         one = self.variable(1.0, 1.0, size=1)
+        ones = self.variable(1.0, 1.0) if to_cut else one
 
         def entries(pieces: list[tuple[int, Linear]], constants: bool) -> Entries:
             found: list[tuple[Ints, Ints, Floats]] = [
@@ -241,7 +253,7 @@ class Model:
             ]
             for first, terms in pieces:
                 if constants and terms.constant.any():
-                    terms = terms + terms.constant * one
+                    terms = terms + terms.constant * (ones if len(terms) == self.periods else one)
                 row, slot = np.nonzero(terms.weight)
                 found.append((row + first, terms.index[row, slot], terms.weight[row, slot]))
             return Entries(*map(np.concatenate, zip(*found, strict=True)))
@@ -273,6 +285,8 @@ class Model:
             # A mix of schedules costs more than their mean does, if any cost is quadratic.
             relaxation_is_hull=not integer.any()
             or (self.relaxation_is_hull and not quadratic.any()),
+            blocks=tuple(table.shape[1] for table in self._variables),
+            constants=range(made, len(self._variables)),
         )
 
 
@@ -300,10 +314,17 @@ def formulates(kind: type[T]) -> Callable[[Callable[[T, Model], None]], Callable
     return register
 
 
-def formulate(who: Any, layout: PriceLayout, energy_products: list[int]) -> Submodel:
+def formulate(
+    who: Any, layout: PriceLayout, energy_products: list[int], cases: Sequence[int] = ()
+) -> Submodel:
+    """`cases` are given for a run that will be cut in time: how many of its periods each one has."""
     write = next((_formulations[k] for k in type(who).__mro__ if k in _formulations), None)
     if write is None:
         raise InputError(f"{who.name}: {type(who).__name__} has no formulation; see `formulates`")
     model = Model(layout, energy_products)
-    write(who, model)
-    return model._finish()
+    token = case_of_period.set(np.repeat(np.arange(len(cases)), cases) if len(cases) > 1 else None)
+    try:
+        write(who, model)
+    finally:
+        case_of_period.reset(token)
+    return model._finish(to_cut=bool(cases))

@@ -40,6 +40,9 @@ class Submodel:
     reports: Mapping[str, Linear]
     # The vertices of the LP relaxation are feasible, so a master may take it as it stands.
     relaxation_is_hull: bool
+    # How many variables each call of the formulation made, and which of those calls made constants.
+    blocks: tuple[int, ...] = ()
+    constants: range = range(0)
 
 
 @dataclass(frozen=True)

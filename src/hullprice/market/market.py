@@ -2,7 +2,9 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 from itertools import pairwise
 from typing import Annotated, Any
 
@@ -225,6 +227,27 @@ def between(market: Market, first: int, end: int) -> Market:
     return market.some_periods(slice(first, end)).model_copy(
         update={"periods": end - first, "start": start}
     )
+
+
+@dataclass(frozen=True, eq=False)
+class Span:
+    """The periods of a case from `first`, counted from 0, up to `end`."""
+
+    case: Market
+    first: int
+    end: int
+
+    @classmethod
+    def whole(cls, case: Market) -> "Span":
+        return cls(case, 0, case.periods)
+
+    @property
+    def periods(self) -> int:
+        return self.end - self.first
+
+    @cached_property
+    def market(self) -> Market:
+        return between(self.case, self.first, self.end)
 
 
 def alone(market: Market, first: int, end: int, part: str) -> Market:

@@ -69,9 +69,10 @@ class _Stepped(Order):
         return iter(())
 
     def some_periods(self, span: slice) -> Self:
-        return self.model_copy(
-            update={"steps": tuple(s for s in self.steps if s.period <= span.stop)}
-        )
+        steps = [step for step in self.steps if span.start < step.period <= span.stop]
+        if span.start:
+            steps = [s.model_copy(update={"period": s.period - span.start}) for s in steps]
+        return self.model_copy(update={"steps": tuple(steps)})
 
 
 class CurveOrder(_Stepped):
@@ -137,7 +138,18 @@ class FlexibleOrder(Order):
     def some_periods(self, span: slice) -> Self:
         if self.starts is None:
             return self
-        return self.model_copy(update={"starts": tuple(t for t in self.starts if t <= span.stop)})
+        starts = tuple(t - span.start for t in self.starts if span.start < t <= span.stop)
+        return self.model_copy(update={"starts": starts})
+
+    def _duration(self, hours: float) -> int:
+        """How many periods it lasts, if each is so many hours long."""
+        return self.length or max(1, round(1 / hours))
+
+    def _fitting_starts(self, periods: int, hours: float) -> list[int]:
+        """The periods, from 1, in which it may start and still end in time."""
+        length = self._duration(hours)
+        starts = range(1, periods + 1, length) if self.starts is None else self.starts
+        return sorted({t for t in starts if t - 1 + length <= periods})
 
 
 def cycle_faults(blocks: Sequence[BlockOrder]) -> Iterator[str]:

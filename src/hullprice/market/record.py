@@ -134,7 +134,7 @@ class Record(BaseModel, metaclass=_Checked):
                     yield f"{name}, {getattr(item, 'name', f'item {position}')}: {fault}"
 
     def some_periods(self, span: slice) -> Self:
-        """This record with every series cut to a span. Orders can lose only their last periods."""
+        """This record with every series cut to a span."""
         changes: dict[str, Any] = {
             name: _cut(value, span)
             for name in series_fields(type(self))

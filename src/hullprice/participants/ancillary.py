@@ -55,9 +55,10 @@ def weighted_ramps(
     # Before period 1 the "minimum" is the initial output, with nothing above it.
     lift = low - np.append(unit.initial_output or 0.0, low[:-1])
     change, steady = above - above.lag(), on - start
-    known = int(unit.initially_on and unit.initial_output is None)
+    linked = ~np.isin(np.arange(model.periods), model._layout.borders.trips.get(unit.name, ()))
+    linked[0] &= not (unit.initially_on and unit.initial_output is None)
     model.require(
-        (change + up - (ramp_up - lift) * steady - first * start)[known:] <= 0,
-        (down - change - (ramp_down + lift) * steady - np.append(0.0, last[:-1]) * stop)[known:]
+        (change + up - (ramp_up - lift) * steady - first * start)[linked] <= 0,
+        (down - change - (ramp_down + lift) * steady - np.append(0.0, last[:-1]) * stop)[linked]
         <= 0,
     )

@@ -9,9 +9,8 @@ from hullprice.market import FlexibleOrder
 @formulates(FlexibleOrder)
 def _flexible(order: FlexibleOrder, model: Model) -> None:
     periods = model.periods
-    length = order.length or max(1, round(1 / model.hours))
-    starts = range(1, periods + 1, length) if order.starts is None else order.starts
-    fitting = np.array(sorted({t - 1 for t in starts if t - 1 + length <= periods}), dtype=np.int64)
+    length = order._duration(model.hours)
+    fitting = np.array(order._fitting_starts(periods, model.hours), dtype=np.int64) - 1
     chosen = model.binary(size=len(fitting))
     power = order.sign * order.quantity * chosen.sum_by(fitting, periods).window(length)
     model.require(chosen.sum() <= 1)

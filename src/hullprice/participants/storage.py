@@ -25,6 +25,9 @@ def _storage(store: Storage, model: Model) -> None:
         level == series(store.retention) ** hours * before + gain * hours,
         level[-1] >= store.min_final_level,
     )
+    if store.cyclic and len(level[-1]) > 1:
+        # In a run of several cases, each ends where the run began.
+        model.require(level[-1] == before[0])
     if store.max_final_level is not None:
         model.require(level[-1] <= store.max_final_level)
     model.cost(

@@ -21,6 +21,7 @@ class _Commitment(NamedTuple):
     on: Linear
     start: Linear
     stop: Linear
+    # The fewest periods that any run lasts.
     min_up: int
 
 
@@ -43,7 +44,7 @@ def _thermal(unit: ThermalUnit, model: Model) -> None:
     charge_starts(data, model, start, stop)
 
     # The most output i periods after a start, and i periods before the last period on.
-    rising, falling = np.full((2, min(data.min_up, _TRAJECTORY), model.periods), np.inf)
+    rising, falling = np.full((2, min(status.min_up, _TRAJECTORY), model.periods), np.inf)
     rising[0], falling[0] = start_limit, stop_output
     for i in range(1, len(rising)):
         rising[i, 1:] = rising[i - 1, :-1] + ramp_up[1:]
@@ -67,6 +68,9 @@ def _thermal(unit: ThermalUnit, model: Model) -> None:
     up, down = model.hold_reserve(unit, high - low, on)
     model._hold_offline_reserve(unit, high, 1 - on)
     if data.ancillary:
+        if last := model._layout.borders.units.get(unit.name):
+            # Whether it may stop after holding that is already in its commitment.
+            model._held_before = {name: mw * on[0] for name, mw in last.reserve.items()}
         least, most = 0 * on, (high - low) * on
         if data.regulates:
             least, most = regulating_range(unit, model, on, low, high)
@@ -103,10 +107,19 @@ def _commit(
     stop = model.variable(0.0, np.append(1.0, may_be_last[:-1]), integer=True)
     model.require(
         on - on.lag(outside=data.initially_on) == start - stop,
-        start.window(data.min_up) <= on,
+        _recent_starts(data, start) <= on,
         stop.window(data.min_down) <= 1 - on,
     )
-    return _Commitment(on, start, stop, data.min_up)
+    return _Commitment(on, start, stop, 1 if data.trips else data.min_up)
+
+
+def _recent_starts(data: UnitParameters, start: Linear) -> Linear:
+    """In each period, the starts whose minimum up time has not passed, and that no trip has ended."""
+    if not data.trips:
+        return start.window(data.min_up)
+    periods, lags = np.arange(len(start)), np.arange(data.min_up)
+    last_trip = np.maximum.accumulate(periods * np.isin(periods, data.trips))
+    return start.lagged_sum(lags, 1.0 * (periods - lags[:, None] >= last_trip))
 
 
 def _limit(

@@ -62,10 +62,12 @@ class UnitParameters(NamedTuple):
     regulates: bool = False
     # If it does, or its reserve has a weight in its ramps, the fields that those rows read.
     ancillary: tuple[object, ...] = ()
+    # The periods after the first in which a trip may end a run before its minimum up time.
+    trips: tuple[int, ...] = ()
 
     @property
     def in_kernel(self) -> bool:
-        return self.convex and not self.ancillary
+        return self.convex and not (self.ancillary or self.trips)
 
     @property
     def has_only_a_status(self) -> bool:
@@ -109,6 +111,14 @@ def unit_parameters(unit: ThermalUnit, layout: PriceLayout) -> UnitParameters:
         limit = max(first.start_limit, min(reach, at(unit.start_limit, 0)))
         if first.start_limit < min(limit, first.mw[-1]):
             by_period = [first._replace(start_limit=limit), *stages[1:]]
+    trips, last = layout.borders.trips.get(unit.name, ()), layout.borders.units.get(unit.name)
+    if any(trips):
+        by_period = by_period * (periods // len(by_period))
+        for t in filter(None, trips):
+            by_period[t - 1] = by_period[t - 1]._replace(
+                stop_limit=reach, stop_output=reach, stop_floor=0.0
+            )
+    min_up = min(periods, max(1, whole_periods(unit.min_up_hours / hours)))
     products = [layout.reserve_data[offer.product] for offer in offers]
     regulation = (
         unit.regulation_min,
@@ -118,6 +128,7 @@ def unit_parameters(unit: ThermalUnit, layout: PriceLayout) -> UnitParameters:
     )
     regulates = regulation != (0.0, None, 0.0, False) and any(p.regulation for p in products)
     weighted = any(product.ramp_weight is not None for product in products)
+    ramps = (unit.ramp_up, unit.ramp_down, unit.start_limit, unit.stop_limit)
     ports = {offer.product: port for port, offer in enumerate(offers, len(energy))}
     return UnitParameters(
         tuple(by_period if len(set(by_period)) > 1 else by_period[:1]),
@@ -125,7 +136,7 @@ def unit_parameters(unit: ThermalUnit, layout: PriceLayout) -> UnitParameters:
             [(product, ENERGY) for product in energy]
             + [(layout.reserves[o.product], layout.directions[o.product]) for o in offers]
         ),
-        min(periods, max(1, whole_periods(unit.min_up_hours / hours))),
+        min_up,
         min(periods, max(1, whole_periods(unit.min_down_hours / hours))),
         tuple([(off / hours, cost) for off, cost in unit.start_cost_by_time_off]) or ((0.0, 0.0),),
         _commitment(unit, layout, by_period[0]),
@@ -136,9 +147,10 @@ def unit_parameters(unit: ThermalUnit, layout: PriceLayout) -> UnitParameters:
         + tuple([tuple([ports[p] for p in ports if p in o.limited]) for o in offers]),
         tuple([ports[offer.product] for offer in offers if offer.offline_limit is not None]),
         regulates,
-        (*regulation, unit.ramp_up, unit.ramp_down, unit.start_limit, unit.stop_limit)
+        (*regulation, *ramps, last and tuple(last.reserve.items()), trips)
         if regulates or weighted
         else (),
+        tuple(filter(None, trips)) if min_up > 1 else (),
     )
 
 
@@ -186,21 +198,16 @@ def _commitment(unit: ThermalUnit, layout: PriceLayout, first: PeriodParameters)
     periods = layout.periods
     states = bytearray([FREE]) * periods
     causes: list[tuple[int, int, str]] = []
+    trips = layout.borders.trips.get(unit.name, ())
     if unit.must_run:
         causes.append((1, periods, "it is must-run"))
     if unit.initial_hours is not None:
         least = unit.min_up_hours if unit.initially_on else unit.min_down_hours
         held = min(periods, max(0, whole_periods((least - unit.initial_hours) / layout.hours)))
         why = f"its minimum {'up' if unit.initially_on else 'down'} time has not passed"
-        causes.append((int(unit.initially_on), held, why))
-    if unit.initially_on and (unit.initial_output or 0.0) > first.stop_output + MW_TOLERANCE:
-        causes.append((1, 1, "its initial output is too high for a stop"))
-    if (
-        unit.initial_output is not None
-        and unit.initially_on
-        and unit.initial_output < first.stop_floor - MW_TOLERANCE
-    ):
-        causes.append((1, 1, "its initial output is too low for a stop"))
+        causes.append((int(unit.initially_on), min([held, *trips * unit.initially_on]), why))
+    if unit.initially_on and 0 not in trips and (why := _why_no_stop(unit, layout, first)):
+        causes.append((1, 1, why))
     if unit.commitment:
         states[:] = bytes(FREE if state is None else state for state in unit.commitment)
     for position, (state, length, why) in enumerate(causes):
@@ -211,7 +218,24 @@ def _commitment(unit: ThermalUnit, layout: PriceLayout, first: PeriodParameters)
             on, off = (why, other) if state else (other, why)
             raise InfeasibleError(
                 f"unit {unit.name} has no feasible schedule: in period {clash + 1} it must be on "
-                f"({on}) and off ({off})"
+                f"({on}) and off ({off})",
+                participant=unit.name,
             )
         states[:length] = bytes([state]) * length
     return bytes(states)
+
+
+def _why_no_stop(unit: ThermalUnit, layout: PriceLayout, first: PeriodParameters) -> str:
+    """Why a unit that begins on cannot be off in period 1; nothing if it can.
+
+    The limits of the period before decide. A case does not have them, so its first period's stand in.
+    """
+    if last := layout.borders.units.get(unit.name):
+        return "" if last.may_stop else "it was outside its stop limits just before"
+    if unit.initial_output is None:
+        return ""
+    if unit.initial_output > first.stop_output + MW_TOLERANCE:
+        return "its initial output is too high for a stop"
+    if unit.initial_output < first.stop_floor - MW_TOLERANCE:
+        return "its initial output is too low for a stop"
+    return ""

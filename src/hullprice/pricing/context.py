@@ -1,6 +1,7 @@
 """One market, and the work on it that the rules share."""
 
 import time
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -38,6 +39,8 @@ class PricingContext:
             settings.method == standard.method and settings.tolerance <= standard.tolerance
         )
         self.start: Prices | None = None
+        # The prices toward which a tie among hull prices is broken, if not toward zero.
+        self.expected: Floats | None = None
         # The iterations after which a time limit cut the default dual, in a run that is being replayed.
         self.cut_after: int | None = None
         # The cheapest outputs for the dispatch's commitments and their `ip` prices, once needed.
@@ -49,6 +52,13 @@ class PricingContext:
         self._model: UnitCommitmentModel | None = None
         self._plan: FeasibleDispatch | None = None
         self._last: Responses | None = None
+
+    def for_other(self, problem: Problem) -> "PricingContext":
+        """For the same market with other costs, whose ties are to be broken toward this one's hull prices."""
+        other = copy(self)
+        other.problem = problem
+        other._model = other._plan = other.polished = other.marginal = None
+        return other
 
     def requested_dual(self, budget: Budget) -> DualSearch:
         """The dual, solved as the user asked."""
@@ -77,11 +87,12 @@ class PricingContext:
                 1.0, abs(search.best.value)
             ):
                 budget.report(Progress("tie-break"))
-                zero = np.zeros(best.values.shape)
+                aim: Floats = np.zeros(best.values.shape)
+                how = "the nearest to zero"
+                if self.expected is not None:
+                    aim, how = self.expected, "the nearest to those that the day before expected"
                 try:
-                    priced = choose(
-                        HullPrices(search, budget), zero, "the nearest to zero", best, budget
-                    )
+                    priced = choose(HullPrices(search, budget), aim, how, best, budget)
                 except NoResultError as error:
                     priced = unbroken_tie(best, error)
             else:

@@ -20,9 +20,9 @@ def shared_equally(model: UnitCommitmentModel, plan: FeasibleDispatch) -> Feasib
     for k, party in enumerate(problem.parties):
         kind: object = problem.units.get(k)
         if type(party.data) is Generator:
-            kind = party.data.model_copy(
-                update=dict.fromkeys(("name", "technology", "owner", "count"))
-            )
+            labels = dict.fromkeys(("name", "technology", "owner", "count"))
+            # In a window of a run, what it did before is in its rows' limits.
+            kind = party.data.model_copy(update=labels), problem.submodel(k).row_upper.tobytes()
         if kind is not None:
             mine = slice(model.first[k], model.first[k] + len(problem.submodel(k).cost))
             alike.setdefault(

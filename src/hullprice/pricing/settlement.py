@@ -7,7 +7,8 @@ from hullprice.dispatch.model import FeasibleDispatch, UnitCommitmentModel
 from hullprice.formulation.coupling import ConstraintKind, Prices
 from hullprice.problem.parties import SURPLUS, UNSERVED, Role
 from hullprice.response.responder import Responder, Responses
-from hullprice.result.parts import Account, Settlement
+from hullprice.result.parts import Settlement
+from hullprice.result.tables import ACCOUNT
 
 # Less than this, in the unit of money in which the market is solved, is the solver's rounding.
 NEGLIGIBLE = 1e-4
@@ -69,9 +70,7 @@ def settle(
         np.stack([revenue, cost, profit, best.profit, lost, owed, side], axis=1) * money + 0.0
     ).tolist()
     accounts = {
-        problem.parties[k].name: dict(
-            zip(Account.model_fields, [*table[k], wishes.get(k)], strict=True)
-        )
+        problem.parties[k].name: dict(zip(ACCOUNT, table[k], strict=True), preferred=wishes.get(k))
         for k in np.flatnonzero(participant).tolist()
     }
     sells = participant & ~np.array([party.buys for party in problem.parties], dtype=bool)

@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from hullprice.arrays import Floats, Ints
+from hullprice.formulation.borders import NO_BORDERS, Borders
 from hullprice.formulation.layout import PriceLayout
 from hullprice.formulation.model import formulate
 from hullprice.formulation.stacked import StackedModel, Submodel
-from hullprice.market import BlockOrder, CurveOrder, Demand, Market, Participant, ThermalUnit
+from hullprice.market import BlockOrder, CurveOrder, Demand, Market, ThermalUnit
 from hullprice.market.plants import Plant
 from hullprice.network.constraints import SystemConstraints
 from hullprice.participants.block_orders import BlockFamily, families
@@ -51,17 +52,21 @@ class Party:
 
 
 class Problem:
-    def __init__(self, market: Market) -> None:
+    def __init__(self, market: Market, borders: Borders = NO_BORDERS) -> None:
         self.market = market
-        self.layout = layout = PriceLayout(market)
-        self.parties = list(_parties(market))
+        self.layout = layout = PriceLayout(market, borders)
+        self.parties = list(parties_of(market))
         self.units: dict[int, UnitParameters] = {
             k: unit_parameters(party.data, layout)
             for k, party in enumerate(self.parties)
             if type(party.data) is ThermalUnit
         }
         self._curves = [k for k, p in enumerate(self.parties) if type(p.data) is CurveOrder]
-        self._submodels: dict[int | UnitParameters, Submodel] = {}
+        self._submodels: dict[int | UnitParameters, Submodel] = {
+            k: borders.submodels[party.name]
+            for k, party in enumerate(self.parties)
+            if party.role is Role.PARTICIPANT and party.name in borders.submodels
+        }
         self._add_imbalances()
         others = (self.convex, self.stack(self.nonconvex))
         layout.money = money_unit(
@@ -80,15 +85,20 @@ class Problem:
         other.units = self.units | {k: unit_parameters(u, self.layout) for k, u in units.items()}
         return other
 
+    def with_submodels(self, submodels: Mapping[int, Submodel]) -> "Problem":
+        """A copy in which these parties, of which none is a thermal unit, have other costs."""
+        other = copy(self)
+        other._submodels = {**self._submodels}
+        other._submodels.update(submodels.items())
+        del other.convex
+        return other
+
     def submodel(self, party: int) -> Submodel:
         """A party's formulation, in the case's money. Curve orders have theirs only in a stack."""
         key = self.units.get(party, party)
         if key not in self._submodels:
             who, layout = self.parties[party].data, self.layout
-            products = (
-                layout.energy_products(who.bus, who.name) if isinstance(who, Participant) else []
-            )
-            self._submodels[key] = formulate(who, layout, products)
+            self._submodels[key] = formulate(who, layout, layout.products_of(who))
         return self._submodels[key]
 
     def stack(self, parties: Iterable[int], budget: Budget | None = None) -> StackedModel:
@@ -161,7 +171,7 @@ class Problem:
         return np.tile(total, (buses, 1))
 
 
-def _parties(market: Market) -> Iterable[Party]:
+def parties_of(market: Market) -> Iterable[Party]:
     blocks = []
     for who in market.participants:
         if isinstance(who, BlockOrder):

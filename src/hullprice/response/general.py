@@ -15,10 +15,12 @@ from hullprice.solver import Highs, Options, Program, SmallTree, Solution, Statu
 _EXACT = Options(heuristics=False)
 
 
-def refuse(name: str, status: Status, budget: Budget) -> NoReturn:
+def refuse(who: str, status: Status, budget: Budget, kind: str = "") -> NoReturn:
+    name = f"{kind} {who}".lstrip()
     if status is Status.INFEASIBLE:
         raise InfeasibleError(
-            f"{name} has no feasible schedule: its own limits contradict each other"
+            f"{name} has no feasible schedule: its own limits contradict each other",
+            participant=who,
         )
     if status is Status.UNBOUNDED:
         raise InputError(f"{name} could earn without limit: bound its variables")

@@ -68,6 +68,8 @@ class Responder:
         reasons = Counter(
             "it has a regulating range, or reserve with a ramp weight"
             if problem.units[k].ancillary
+            else "it trips"
+            if problem.units[k].trips
             else "its marginal cost falls"
             for group in other
             for k in group
@@ -106,7 +108,7 @@ class Responder:
         """Add to the kernel's answers those of the rest of these groups, and of the convex parties."""
         problem, values, first = self.problem, prices.values, self.fleet.size
         for group in np.flatnonzero(best == -np.inf):
-            refuse(f"unit {problem.parties[self.groups[group][0]].name}", Status.INFEASIBLE, budget)
+            refuse(problem.parties[self.groups[group][0]].name, Status.INFEASIBLE, budget, "unit")
 
         # No limit on work may fall among the threads, whose order differs from run to run.
         slow, shared = groups[groups >= first].tolist(), budget.apart()

@@ -63,7 +63,7 @@ def uplift(part: Pricing) -> dict[str, float]:
     assert part.settlement is not None
     least = 0.0 if "commitment_prices" in part.details else -np.inf
     return {
-        name: max(account.side_payment, -account.profit, least)
+        name: max(account.side_payment, account._loss, least)
         for name, account in part.settlement.participants.items()
     }
 

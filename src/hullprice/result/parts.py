@@ -12,8 +12,8 @@ Values = list[float]
 # Written as lists, so that `to_dict` equals the JSON.
 TwoNames = Annotated[tuple[str, str], PlainSerializer(list)]
 Place = Annotated[tuple[float, float], PlainSerializer(list)]
-# Before a product's or a block's name, where a schedule's figures are listed under one name each.
-RESERVE_REPORT, RATIO_REPORT = "reserve:", "ratio:"
+# Before a product's, a block's or a state's name, where a schedule's figures are listed under one name each.
+RESERVE_REPORT, RATIO_REPORT, STATE_REPORT = "reserve:", "ratio:", "state:"
 
 
 class CaseInfo(Record):
@@ -23,8 +23,10 @@ class CaseInfo(Record):
     load: Values
     # How the case was simplified, so that an audit can do the same.
     options: dict[Literal["periods", "reserves", "fixed_renewables", "date"], int | bool | str] = {}
-    # Of the market that was cleared. Earlier releases wrote none.
+    # Of the market that was cleared. Earlier releases wrote none, and a part of a run has none.
     fingerprint: str | None = None
+    # For a day of a run, how many later periods were cleared with it.
+    look_ahead: int = 0
     start: IsoTime | None = None
     time_zone: ZoneName | None = None
     currency: str | None = None
@@ -47,6 +49,16 @@ class Schedule(Record):
     reserve: dict[str, Values] = {}
     ratios: dict[str, float] = {}
     details: dict[str, Values] = {}
+    # In a day of a run, the variables from which the next day goes on.
+    state: dict[str, Values] = {}
+
+    def _reported(self) -> dict[str, Values]:
+        """All its figures, under the names by which a formulation reports them."""
+        found = {"output": self.output, "on": [float(on) for on in self.on or ()], **self.details}
+        found |= {RESERVE_REPORT + product: held for product, held in self.reserve.items()}
+        found |= {RATIO_REPORT + block: [ratio] for block, ratio in self.ratios.items()}
+        found |= {STATE_REPORT + name: values for name, values in self.state.items()}
+        return {name: values for name, values in found.items() if values}
 
 
 class Acceptance(Record):
@@ -112,8 +124,17 @@ class Account(Record):
     lost_opportunity: float
     make_whole: float
     side_payment: float = 0.0
+    # In a day of a run: its best profit in the look-ahead, from the state in which the day leaves it;
+    look_ahead_profit: float = 0.0
+    # and what other days bear of this one's loss. It is negative where this day bears theirs.
+    carried: float = 0.0
     # The output it would have chosen, if it has a lost opportunity.
     preferred: Values | None = None
+
+    @property
+    def _loss(self) -> float:
+        """What this day has to make good, or minus its surplus."""
+        return -(self.profit + self.carried)
 
 
 class Settlement(Record):

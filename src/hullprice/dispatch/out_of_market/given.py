@@ -17,6 +17,7 @@ from hullprice.market.record import suggest
 from hullprice.problem.coupled import solve_coupled
 from hullprice.problem.parties import Role
 from hullprice.result.given import GivenDispatch
+from hullprice.result.parts import STATE_REPORT
 from hullprice.runtime import Budget
 from hullprice.solver import Program, side_by_side, solve
 
@@ -92,6 +93,12 @@ def _pins(model: UnitCommitmentModel, given: GivenDispatch) -> _Pins:
             continue
         for name, series in given.values.get(party.name, {}).items():
             terms = problem.submodel(k).reports.get(name)
+            if name.startswith(STATE_REPORT):
+                # Only a window of a run has states, and only the variables in its own periods.
+                free = [] if terms is None else list(np.abs(terms.weight).sum(axis=1))
+                series = {t: series[t] for t, mine in enumerate(free, 1) if mine and t in series}
+                if not series:
+                    continue
             if name == "output" or (terms is None and not any(series.values())):
                 continue
             if terms is None or max(series) > len(terms):

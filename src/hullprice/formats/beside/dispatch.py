@@ -1,6 +1,6 @@
 """A dispatch from elsewhere: a table, or an earlier result."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,7 @@ from hullprice.market import Market
 from hullprice.market.record import Record, suggest
 from hullprice.result import Result
 from hullprice.result.given import GivenDispatch
-from hullprice.result.parts import RATIO_REPORT, RESERVE_REPORT, Acceptance, Dispatch, Schedule
+from hullprice.result.parts import RESERVE_REPORT, Acceptance, Dispatch, Schedule
 
 _ON = FLAGS | {"on": True, "off": False}
 
@@ -105,16 +105,8 @@ def as_given(
 ) -> GivenDispatch:
     values = {name: {"output": order.by_period()} for name, order in (orders or {}).items()}
     for name, unit in units.items():
-        series: dict[str, Sequence[float]] = {
-            "output": unit.output,
-            "on": unit.on or [],
-            **unit.details,
-        }
-        series |= {RESERVE_REPORT + product: held for product, held in unit.reserve.items()}
-        series |= {RATIO_REPORT + block: [ratio] for block, ratio in unit.ratios.items()}
         values[name] = {
             key: dict(enumerate(map(float, numbers), 1))
-            for key, numbers in series.items()
-            if numbers
+            for key, numbers in unit._reported().items()
         }
     return GivenDispatch(values, source)

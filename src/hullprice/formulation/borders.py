@@ -1,0 +1,34 @@
+"""What a market that is cut from a longer run cannot say in its own fields."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from hullprice.formulation.stacked import Submodel
+
+
+@dataclass(frozen=True)
+class LastPeriod:
+    """What a thermal unit did just before, beyond its `initial_*` fields."""
+
+    # Whether that period was within the limits of one before a stop.
+    may_stop: bool
+    # MW by product, of the reserve that it held while on.
+    reserve: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Borders:
+    """By participant. A case that is cleared on its own has none of this."""
+
+    # Whether the market has a past or a future, and so is no case of its own.
+    is_part: bool = False
+    # Reserve products that are required at some time, if not in these periods.
+    wanted: frozenset[str] = frozenset()
+    # For all that remember but thermal units: the formulation, with the past held.
+    submodels: Mapping[str, Submodel] = field(default_factory=dict)
+    units: Mapping[str, LastPeriod] = field(default_factory=dict)
+    # The first periods off, from 0, of a thermal unit's stops that are exempt from its limits.
+    trips: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+
+
+NO_BORDERS = Borders()
