@@ -153,7 +153,7 @@ def batch(
     day : int, optional
         With `rolling`, cut each case into days of so many periods.
     look_ahead : int
-        With `rolling`, dispatch so many more periods than are kept.
+        With `rolling`, clear and price so many more periods than are kept.
     observed : str or path, optional
         A table of real prices, in money a MWh, with times or a column `case`.
     method : str

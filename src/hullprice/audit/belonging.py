@@ -22,6 +22,8 @@ def require_own(market: Market, result: Result, budget: Budget) -> None:
         raise InputError(
             f"expected a Result, not a {type(result).__name__}: use hullprice.read_result first"
         )
+    if result.case.look_ahead:
+        raise InputError("the result is of a day with a look-ahead, and not of a case on its own")
     if result.case.fingerprint is None:
         fault = next(_misfits(market, result, budget), None)
     else:

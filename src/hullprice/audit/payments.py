@@ -43,7 +43,7 @@ def settlement_faults(
         revenue = sum(money for _, money in earned)
         found = {
             "revenue": revenue, "cost": cost, "profit": revenue - cost, "best_profit": best[k],
-            "lost_opportunity": best[k] - revenue + cost, "make_whole": max(cost - revenue, 0.0),
+            "lost_opportunity": best[k] - revenue + cost, "make_whole": max(cost - revenue - account.carried, 0.0),
         }  # fmt: skip
         size = abs(revenue) + abs(cost) + abs(best[k])
         for field, amount in found.items():
@@ -141,9 +141,9 @@ def side_payment_faults(
         accepted = schedule and any([*(on or ()), *schedule.ratios.values()])
         if commitment is not None and (name in commitment or accepted):
             yield from differs(
-                f"{name}, commitment price", commitment.get(name, 0.0), -account.profit
+                f"{name}, commitment price", commitment.get(name, 0.0), account._loss
             )
-            due = max(-account.profit, 0.0) if rule == "ip-positive" else -account.profit
+            due = max(account._loss, 0.0) if rule == "ip-positive" else account._loss
         elif capacity is not None and on and len(on) == len(capacity):
             due = problem.layout.hours * float(np.multiply(on, sizes.get(name, 0.0)) @ capacity)
         yield from differs(f"{name}, side_payment", account.side_payment, due)

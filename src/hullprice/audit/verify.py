@@ -1,5 +1,7 @@
 """A result against its case: the dispatch, then each rule's prices, payments and claims."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from hullprice.audit.belonging import OTHER_FINGERPRINT, load_fault, period_fault
@@ -13,16 +15,24 @@ from hullprice.clearing.describe_case import describe_case
 from hullprice.market import Market
 from hullprice.problem.parties import Problem
 from hullprice.result import Result
-from hullprice.result.parts import Dispatch, Pricing
+from hullprice.result.parts import Account, Dispatch, Pricing
 from hullprice.runtime import Budget, Progress
 
 _MARGINAL_RULES = ("ip", "ip-positive")
+_LOOKED_AHEAD = (
+    "its bounds, prices and settlement, which rest on a look-ahead that the case does not hold"
+)
 
 
 def audit(market: Market, result: Result, budget: Budget) -> Findings:
     if fault := period_fault(market, result):
         return Findings([fault])
     return _Audit(Problem(market), result, budget).run()
+
+
+def _accounts(result: Result) -> Iterator[Account]:
+    for part in result.pricing.values():
+        yield from part.settlement.participants.values() if part.settlement else ()
 
 
 class _Audit:
@@ -45,6 +55,14 @@ class _Audit:
             for label in ("start", "time_zone", "currency", "technologies", "owners")
             if getattr(result.case, label) and getattr(result.case, label) != getattr(mine, label)
         ]
+        if result.case.look_ahead and result.dispatch:
+            dispatch_books(problem, result.dispatch, found, self._budget)
+            found.unchecked.append(_LOOKED_AHEAD)
+            return found
+        if any(account.carried for account in _accounts(result)):
+            if result.case.fingerprint:
+                found.append("it carries a loss to another day, but is of a whole case")
+            found.unchecked.append("the losses that it carries to or from other days of its run")
         books, claims = self._dispatch(result.dispatch, found)
         values: dict[str, Valuation] = {}
         for rule, pricing in result.pricing.items():

@@ -1,11 +1,13 @@
 """Choosing days of a case that holds many."""
 
 import re
+from collections.abc import Callable
+from contextlib import suppress
 from datetime import date, datetime, timedelta
 
 from hullprice.errors import InputError
 from hullprice.market import Market
-from hullprice.market.market import alone
+from hullprice.market.market import Span, alone
 from hullprice.market.orders import Order
 
 Day = str | date
@@ -32,9 +34,33 @@ def parse_days(text: Day) -> list[date]:
 
 
 def one_day(market: Market, day: date | None) -> Market:
-    """The periods that begin on that day, by the market's clocks."""
+    """The periods that begin on that day, by the market's clocks, as a case of their own."""
     if day is None:
         return market
+    first, end = _periods_of(market, day)
+    return _cut(market, first, end, day, "initial states and final levels")
+
+
+def day_of(day: date, read: Callable[[], Market], before: Span | None) -> Span:
+    """That day in a run: the next periods of the case of the day `before`, or else the first of a new one.
+
+    `read` gives the case that holds it. Its limits on the end stay at its own end.
+    """
+    if before is not None and before.end < before.case.periods:
+        with suppress(InputError):
+            first, end = _periods_of(before.case, day)
+            if first == before.end:
+                return Span(before.case, first, end)
+    first, end = _periods_of(market := read(), day)
+    return Span(_cut(market, first, market.periods, day, "initial states"), 0, end - first)
+
+
+def has_day(market: Market, day: date) -> bool:
+    times = market.times()
+    return bool(times) and times[0].date() <= day <= times[-1].date()
+
+
+def _periods_of(market: Market, day: date) -> tuple[int, int]:
     if not (times := market.times()):
         raise InputError("it has no start, so no date can be chosen")
     chosen = [t for t, time in enumerate(times) if time.date() == day]
@@ -42,11 +68,15 @@ def one_day(market: Market, day: date | None) -> Market:
         raise InputError(
             f"it has no period on {day}: it runs from {times[0].date()} to {times[-1].date()}"
         )
-    if len(chosen) == market.periods:
+    return chosen[0], chosen[-1] + 1
+
+
+def _cut(market: Market, first: int, end: int, day: date, taken: str) -> Market:
+    if end - first == market.periods:
         return market
     for who in market.participants:
         if isinstance(who, Order):
             raise InputError(f"no date can be chosen: the order {who.name} cannot be cut in time")
-    warning = f"{day} is cut from a longer case, whose initial states and final levels it takes as its own"
-    part = alone(market, chosen[0], chosen[-1] + 1, str(day))
+    warning = f"{day} is cut from a longer case, whose {taken} it takes as its own"
+    part = alone(market, first, end, str(day))
     return part.model_copy(update={"warnings": (*market.warnings, warning)})

@@ -39,9 +39,16 @@ def locate(source: str) -> Path:
 def load(source: str, ignore_unsupported: bool = False, date: Day | None = None) -> Market:
     day = None if date is None else parse_day(date)
     with reading(source):
+        return one_day(load_uncut(source, ignore_unsupported, day), day)
+
+
+def load_uncut(source: str, ignore_unsupported: bool, date: Day | None) -> Market:
+    """The whole case. The date is for the formats that are read one day at a time."""
+    day = None if date is None else parse_day(date)
+    with reading(source):
         if source.startswith(EXAMPLE):
-            return one_day(example(source.removeprefix(EXAMPLE)), day)
-        return one_day(read_case(locate(source), ignore_unsupported, day), day)
+            return example(source.removeprefix(EXAMPLE))
+        return read_case(locate(source), ignore_unsupported, day)
 
 
 def simplifications(

@@ -157,7 +157,7 @@ def batch(
     ] = None,
     look_ahead: Annotated[
         int,
-        Option(metavar="N", min=0, help="With --rolling, dispatch N more periods than are kept."),
+        Option(metavar="N", min=0, help="With --rolling, clear N more periods than are kept."),
     ] = 0,
     observed: Annotated[
         Path | None,

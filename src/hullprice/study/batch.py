@@ -1,6 +1,5 @@
 """Many cases into one table. Each result is saved as it comes, so a batch resumes."""
 
-import re
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from statistics import fmean
@@ -15,7 +14,7 @@ from hullprice.result import Result
 from hullprice.result.answer import Answer
 from hullprice.result.tables import TOTALS, Table
 from hullprice.runtime import Budget, Progress
-from hullprice.study.jobs import Job, JobOutcome, Sources, label
+from hullprice.study.jobs import Job, JobOutcome, Sources, label, saved_path
 
 COLUMNS = [
     "case",
@@ -61,13 +60,10 @@ class Ledger:
             name: [{"status": "not_run"}] for name in names
         }
         self.reused = self.finished = self.failed = 0
-
-    def _path(self, name: str, key: str) -> Path | None:
-        label = re.sub(r"[^\w.-]+", "_", name)[-60:].lstrip("._")
-        return self._folder and self._folder / "cases" / f"{label}-{key}.json"
+        self._stopped: list[str] = []
 
     def recall(self, name: str, key: str) -> Result | None:
-        if (path := self._path(name, key)) is None:
+        if (path := saved_path(self._folder, name, key)) is None:
             return None
         try:
             result = read_result(path)
@@ -84,12 +80,16 @@ class Ledger:
             self.failed += 1
             self._enter(name, [{"status": outcome.failure, "note": outcome.text}])
             return None
-        if path := self._path(name, key):
+        if path := saved_path(self._folder, name, key):
             write_file(path, outcome.text)
         result = Result.model_validate_json(outcome.text)
         self._results.kept[name] = path or result
         self._enter(name, _rows(result))
         return result
+
+    def stop(self, why: str) -> None:
+        """A run of days can go no further."""
+        self._stopped = [f"The run stopped early: {why}."]
 
     def _enter(self, name: str, rows: list[dict[str, Any]]) -> None:
         self._rows[name] = rows
@@ -121,14 +121,17 @@ class Ledger:
         kept = self._results.kept
         self._results.kept = {name: kept[name] for name in self._rows if name in kept}
         return Answer(
-            [done], {"results": results, "summary": summary}, warnings, results=self._results
+            [*self._stopped, done],
+            {"results": results, "summary": summary},
+            warnings,
+            results=self._results,
         )
 
 
 def _rows(result: Result) -> list[dict[str, Any]]:
     rows = []
     for rule, part in result.pricing.items():
-        row: dict[str, Any] = {"rule": rule, "note": "; ".join(result.warnings) or None}
+        row: dict[str, Any] = {"rule": rule, "note": "; ".join(result._cautions()) or None}
         row |= {
             name: getattr(part, name)
             for name in ("status", "mean_price", "dual_value", "upper_bound")

@@ -2,20 +2,22 @@
 
 import hashlib
 import os
+import re
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from hullprice.cases.beside import SideFiles
 from hullprice.cases.days import one_day, parse_day
-from hullprice.cases.sources import EXAMPLE, load, locate, simplified
+from hullprice.cases.sources import EXAMPLE, load, load_uncut, locate, simplified
 from hullprice.clearing.request import Request
 from hullprice.clearing.run import run
 from hullprice.errors import HullpriceError, InfeasibleError, InputError, reading
 from hullprice.formats.results import json_text
 from hullprice.formats.text import read_bytes
 from hullprice.market import Market
+from hullprice.result.parts import Schedule
 from hullprice.runtime import Budget
 from hullprice.version import __version__
 
@@ -48,6 +50,33 @@ def fingerprint(request: Request, *contents: bytes) -> str:
     return digest.hexdigest()[:20]
 
 
+class Chain:
+    """The fingerprints of consecutive days, each of which changes with what the days before it did."""
+
+    def __init__(self) -> None:
+        self._key, self._done = "", b""
+        # Many days may share a long case. Each is kept with its digest, so that its id stays its own.
+        self._digests: dict[int, tuple[Market, bytes]] = {}
+
+    def key(self, request: Request, cases: Sequence[Market], *settings: object) -> str:
+        for case in cases:
+            if id(case) not in self._digests:
+                self._digests[id(case)] = case, hashlib.sha256(repr(case).encode()).digest()
+        digests = [self._digests[id(case)][1] for case in cases]
+        self._key = fingerprint(request, repr((self._key, settings)).encode(), self._done, *digests)
+        return self._key
+
+    def follow(self, schedules: Mapping[str, Schedule]) -> None:
+        """Note what was done on the last day whose key was asked for."""
+        self._done = repr([(name, one._reported()) for name, one in schedules.items()]).encode()
+
+
+def saved_path(folder: Path | None, name: str, key: str) -> Path | None:
+    """Where a study keeps a finished case, if it keeps any."""
+    label = re.sub(r"[^\w.-]+", "_", name)[-60:].lstrip("._")
+    return folder and folder / "cases" / f"{label}-{key}.json"
+
+
 def label(request: Request) -> str:
     """A case's name in a batch's tables."""
     date = request.options.get("date")
@@ -66,9 +95,13 @@ class Sources:
         """The whole case, or its chosen day, before it is simplified."""
         date = request.options.get("date")
         with reading(request.name):
-            if request.name in self.markets:
-                return one_day(self.markets[request.name], date and parse_day(date))
-            return load(request.name, self.ignore_unsupported, date)
+            return one_day(self.uncut(request), date and parse_day(date))
+
+    def uncut(self, request: Request) -> Market:
+        """The whole case that holds the chosen day."""
+        if request.name in self.markets:
+            return self.markets[request.name]
+        return load_uncut(request.name, self.ignore_unsupported, request.options.get("date"))
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Consecutive days, each starting where the last one ended."""
+"""A batch of consecutive days, each starting where the last one ended."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -6,109 +6,123 @@ from dataclasses import dataclass, replace
 from datetime import timedelta
 
 from hullprice.cases.beside import SideFiles
-from hullprice.cases.days import parse_day
+from hullprice.cases.days import day_of, parse_day
 from hullprice.cases.sources import simplified
 from hullprice.clearing.request import Request
-from hullprice.clearing.run import run
 from hullprice.errors import HullpriceError, InputError, reading
-from hullprice.formats.beside.dispatch import given_by
 from hullprice.formats.results import json_text
 from hullprice.market import Market
-from hullprice.market.market import between
-from hullprice.result import Result
-from hullprice.result.alerts import Kind, about, kind_of
-from hullprice.result.given import GivenDispatch
+from hullprice.market.copies import one_by_one
+from hullprice.market.market import Span
 from hullprice.runtime import Budget
 from hullprice.study.batch import Ledger
-from hullprice.study.horizon import joined, prepared, restarted
-from hullprice.study.jobs import JobOutcome, Sources, fingerprint, label
+from hullprice.study.jobs import Chain, JobOutcome, Sources, label
+from hullprice.study.timeline.days import Run
+from hullprice.study.timeline.window import Timeline
+
+_ADVICE = "; a longer --look-ahead would let the day before prepare for this one"
 
 
 @dataclass(frozen=True)
 class Day:
     request: Request
-    # With its look-ahead, which is dispatched but neither kept nor priced.
-    market: Market
-    periods: int
+    span: Span
+    # How many later periods are cleared with it, and the later cases into which they reach.
+    look_ahead: int
+    later: list[Market]
 
 
 def days(
     requests: list[Request], sources: Sources, length: int | None, look_ahead: int
 ) -> Iterator[Day]:
-    """A day for each case, or for each `length` periods of it."""
-
-    def opened(request: Request) -> tuple[Market, Market]:
-        whole = sources.load(request)
-        with reading(request.name):
-            return whole, prepared(
-                simplified(whole, request.options), cut=bool(length or look_ahead)
-            )
-
-    wholes, markets = map(list, zip(*map(opened, requests), strict=True))
-    if look_ahead and (last := requests[-1].options.get("date")):
-        # The last day looks ahead too, if its source goes on.
-        morrow = {**requests[-1].options, "date": parse_day(last) + timedelta(days=1)}
-        with suppress(InputError):
-            markets.append(opened(replace(requests[-1], options=morrow))[1])
-    for k, (request, market) in enumerate(zip(requests, markets, strict=False)):
-        request = SideFiles(observed=sources.observed).into(request, wholes[k], request.name)
-        extended = market
-        for later in markets[k + 1 :]:
-            if (missing := market.periods + look_ahead - extended.periods) > 0:
-                with reading(request.name):
-                    extended = joined(extended, between(later, 0, min(missing, later.periods)))
-        for number, first in enumerate(range(0, market.periods, length or market.periods), 1):
-            end = min(first + (length or market.periods), market.periods)
+    """A day for each case or date, or for each `length` periods of it."""
+    spans: list[Span] = []
+    for before, request in zip([None, *requests], requests, strict=False):
+        same_source = before is not None and before.name == request.name
+        spans.append(_span(request, sources, spans[-1] if same_source else None))
+    following = list(spans)
+    if look_ahead and requests[-1].options.get("date"):
+        following += _days_after(requests[-1], sources, spans[-1], look_ahead)
+    for k, (request, span) in enumerate(zip(requests, spans, strict=True)):
+        whole = sources.load(request) if "periods" in request.options else span.market
+        request = SideFiles(observed=sources.observed).into(request, whole, request.name)
+        for number, first in enumerate(range(span.first, span.end, length or span.periods), 1):
+            day = Span(span.case, first, min(first + (length or span.periods), span.end))
+            offset = first - span.first
             seen = {
-                bus: {t - first: p for t, p in series.items() if first < t <= end}
+                bus: {t - offset: p for t, p in series.items() if 0 < t - offset <= day.periods}
                 for bus, series in request.observed.items()
             }
             mine = replace(
                 request,
                 name=f"{label(request)}, day {number}" if length else label(request),
                 lenient=True,
-                observed={bus: s for bus, s in seen.items() if s},
+                observed={bus: series for bus, series in seen.items() if series},
             )
-            yield Day(
-                mine, between(extended, first, min(end + look_ahead, extended.periods)), end - first
-            )
+            ahead, later = _reach(day, following[k + 1 :], look_ahead)
+            if later:
+                with reading(request.name):
+                    # Cases that cannot be joined are refused before any day is run.
+                    Timeline(day.case, later)
+            yield Day(mine, day, ahead, later)
+
+
+def _span(request: Request, sources: Sources, before: Span | None) -> Span:
+    """A date goes on from the day `before` in the same case, if it can. `--periods` makes it a case of its own."""
+    options = request.options
+
+    def prepared(market: Market) -> Market:
+        return one_by_one(simplified(market, options))
+
+    with reading(request.name):
+        if "date" not in options or "periods" in options:
+            return Span.whole(prepared(sources.load(request)))
+        return day_of(parse_day(options["date"]), lambda: prepared(sources.uncut(request)), before)
+
+
+def _days_after(request: Request, sources: Sources, last: Span, periods: int) -> list[Span]:
+    """The last date looks ahead too, as far as its source goes on."""
+    spans, date = [last], parse_day(request.options["date"])
+    with suppress(InputError):
+        while sum(span.periods for span in spans[1:]) < periods:
+            date += timedelta(days=1)
+            morrow = replace(request, options={**request.options, "date": date})
+            spans.append(_span(morrow, sources, spans[-1]))
+    return spans[1:]
+
+
+def _reach(day: Span, following: list[Span], wanted: int) -> tuple[int, list[Market]]:
+    """How many periods a day can look ahead, and the later cases that they take."""
+    periods, later = day.case.periods - day.end, list[Market]()
+    for span in following:
+        if periods >= wanted:
+            break
+        if span.case is not [day.case, *later][-1]:
+            later.append(span.case)
+            periods += span.case.periods
+    return min(periods, wanted), later
 
 
 def run_rolling(sequence: list[Day], ledger: Ledger, budget: Budget) -> None:
     """A day that fails ends the study, since the next has no state to start from."""
-    yesterday: tuple[Market, Result] | None = None
+    run, chain = Run(), Chain()
     for day in sequence:
-        market = day.market
-        if yesterday and yesterday[1].dispatch:
-            market = restarted(market, yesterday[0], yesterday[1].dispatch.units)
-        name, key = day.request.name, fingerprint(day.request, repr((market, day.periods)).encode())
-        result = ledger.recall(name, key)
-        if result is None:
+        name, span = day.request.name, day.span
+        key = chain.key(day.request, [span.case, *day.later], span.first, span.end, day.look_ahead)
+        if (result := ledger.recall(name, key)) is None:
+            allowed = budget.silent().within(day.request.time_limit)
             try:
-                outcome = JobOutcome(
-                    json_text(_clear(market, day, budget.silent().within(day.request.time_limit)))
-                )
+                with run.naming_the_past(_ADVICE):
+                    cleared = run.clear(span, day.request, allowed, day.look_ahead, day.later)
+                outcome = JobOutcome(json_text(cleared))
             except HullpriceError as error:
                 outcome = JobOutcome.of(error)
-            if budget.spent() or (result := ledger.record(name, key, outcome)) is None:
+            if budget.spent():
+                ledger.stop(f"it was interrupted in {name}")
                 return
-        yesterday = (between(market, 0, day.periods), result)
-
-
-def _clear(market: Market, day: Day, budget: Budget) -> Result:
-    if market.periods == day.periods:
-        return run(market, day.request, budget)
-    longer = run(market, replace(day.request, rules=["ip"], observed={}), budget.share(0.7))
-    assert longer.dispatch is not None
-    kept = {
-        name: {
-            key: {t: value for t, value in series.items() if t <= day.periods}
-            for key, series in values.items()
-        }
-        for name, values in given_by(longer).values.items()
-    }
-    result = run(
-        between(market, 0, day.periods), replace(day.request, dispatch=GivenDispatch(kept)), budget
-    )
-    cut_short = [text for text in longer.alerts() if kind_of(text) == Kind.LIMIT]
-    return result._warned(*(about("with its look-ahead", text) for text in cut_short))
+            if (result := ledger.record(name, key, outcome)) is None:
+                ledger.stop(f"{name}: {outcome.text}")
+                return
+        run.advance(result, span)
+        assert result.dispatch is not None
+        chain.follow(result.dispatch.units)

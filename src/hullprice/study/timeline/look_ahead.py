@@ -1,0 +1,189 @@
+"""A day that is cleared and priced with its look-ahead, and settled on its own.
+
+What the day hands on is valued at the look-ahead's prices. A participant's lost opportunity is its
+best profit over both, less what it earns in the day, less the best that it could then make of the
+look-ahead. While the prices come true, the days' lost opportunities add up to the whole run's.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hullprice.clearing.describe_case import describe_case
+from hullprice.clearing.describe_dispatch import breach_warnings, describe_dispatch
+from hullprice.clearing.describe_prices import describe_prices
+from hullprice.clearing.known_prices import multipliers
+from hullprice.clearing.observed import observations, price_error
+from hullprice.clearing.request import Request
+from hullprice.clearing.run import run
+from hullprice.clearing.timetable import Timetable
+from hullprice.dispatch.model import FeasibleDispatch, UnitCommitmentModel
+from hullprice.dispatch.out_of_market.given import adopt
+from hullprice.formats.beside.dispatch import as_given
+from hullprice.market.market import Span
+from hullprice.pricing.rule_prices import RulePrices
+from hullprice.pricing.settlement import consumption, settle
+from hullprice.problem.parties import Role
+from hullprice.response.responder import Responder
+from hullprice.result import Result
+from hullprice.result.alerts import Kind, kind_of
+from hullprice.result.parts import Dispatch, Pricing, Settlement
+from hullprice.runtime import Budget
+from hullprice.study.timeline.make_whole import pays_beside
+from hullprice.study.timeline.past import Past
+from hullprice.study.timeline.schedules import part, prices_in, schedules_of
+from hullprice.study.timeline.window import Timeline
+
+_WITH_LOOK_AHEAD = "its guarantee, status and findings are those of the day with its look-ahead"
+_ALONE = "its side payments cannot be split in time, so it prices the day alone, and gives no worth to what the day hands on"
+
+
+@dataclass(frozen=True)
+class _Kept:
+    """A dispatch's part in the day, and the market of the look-ahead that it leaves."""
+
+    plan: FeasibleDispatch
+    dispatch: Dispatch
+    later: Responder
+
+
+class LookAhead:
+    """`longer` is the result of the day with its look-ahead, which ends at `horizon`."""
+
+    def __init__(
+        self,
+        timeline: Timeline,
+        day: Span,
+        horizon: int,
+        past: Past,
+        longer: Result,
+        budget: Budget,
+    ) -> None:
+        self._timeline, self._day, self._horizon, self._past = timeline, day, horizon, past
+        self._longer, self._budget = longer, Timetable.settling(budget)
+        self._window = timeline.window(day.first, day.end, past)
+        self._model = UnitCommitmentModel(self._window.problem(), self._budget)
+        self._responder = Responder(self._model.problem, self._budget)
+
+    def result(self, request: Request) -> Result:
+        """The day's own part."""
+        longer, problem = self._longer, self._model.problem
+        assert longer.dispatch is not None
+        kept = self._kept(longer.dispatch)
+        unsplit = [
+            rule for rule, one in longer.pricing.items() if pays_beside(one, problem.layout.money)
+        ]
+        alone = self._priced_alone(unsplit, request, kept.dispatch)
+        pricing = {
+            rule: self._pricing(one, self._kept(one.dispatch) if one.dispatch else kept, request)
+            for rule, one in longer.pricing.items()
+            if rule not in unsplit
+        }
+        pricing |= alone.pricing if alone else {}
+        case = describe_case(problem, request.name, request.options)
+        # A penalty in the look-ahead may never be paid.
+        warnings = [text for text in longer._warnings() if kind_of(text) != Kind.PENALTY]
+        warnings += breach_warnings(kept.dispatch.breaches, "the dispatch", problem.layout.hours)
+        return Result(
+            format_version=1,
+            case=case.model_copy(update={"look_ahead": self._horizon - self._day.end}),
+            dispatch=kept.dispatch,
+            pricing={rule: pricing[rule] for rule in longer.pricing if rule in pricing},
+            skipped=longer.skipped | (alone.skipped if alone else {}),
+            notes=longer.notes,
+        )._warned(*warnings)
+
+    def _kept(self, whole: Dispatch) -> _Kept:
+        """Its bound leaves the same room as the whole's, all of which may lie in the day."""
+        model, day, budget = self._model, self._day, self._budget
+        names = {party.name for party in model.problem.parties}
+        schedules = part(schedules_of(whole, self._longer.case.periods), slice(day.periods))
+        plan = adopt(model, as_given({k: v for k, v in schedules.items() if k in names}), budget)
+        assert whole.lower_bound is not None
+        bound = plan.cost - (whole.cost - whole.lower_bound) / model.problem.layout.money
+        dispatch = describe_dispatch(model, plan, whole.status, bound, whole.seconds, None)
+        after = self._past.after(day, schedules_of(dispatch, day.periods))
+        later = self._timeline.window(day.end, self._horizon, after).problem()
+        return _Kept(plan, dispatch, Responder(later, budget))
+
+    def _priced_alone(
+        self, rules: list[str], request: Request, dispatch: Dispatch
+    ) -> Result | None:
+        if not rules:
+            return None
+        asked = replace(request, rules=rules, dispatch=as_given(dispatch.units, dispatch.orders))
+        result = run(self._window.market, asked, self._budget, self._window.borders)
+        pricing = {
+            rule: one.model_copy(update={"notes": [*one.notes, _ALONE]})
+            for rule, one in result.pricing.items()
+        }
+        return result.model_copy(update={"pricing": pricing})
+
+    def _pricing(self, whole: Pricing, kept: _Kept, request: Request) -> Pricing:
+        problem, periods, money = (
+            self._model.problem,
+            self._day.periods,
+            self._model.problem.layout.money,
+        )
+        mine, ahead = (
+            prices_in(whole, 0, periods),
+            prices_in(whole, periods, self._longer.case.periods),
+        )
+        prices, accounts = multipliers(problem, mine), _settlement(whole).participants
+        later = self._later_profits(kept.later, ahead)
+        best = self._responder.respond(prices, self._budget)
+        profit = best.profit.copy()
+        for k, party in enumerate(problem.parties):
+            if party.role is Role.PARTICIPANT:
+                profit[k] = (accounts[party.name].best_profit - later.get(party.name, 0.0)) / money
+        best = replace(best, profit=profit)
+        settlement = settle(self._model, kept.plan, self._responder, best, None)
+        participants = {
+            name: account.model_copy(
+                update={
+                    "look_ahead_profit": later.get(name, 0.0),
+                    "preferred": (account.preferred and (accounts[name].preferred or [])[:periods])
+                    or None,
+                }
+            )
+            for name, account in settlement.participants.items()
+        }
+        value = kept.dispatch.cost - settlement.lost_opportunity
+        found = describe_prices(
+            problem,
+            RulePrices(prices),
+            consumption(self._model, kept.plan),
+            **{name: getattr(mine, name) for name in _AS_THEY_ARE},
+            dual_value=value,
+            upper_bound=whole.upper_bound and value + whole.upper_bound - whole.dual_value,
+            details=whole.details
+            | {"look_ahead": {"energy": ahead.energy, "reserve": ahead.reserve}},
+            notes=[*whole.notes, _WITH_LOOK_AHEAD],
+            setters=[one for one in whole.setters if one.period <= periods],
+            dispatch=whole.dispatch and kept.dispatch,
+            settlement=settlement.model_copy(update={"participants": participants}),
+        )
+        if observed := observations(problem.layout, request.observed):
+            return found.model_copy(update={"observed": price_error(found.energy, observed)})
+        return found
+
+    def _later_profits(self, responder: Responder, ahead: Pricing) -> dict[str, float]:
+        problem = responder.problem
+        profit = responder.respond(multipliers(problem, ahead), self._budget).profit
+        return {
+            party.name: money
+            for party, money in zip(
+                problem.parties, np.multiply(profit, problem.layout.money).tolist(), strict=True
+            )
+            if party.role is Role.PARTICIPANT
+        }
+
+
+_AS_THEY_ARE = (
+    "status", "method", "iterations", "seconds", "energy", "reserve", "limits", "guarantee", "unique",
+)  # fmt: skip
+
+
+def _settlement(pricing: Pricing) -> Settlement:
+    assert pricing.settlement is not None
+    return pricing.settlement

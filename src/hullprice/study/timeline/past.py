@@ -1,0 +1,114 @@
+"""What the participants of a run have done so far."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import takewhile
+
+import numpy as np
+
+from hullprice.arrays import Floats, Ints
+from hullprice.formulation.held import is_series
+from hullprice.market import Market, Participant, ThermalUnit
+from hullprice.market.market import Span
+from hullprice.participants.unit_state import UnitState, state_after
+from hullprice.result.parts import RESERVE_REPORT, STATE_REPORT, Schedule
+
+# States that stand at the end of a period, where all others are its mean.
+_AT_THE_END = ("on", "level")
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Some periods of a case, and the schedules that were run in them."""
+
+    span: Span
+    schedules: Mapping[str, Schedule]
+
+    @cached_property
+    def participants(self) -> dict[str, Participant]:
+        return {who.name: who for who in self.span.case.participants}
+
+    def edges(self, minutes: float) -> Ints:
+        """Its periods regrouped into ones so long: where each begins, and then where the last ends."""
+        count = max(1, round(self.span.periods * self.span.case.period_minutes / minutes))
+        edges: Ints = -(-np.arange(count + 1) * self.span.periods // count)
+        return edges
+
+
+@dataclass(frozen=True)
+class Past:
+    stretches: tuple[Stretch, ...] = ()
+    units: Mapping[str, UnitState] = field(default_factory=dict)
+
+    def after(self, span: Span, schedules: Mapping[str, Schedule]) -> "Past":
+        """This past, and then these schedules of the span's periods."""
+        market, units = span.market, {}
+        for who in market.participants:
+            if type(who) is ThermalUnit:
+                began = self.units[who.name].starting(who) if who.name in self.units else who
+                units[who.name] = state_after(began, schedules[who.name], market)
+        others = {name: one for name, one in schedules.items() if name not in units}
+        return Past((*self.stretches, Stretch(span, others)), units)
+
+    def of(self, name: str, kind: type | None) -> list[Stretch]:
+        """The last stretches, for as long as a participant of this name and kind took part in each."""
+
+        def took_part(stretch: Stretch) -> bool:
+            return name in stretch.schedules and kind in (None, type(stretch.participants[name]))
+
+        return list(takewhile(took_part, reversed(self.stretches)))[::-1]
+
+    def describe(self, name: str) -> str | None:
+        """The state in which a participant was left, in words."""
+        if name in self.units:
+            return str(self.units[name])
+        if not self.stretches or (last := self.stretches[-1].schedules.get(name)) is None:
+            return None
+        details = [f", with {key} {values[-1]:.10g}" for key, values in last.details.items()]
+        return f"at {last.output[-1]:.10g} MW{''.join(details[-1:])}"
+
+
+def values_of(
+    name: str, states: list[str], stretches: list[Stretch], minutes: float
+) -> dict[str, Floats]:
+    """Each of a participant's states through these stretches, in periods so long. NaN where it had no such state."""
+    known = [stretch.schedules[name]._reported() for stretch in stretches]
+    values = {}
+    for state in states if known else ():
+        found = [one.get(STATE_REPORT + state, one.get(state)) for one in known]
+        if not is_series(state):
+            values[state] = np.array(found[-1] or ())
+            continue
+        # Reserve that is not reported was not offered.
+        missing = 0.0 if state.startswith(RESERVE_REPORT) else np.nan
+        values[state] = np.concatenate(
+            [
+                _regrouped(
+                    np.array(series or [missing] * stretch.span.periods),
+                    stretch.edges(minutes),
+                    state in _AT_THE_END,
+                )
+                for stretch, series in zip(stretches, found, strict=True)
+            ]
+        )
+    return values
+
+
+def _regrouped(series: Floats, edges: Ints, at_the_end: bool) -> Floats:
+    """In longer periods a rate keeps its total, for limits on energy, and its last value, for ramps."""
+    last: Floats = series[edges[1:] - 1]
+    if at_the_end or len(last) >= len(series) or len(last) == 1:
+        return last
+    means: Floats = np.add.reduceat(series, edges[:-1]) / np.diff(edges)
+    means[-2] += means[-1] - last[-1]
+    means[-1] = last[-1]
+    return means
+
+
+def wanted_before(past: Past, market: Market) -> set[str]:
+    """The market's products of which what was held just before still takes ramp."""
+    if not past.stretches:
+        return set()
+    before = {product.name for product in past.stretches[-1].span.case.reserves}
+    return {product.name for product in market.reserves if product.ramp_averaged} & before

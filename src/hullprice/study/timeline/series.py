@@ -1,0 +1,220 @@
+"""Records whose series are put together from those of others."""
+
+from collections.abc import Callable, Collection, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hullprice.arrays import Ints
+from hullprice.errors import InputError
+from hullprice.formulation.layout import PriceLayout
+from hullprice.formulation.model import formulate
+from hullprice.market import CurveOrder, Market, Participant
+from hullprice.market.record import Record, series_fields
+
+# The names of a record's fields that have a value for each period.
+SeriesOf = Callable[[Record], Collection[str]]
+
+# Limits on a case's last period, or on all its periods together, each with the value that means none.
+OF_A_CASE = {
+    "min_final_level": -np.inf,
+    "max_final_level": np.inf,
+    "min_energy": -np.inf,
+    "max_energy": np.inf,
+}
+# From one day to the next, beside the series and the initial state.
+_MAY_DIFFER = {
+    "periods",
+    "start",
+    "warnings",
+    "technology",
+    "owner",
+    "ramp_binds_first_start",
+    *OF_A_CASE,
+}
+
+
+class Piece(NamedTuple):
+    """Some periods of a record, by their places in it. One may be repeated or passed over."""
+
+    record: Any
+    periods: Ints
+
+
+def declared_series(record: Record) -> Collection[str]:
+    return series_fields(type(record))
+
+
+def series_in(market: Market) -> SeriesOf:
+    """A user's own kind declares no series, so they are found by trying its formulation."""
+    found: dict[str, list[str]] = {}
+
+    def names(record: Record) -> Collection[str]:
+        declared = series_fields(type(record))
+        if not isinstance(record, Participant):
+            return declared
+        if record.name not in found:
+            found[record.name] = _undeclared_series(record, market)
+        return [*declared, *found[record.name]]
+
+    return names
+
+
+def _undeclared_series(who: Participant, market: Market) -> list[str]:
+    """Its own fields with a value for each period, if they tie it to that number of periods."""
+    fields = type(who).model_fields
+    lists = [
+        name
+        for name, value in vars(who).items()
+        if fields[name].json_schema_extra is None
+        and isinstance(value, tuple | list)
+        and len(value) == market.periods
+    ]
+    if not lists:
+        return []
+    longer = np.minimum(np.arange(market.periods + 1), market.periods - 1)
+    layout = PriceLayout(market).lasting(padded_fuels(market, longer))
+
+    def variables(also: list[str]) -> tuple[int, ...] | None:
+        trial = joined([Piece(who, longer)], lambda one: [*declared_series(one), *also])
+        try:
+            return formulate(trial, layout, []).blocks
+        except (ValueError, IndexError):
+            return None
+
+    # With one period, a series would be stretched without an error. A list of modes makes more variables.
+    as_they_are = variables([])
+    fit = as_they_are is None or (market.periods == 1 and as_they_are == variables(lists))
+    return lists if fit else []
+
+
+def padded_fuels(market: Market, periods: Ints) -> Market:
+    """All that a participant's formulation reads of its market, in these of its periods."""
+    bare = Market.model_construct(
+        periods=len(periods),
+        period_minutes=market.period_minutes,
+        fuels=market.fuels,
+        co2_price=market.co2_price,
+    )
+    padded: Market = joined([Piece(bare, periods)], declared_series)
+    return padded
+
+
+def joined(pieces: Sequence[Piece], series_of: SeriesOf, main: int = 0) -> Any:
+    """The `main` piece's record, with the series of all the pieces end to end, and the first one's initial state.
+
+    A later piece must be the same in all else. An earlier one may differ, or be None: its periods are past.
+    """
+    record, changes = pieces[main].record, dict[str, Any]()
+    series = series_of(record)
+    for name, mine in vars(record).items():
+        parts = [Piece(getattr(one, name, None), periods) for one, periods in pieces]
+        if name in series:
+            changes[name] = _joined_series(parts, main, name, record)
+        elif name.startswith("initial"):
+            changes[name] = mine if pieces[0].record is None else parts[0].record
+        elif _holds_records(mine):
+            changes[name] = tuple(_joined_items(parts, series_of, main, _of(name, record)))
+        elif name not in _MAY_DIFFER and any(later != mine for later, _ in parts[main + 1 :]):
+            raise InputError(f"a look-ahead needs the same {_of(name, record)} on both days")
+    return record.model_copy(update=changes)
+
+
+def _joined_items(
+    parts: list[Piece], series_of: SeriesOf, main: int, what: str
+) -> Iterator[Record]:
+    by_key = [_by_key(items or ()) for items, _ in parts]
+    if any(later.keys() != by_key[main].keys() for later in by_key[main + 1 :]):
+        raise InputError(f"a look-ahead needs the same {what} on both days")
+    for key in by_key[main]:
+        pieces = [Piece(items.get(key), p.periods) for items, p in zip(by_key, parts, strict=True)]
+        yield joined(pieces, series_of, main)
+
+
+def _joined_series(parts: list[Piece], main: int, field: str, owner: Record) -> Any:
+    mine = parts[main].record
+    if isinstance(mine, dict):
+        keys = dict.fromkeys(key for values, _ in parts[main:] for key in values)
+        return {
+            key: _joined_series(
+                [Piece((values or {}).get(key, 0.0), periods) for values, periods in parts],
+                main,
+                field,
+                owner,
+            )
+            for key in keys
+        }
+    if not isinstance(mine, tuple | list) and all(values == mine for values, _ in parts):
+        return mine
+    # A commitment that is left out is free. No other series has a value that says so.
+    if field != "commitment":
+        if any((values is None) != (mine is None) for values, _ in parts[main:]):
+            raise InputError(f"a look-ahead needs {_of(field, owner)} on both days, or neither")
+        if mine is None:
+            return None
+        parts = [Piece(mine, 0 * p.periods) if p.record is None else p for p in parts]
+    return tuple(value for part in parts for value in _picked(*part))
+
+
+def spliced(actual: Market, forecast: Piece, first: int, series_of: SeriesOf) -> Market:
+    """The actual market, but with the forecast's series in the periods from `first` that the piece covers."""
+    end = first + len(forecast.periods)
+
+    def series(mine: Any, theirs: Any) -> Any:
+        if isinstance(mine, dict):
+            return {key: series(one, theirs.get(key, one)) for key, one in mine.items()}
+        if mine is None or theirs is None or (mine == theirs and not isinstance(mine, tuple)):
+            return mine
+        mine = mine if isinstance(mine, tuple | list) else (mine,) * actual.periods
+        return (*mine[:first], *_picked(theirs, forecast.periods), *mine[end:])
+
+    def curve(mine: CurveOrder, theirs: CurveOrder) -> CurveOrder:
+        steps = [step for step in mine.steps if not first < step.period <= end] + [
+            step.model_copy(update={"period": first + int(t) + 1})
+            for step in theirs.steps
+            for t in np.flatnonzero(forecast.periods == step.period - 1)
+        ]
+        return mine.model_copy(update={"steps": tuple(sorted(steps, key=lambda s: s.period))})
+
+    def splice(mine: Any, theirs: Any) -> Any:
+        if isinstance(mine, CurveOrder):
+            return curve(mine, theirs)
+        changes, names = dict[str, Any](), series_of(mine)
+        for name, value in vars(mine).items():
+            other = getattr(theirs, name)
+            if name == "commitment" and (value or other):
+                value = value or (None,) * actual.periods
+                other = other or (None,) * forecast.record.periods
+            if name in names:
+                changes[name] = series(value, other)
+            elif _holds_records(value):
+                others = _by_key(other or ())
+                changes[name] = tuple(
+                    splice(item, others[key]) if key in others else item
+                    for key, item in _by_key(value).items()
+                )
+        return mine.model_copy(update=changes)
+
+    market: Market = splice(actual, forecast.record)
+    return market
+
+
+def _picked(series: Any, periods: Ints) -> list[Any]:
+    if isinstance(series, tuple | list):
+        return [series[t] for t in periods.tolist()]
+    return [series] * len(periods)
+
+
+def _holds_records(value: Any) -> bool:
+    return type(value) is tuple and bool(value) and isinstance(value[0], Record)
+
+
+def _by_key(items: Sequence[Record]) -> dict[tuple[type, Any], Record]:
+    return {
+        (type(item), getattr(item, "name", None) or getattr(item, "product", position)): item
+        for position, item in enumerate(items)
+    }
+
+
+def _of(field: str, record: Record) -> str:
+    return f"{field} of {getattr(record, 'name', 'the market')}"
