@@ -21,8 +21,11 @@ class _Offers(NamedTuple):
 def merit_order(problem: Problem, rows: CouplingConstraints) -> tuple[Prices, float]:
     """One price a period for all islands, at which the offers first cover the load; and the size of a typical price."""
     layout = problem.layout
-    units, others = _unit_offers(problem), _convex_offers(problem)
-    price, mw, period = (np.concatenate(pair) for pair in zip(units[:3], others[:3], strict=True))
+    # Periods before this one have their prices already, and those have been taken off the costs.
+    first = int(rows.periods.min(initial=layout.periods - 1))
+    units, others = _unit_offers(problem, first), _convex_offers(problem)
+    offers = [np.concatenate(pair) for pair in zip(units[:3], others[:3], strict=True)]
+    price, mw, period = (column[offers[2] >= first] for column in offers)
     need = layout.load[: len(layout.buses)].sum(axis=0) - units.fixed - others.fixed
     ladder = np.unique(np.append(0.0, price))
     # A bisection on the ladder of offer prices, for all periods at once.
@@ -39,16 +42,18 @@ def merit_order(problem: Problem, rows: CouplingConstraints) -> tuple[Prices, fl
         )
     sizes = np.unique(np.abs(ladder[ladder != 0]))
     scale = max(
-        np.median(np.abs(ladder[above])), np.median(sizes) / 4 if len(sizes) else layout.hours
+        np.median(np.abs(ladder[above[first:]])),
+        np.median(sizes) / 4 if len(sizes) else layout.hours,
     )
     return flat(rows, ladder[above]), float(scale)
 
 
-def _unit_offers(problem: Problem) -> _Offers:
+def _unit_offers(problem: Problem, first: int) -> _Offers:
     """A free unit offers its capacity at its average cost when full. One that must run offers the rest at its mean slope."""
     units, layout = list(problem.units.values()), problem.layout
     ends = [
-        (p.mw[0], p.mw[-1], p.cost[0], p.cost[-1]) for p in (unit.by_period[0] for unit in units)
+        (p.mw[0], p.mw[-1], p.cost[0], p.cost[-1])
+        for p in (unit.by_period[first % len(unit.by_period)] for unit in units)
     ]
     low, high, low_cost, high_cost = (
         np.reshape(ends, (-1, 4)) / [1, 1, layout.money, layout.money]

@@ -229,6 +229,14 @@ class SystemConstraints:
                 other._emergency[item, when] = np.inf
         return other
 
+    def from_period(self, first: int) -> "SystemConstraints":
+        """A copy with no constraint in the periods before this one."""
+        past = np.arange(first)
+        items = ((kind, k) for kind, (low, _) in self._bounds.items() for k in range(len(low)))
+        other = self.without(dict.fromkeys(items, past))
+        other.rows = self.rows[self.rows.periods >= first]
+        return other
+
     def limits(self, labels: Ints) -> CouplingConstraints:
         """The rows of these limits, kind by kind."""
         kinds = map(ConstraintKind, np.unique(labels[:, KIND]))

@@ -18,6 +18,7 @@ class PowerFlow:
         self.lines = {line.name: k for k, line in enumerate(market.lines)}
         buses = market.all_buses()
         self.islands = [np.array([layout.buses[b] for b in names]) for names in market.islands()]
+        self.references = [next((b for b in i if buses[b].reference), i[0]) for i in self.islands]
         self._buses = len(buses)
         if not market.lines:
             return
@@ -32,8 +33,7 @@ class PowerFlow:
             (np.tile([1.0, -1.0], count), (np.repeat(np.arange(count), 2), self._ends.ravel())),
             shape=(count, len(buses)),
         )
-        references = [next((b for b in i if buses[b].reference), i[0]) for i in self.islands]
-        self._inner = np.setdiff1d(self._ends, references)
+        self._inner = np.setdiff1d(self._ends, self.references)
         self._incidence = incidence[:, self._inner]
         susceptance = np.array([1 / line.reactance for line in market.lines])
         self._by_angle = sparse.diags_array(susceptance) @ self._incidence
