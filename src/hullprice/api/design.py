@@ -1,27 +1,36 @@
 """`who_pays`, `zonal` and `two_settlements`."""
 
+import datetime
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from hullprice.api.running import a_market, listed, running
 from hullprice.api.solving import Tabular, prepare
 from hullprice.audit.belonging import require_own
-from hullprice.cases.beside import table
+from hullprice.cases.beside import File, table
+from hullprice.cases.days import Day, day_of, has_day, one_day, parse_days
 from hullprice.clearing.request import Request
 from hullprice.clearing.run import run
 from hullprice.errors import InputError
 from hullprice.formats.beside.outturn import Outturn
 from hullprice.formats.beside.transfers import read_transfers
 from hullprice.market import Market
+from hullprice.market.copies import one_by_one
+from hullprice.market.market import Span
 from hullprice.result import Result
 from hullprice.result.answer import Answer
 from hullprice.result.figures.style import chosen
 from hullprice.study.design import two_settlements as settling
 from hullprice.study.design import who_pays as paying
 from hullprice.study.design import zonal as zoning
-from hullprice.study.design.real_time import Windows
+from hullprice.study.design.real_time import PRICE_KINDS, Windows
 from hullprice.study.design.zones import transfer_limits, zone_of
+from hullprice.study.timeline.series import Piece, declared_series, spliced
 
 _USUAL = ("chp", "ip")
 
@@ -163,6 +172,9 @@ def two_settlements(
     window: int | None = None,
     look_ahead: int | None = None,
     fast_hours: float = 1.0,
+    real_time_prices: str = "standard",
+    date: Day | None = None,
+    out: File | None = None,
     observed: "Tabular | None" = None,
     gap: float | None = None,
     time_limit: float | None = None,
@@ -186,6 +198,13 @@ def two_settlements(
         How many more it knows the outturn of. Left out: an hour's.
     fast_hours : float
         A unit whose minimum up time is longer keeps its day-ahead commitment.
+    real_time_prices : str
+        With `standard`, each run takes the past as sunk. With `preserving`, it prices the whole day and holds the
+        prices already settled; a rule that cannot do that gives standard prices, with a warning.
+    date : str or datetime.date, optional
+        `FIRST:LAST`, to run these days of cases that hold many.
+    out : str or path, optional
+        A folder for each finished day and the tables, from which the same call resumes.
     observed : DataFrame or path, optional
         Real day-ahead prices to measure each rule against, in money a MWh.
     gap : float, optional
@@ -198,48 +217,82 @@ def two_settlements(
     Answer
         In the case's money, the tables `load` and `totals` by rule, and `days` and `participants` in detail; `prices`
         and `observed`, in money a MWh; and `dispatch`, in MW. The figures are `uplift`, `day_ahead_prices` and
-        `real_time_prices`. Its `results` are the day-ahead ones.
+        `real_time_prices`. Its `results` are the day-ahead ones. If a later day fails, the error's `partial` is the answer
+        for the days before it.
     """
-    markets = [a_market(one) for one in (market if isinstance(market, list | tuple) else [market])]
-    if not markets or (result is not None and len(markets) > 1):
+    markets = _markets(market)
+    dates = None if date is None else parse_days(date)
+    spans = _days(markets, dates)
+    if not spans or (result is not None and len(spans) > 1):
         raise InputError("give at least one day; only a single day can come with its result")
-    result, rules = _rules_of(markets[0], result, rules)
+    result, rules = _rules_of(spans[0].market, result, rules)
     request, files = prepare(
         clears=True, rules=rules, gap=gap, time_limit=time_limit, observed=observed
     )
-    actuals = _outturns(markets, actual)
-    if len(actuals) != len(markets):
+    if isinstance(actual, Market | list | tuple):
+        actuals = _days(_markets(actual), dates)
+    else:
+        actuals = _outturns(spans, actual)
+    if len(actuals) != len(spans):
         raise InputError("each day needs one outturn")
-    hour = max(1, round(1 / actuals[0].hours))
+    hour = max(1, round(1 / actuals[0].case.hours))
     windows = Windows(
-        hour if window is None else window, hour if look_ahead is None else look_ahead, fast_hours
+        hour if window is None else window,
+        hour if look_ahead is None else look_ahead,
+        fast_hours,
+        chosen(real_time_prices, PRICE_KINDS, "kind of real-time price"),
     )
     if windows.length < 1 or windows.look_ahead < 0 or not fast_hours >= 0:
         raise InputError(
             "the window should be at least 1, and the look-ahead and the fast hours at least 0"
         )
-    names = [one.start[:10] if one.start else "" for one in markets]
+    names = [(span.market.start or "")[:10] for span in spans]
     if "" in names or len(set(names)) < len(names):
-        names = [f"day {k}" for k in range(1, len(markets) + 1)]
+        names = [f"day {k}" for k in range(1, len(spans) + 1)]
     days = [
         settling.Day(
-            one,
+            span,
             outturn,
-            replace(files.into(request, one, name if len(markets) > 1 else None), name=name),
+            replace(files.into(request, span.market, name if len(spans) > 1 else None), name=name),
             result,
         )
-        for one, outturn, name in zip(markets, actuals, names, strict=True)
+        for span, outturn, name in zip(spans, actuals, names, strict=True)
     ]
     with running() as budget:
-        return settling.two_settlements(days, windows, budget)
+        return settling.two_settlements(days, windows, None if out is None else Path(out), budget)
 
 
-def _outturns(markets: list[Market], actual: Any) -> list[Market]:
-    if isinstance(actual, Market | list | tuple):
-        return [a_market(one) for one in ([actual] if isinstance(actual, Market) else actual)]
-    with table(actual, "outturn", "period") as sheet:
-        applied = list(map(Outturn(sheet).applied, markets))
-    return [
-        one.replace(warnings=[*one.warnings, *(f"the outturn: {text}" for text in remarks)])
-        for one, remarks in applied
-    ]
+def _markets(given: Any) -> list[Market]:
+    many = isinstance(given, list | tuple)
+    return [one_by_one(a_market(one)) for one in (given if many else [given])]
+
+
+def _days(markets: list[Market], dates: list[datetime.date] | None) -> list[Span]:
+    """Each market as a day; or each date, of the first market that has it. A single date is a case of its own."""
+    if dates is None:
+        # Copies, since a day is told from the next periods of a longer case by its case's identity.
+        return [Span.whole(market.model_copy()) for market in markets]
+    spans: list[Span] = []
+    for day in dates:
+        market = next((one for one in markets if has_day(one, day)), markets[-1])
+        if len(dates) == 1:
+            return [Span.whole(one_day(market, day))]
+        spans.append(day_of(day, partial(a_market, market), spans[-1] if spans else None))
+    return spans
+
+
+def _outturns(days: list[Span], source: Any) -> list[Span]:
+    """The days with a table's series in place of their own. Those of one case stay in one."""
+    cases = {id(day.case): day.case for day in days}
+    with table(source, "outturn", "period") as sheet:
+        outturn = Outturn(sheet)
+        for day in days:
+            case, (changed, remarks) = cases[id(day.case)], outturn.applied(day.market)
+            if day.periods < case.periods:
+                piece = Piece(changed, np.arange(day.periods))
+                changed = spliced(case, piece, day.first, declared_series)
+            warnings = dict.fromkeys(
+                [*case.warnings, *(f"the outturn: {text}" for text in remarks)]
+            )
+            cases[id(day.case)] = changed.model_copy(update={"warnings": tuple(warnings)})
+    return [Span(cases[id(day.case)], day.first, day.end) for day in days]

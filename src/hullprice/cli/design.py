@@ -1,15 +1,18 @@
 """`who-pays`, `zonal` and `two-settlements`."""
 
+import datetime
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 from hullprice.cli import options as o
-from hullprice.cli.display import say, show, warn
+from hullprice.cli.display import say, show, telling_what_was_found, warn
 from hullprice.errors import reading
 
 if TYPE_CHECKING:
+    from hullprice.market import Market
     from hullprice.result.answer import Answer
 
 Known = Annotated[
@@ -136,6 +139,16 @@ def two_settlements(
         Option(metavar="N", help="How many more it knows the outturn of. Left out: an hour's."),
     ] = None,
     fast_hours: FastHours = 1.0,
+    real_time_prices: Annotated[
+        str,
+        Option(
+            metavar="KIND", help="standard; or preserving, which holds the prices already settled."
+        ),
+    ] = "standard",
+    out: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="Keep each finished day in this folder. Run again to resume."),
+    ] = None,
     observed: o.Observed = None,
     gap: o.Gap = None,
     time_limit: o.EachLimit = None,
@@ -157,23 +170,47 @@ def two_settlements(
 
     if (actual is None) == (outturn is None):
         raise InputError("say what really happened, with either --actual or --outturn")
-    o.check_outputs([case, actual, outturn, result, observed], csv, xlsx, report)
+    tables = [out / "results.csv", out / "summary.csv"] if out else []
+    inputs = [case, actual, outturn, result, observed]
+    o.check_outputs(inputs, csv, xlsx, report, *tables, folder=out)
     known = api.read_result(result) if result else None
-    days: list[str | None] = [str(day) for day in parse_days(date)] if date else [None]
-    options = [
-        o.simplifications(day, None, no_reserves, False) | (known.case.options if known else {})
-        for day in days
-    ]
+    days = parse_days(date) if date else []
+    options: dict[Any, Any] = o.simplifications(
+        str(days[0]) if days else None, None, no_reserves, False
+    )
+    options |= known.case.options if known else {}
     markets, actuals = (
-        [o.open_case(source, ignore_unsupported, one) for one in options] if source else []
+        _open_days(source, ignore_unsupported, options, days) if source else []
         for source in (case, actual)
     )
-    with reading(case), watched():
+    deliver = partial(_deliver, case=case, more=["observed"], csv=csv, xlsx=xlsx, report=report)
+    with telling_what_was_found(deliver), reading(case), watched():
         answer = api.two_settlements(
             markets, outturn or actuals, known, o.listed(rule, []), window=window, look_ahead=look_ahead,
-            fast_hours=fast_hours, observed=observed, gap=gap, time_limit=time_limit,
+            fast_hours=fast_hours, real_time_prices=real_time_prices, date=date if len(days) > 1 else None,
+            out=out, observed=observed, gap=gap, time_limit=time_limit,
         )  # fmt: skip
-    _deliver(answer, case, ["observed"], csv, xlsx, report)
+    deliver(answer)
+
+
+def _open_days(
+    source: str, ignore_unsupported: bool, options: dict[Any, Any], days: list[datetime.date]
+) -> list["Market"]:
+    """The case of a single day; or the cases that hold several, of which some formats have one a day."""
+    from hullprice.cases.days import has_day, one_day
+    from hullprice.cases.sources import load_uncut, simplified
+
+    if len(days) < 2:
+        return [o.open_case(source, ignore_unsupported, options)]
+    markets: list[Market] = []
+    with reading(source):
+        for day in days:
+            if not (markets and has_day(markets[-1], day)):
+                markets.append(simplified(load_uncut(source, ignore_unsupported, day), options))
+                if not has_day(markets[-1], day):
+                    # It says which days the case has.
+                    one_day(markets[-1], day)
+    return markets
 
 
 def _deliver(

@@ -1,4 +1,6 @@
 import signal
+import time
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -163,3 +165,130 @@ def test_an_outturn_by_year_month_and_day_is_averaged(tmp_path):
 def test_an_outturn_that_does_not_fit_is_refused(actual, cause):
     with pytest.raises(hp.InputError, match=cause):
         hp.two_settlements(day(), actual)
+
+
+def windy(rng, periods=5):
+    units = [
+        hp.ThermalUnit(
+            name=f"G{k}", min_output=rng.integers(5, 25), max_output=rng.integers(30, 60), marginal_cost=rng.uniform(10, 60),
+            start_cost=rng.uniform(100, 900), min_up_hours=rng.integers(1, 4), ramp_up=25,
+        )
+        for k in range(3)
+    ]  # fmt: skip
+    store = hp.Storage(name="S", max_charge=9, max_discharge=9, max_level=15, charge_efficiency=0.9)
+    return hp.Market(
+        periods=periods, load=rng.uniform(20, 110, periods).tolist(), participants=[*units, store],
+        unserved_load_price=400, surplus_price=30,
+    )  # fmt: skip
+
+
+@pytest.mark.parametrize("seed", first(3, range(30)))
+def test_preserving_prices_are_hull_prices_with_a_trader_at_the_settled_ones(seed):
+    rng = np.random.default_rng(seed)
+    market, load = windy(rng), rng.uniform(20, 110, 5).tolist()
+    answer = hp.two_settlements(
+        market, market.replace(load=load), rules=["chp"], window=1, look_ahead=0, fast_hours=9, real_time_prices="preserving"
+    )  # fmt: skip
+    prices = answer.frames()["prices"].real_time.tolist()
+    for t in range(5):
+        room = [1e3 * (k < t) for k in range(5)]
+        trader = hp.Generator(name="past", min_output=[-mw for mw in room], max_output=room, marginal_cost=prices)  # fmt: skip
+        known = market.replace(
+            load=[*load[: t + 1], *market.load[t + 1 :]],
+            participants=[*market.participants, trader],
+        )
+        assert prices[t] == approx(hp.price(known).prices().iloc[t, 0], abs=1e-4)
+
+
+def test_a_rule_that_cannot_preserve_prices_says_so():
+    answer = hp.two_settlements(day(), day(), rules=["ip", "aic"], real_time_prices="preserving")
+    assert answer.warnings == [
+        "aic cannot give preserving real-time prices, and gave standard ones"
+    ]
+    assert answer.frames()["totals"].real_time_prices.tolist() == ["preserving", "standard"]
+
+
+@pytest.mark.parametrize("seed", first(4, range(40)))
+def test_a_foreseen_trip_matches_enumeration(seed):
+    rng = np.random.default_rng(seed)
+    trip, least_run, price = rng.integers(1, 5), rng.integers(1, 5), rng.uniform(0, 60, 6)
+    unit = hp.ThermalUnit(
+        name="U", min_output=20, max_output=50, marginal_cost=30, start_cost=50, stop_limit=20, min_up_hours=least_run
+    )  # fmt: skip
+    grid = hp.Generator(name="grid", min_output=-99, max_output=0, marginal_cost=price.tolist())
+    market = hp.Market(periods=6, participants=[unit, grid.replace(marginal_cost=90)])
+    out = [False if t == trip else None for t in range(6)]
+    actual = market.replace(participants=[unit.replace(commitment=out), grid])
+
+    def cost(on):
+        edges, total = np.flatnonzero(np.diff([0, *on, 0])), 0.0
+        for start, stop in zip(edges[::2], edges[1::2], strict=True):
+            most = np.full(stop - start, 50)
+            if stop not in (trip, 6):
+                most[-1], total = 20, total + (np.inf if stop - start < least_run else 0)
+            margin = 30 - price[start:stop]
+            total += 50 + np.minimum(20 * margin, most * margin).sum()
+        return total
+
+    least = min(cost(on) for on in product([0, 1], repeat=6) if not on[trip])
+    answer = hp.two_settlements(market, actual, rules=["chp"], look_ahead=6, fast_hours=9)
+    assert answer.frames()["totals"].cost[0] == approx(least, abs=1e-5)
+
+
+def test_a_must_run_unit_can_trip():
+    actual = day(must_run=True, commitment=[None, False, None, None])
+    assert made(hp.two_settlements(day(must_run=True), actual), "coal") == approx([60, 0, 80, 80])
+
+
+def test_the_next_day_ahead_begins_where_shorter_periods_ended():
+    def market(periods, minutes, price):
+        return hp.Market(
+            periods=periods, period_minutes=minutes,
+            participants=[
+                hp.Generator(name="grid", min_output=-99, max_output=99, marginal_cost=price),
+                hp.Generator(name="plant", max_output=80, marginal_cost=30, ramp_up=20, ramp_down=20, initial_output=0),
+                hp.Storage(name="store", max_charge=8, max_discharge=8, max_level=50, initial_level=20, min_final_level=9 * (price > 20)),
+            ],
+        )  # fmt: skip
+
+    ahead, actual = ([market(*time, price) for price in (50, 10)] for time in ((2, 60), (8, 15)))
+    second = hp.two_settlements(ahead, actual, rules=["ip"]).results["day 2"].dispatch.units
+    assert second["plant"].output == approx([20, 0]) and sum(second["store"].output) == approx(9)
+
+
+def test_a_study_of_many_days_resumes_after_a_kill(start, shell, tmp_path):
+    market = hp.synthetic_units(12, 96, seed=1).replace(start="2030-01-01", unserved_load_price=900)
+    hp.write(market, tmp_path / "case.json")
+    line = [
+        "two-settlements",
+        "case.json",
+        "--actual",
+        "case.json",
+        "--date",
+        "2030-01-01:2030-01-04",
+    ]
+    line += ["--window", 12, "--rule", "ip", "--gap", 1e-2]
+    process = start("-m", "hullprice", *line, "--out", "killed")
+    while not list(tmp_path.glob("killed/cases/*.json")):
+        assert process.poll() is None, process.stderr.read()
+        time.sleep(0.005)
+    process.kill()
+    process.wait()
+    saved = len(list(tmp_path.glob("killed/cases/*.json")))
+    assert f"4 days done ({saved} from an earlier run)" in shell(*line, "--out", "killed").out
+    assert saved < 4 and shell(*line, "--out", "whole").status == 0
+    killed, whole = ((tmp_path / name / "results.csv").read_text() for name in ("killed", "whole"))
+    assert killed == whole
+
+
+def test_the_command_writes_the_days_before_one_that_fails(shell, tmp_path):
+    plant = hp.Generator(name="G", max_output=100, marginal_cost=10)
+    market = hp.Market(periods=4, period_minutes=720, start="2030-01-01", load=[50, 50, 50, 150], participants=[plant])  # fmt: skip
+    hp.write(market, tmp_path / "case.json")
+    dates = ["--date", "2030-01-01:2030-01-02"]
+    ran = shell(
+        "two-settlements", "case.json", "--actual", "case.json", *dates, "--csv", "so-far.csv"
+    )
+    assert ran.status == 3 and ran.out.startswith("It stopped early, and has only the first 1 of")
+    assert "Error: 2030-01-02: the market has no solution" in ran.err
+    assert pd.read_csv(tmp_path / "so-far.csv").day_ahead.tolist() == approx([12_000] * 2)

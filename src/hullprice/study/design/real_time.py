@@ -1,7 +1,6 @@
 """A day dispatched again, window by window, as what really happens becomes known."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -11,25 +10,23 @@ from hullprice.clearing.request import Request
 from hullprice.clearing.run import run
 from hullprice.errors import HullpriceError, during
 from hullprice.formats.beside.dispatch import as_given
-from hullprice.market import Market, Participant, ThermalUnit
-from hullprice.market.market import between
-from hullprice.market.values import MW_TOLERANCE, at
-from hullprice.problem.parties import Problem
+from hullprice.market import Market, ThermalUnit
+from hullprice.market.fingerprint import fingerprint
+from hullprice.market.market import Span
+from hullprice.pricing.preserving import PRESERVING_RULES, preserving_prices
 from hullprice.result import Result
-from hullprice.result.alerts import Kind, about, kind_of
+from hullprice.result.alerts import Kind, about, alert, kind_of
 from hullprice.result.given import GivenDispatch
 from hullprice.result.parts import Schedule
 from hullprice.runtime import Budget, Progress
-from hullprice.study.design.holding import Statuses, held_if_possible, holding, slow_units
-from hullprice.study.horizon import restarted, spliced
+from hullprice.study.design.holding import held_if_possible, slow_units
+from hullprice.study.design.trips import able_to_trip, is_running, outages
+from hullprice.study.timeline.past import Past
+from hullprice.study.timeline.schedules import followed, part, schedules_of
+from hullprice.study.timeline.series import Piece, series_in, spliced
+from hullprice.study.timeline.window import Statuses, Timeline, Window
 
-_STOPS_AT_ONCE = {
-    "min_up_hours": 0.0,
-    "ramp_down": None,
-    "stop_limit": None,
-    "stop_floor": 0.0,
-    "ramps_bind_start_stop": False,
-}
+STANDARD, PRESERVING = PRICE_KINDS = ("standard", "preserving")
 
 
 @dataclass(frozen=True)
@@ -39,160 +36,212 @@ class Windows:
     length: int
     look_ahead: int
     fast_hours: float
+    prices: str = STANDARD
+
+    def kind(self, rule: str) -> str:
+        """The kind of real-time price that a rule gives."""
+        return self.prices if rule in PRESERVING_RULES else STANDARD
 
 
 @dataclass(frozen=True)
 class RealTime:
-    # The outturn, with the slow units held to what they did.
-    market: Market
+    # The outturn's day, with the slow units held to what they did.
+    window: Window
     schedules: dict[str, Schedule]
     # By rule, product and period, in money for one MW through a period.
     prices: dict[str, Floats]
     warnings: list[str]
 
 
-def real_time(
-    market: Market,
-    ahead: Result,
-    actual: Market,
-    request: Request,
-    windows: Windows,
-    budget: Budget,
-) -> RealTime:
-    """Each window looks to the end of the day, at the day-ahead case beyond what is known. So no unit is left stranded."""
-    assert ahead.dispatch is not None
-    periods, finer = actual.periods, actual.periods // market.periods
-    planned = {name: one.on for name, one in ahead.dispatch.units.items() if one.on}
-    on = {
-        who.name: np.repeat(planned[who.name], finer).astype(bool).tolist()
-        for who in slow_units(actual, windows.fast_hours)
-        if who.name in planned
-    }
-    plan, seen = ahead.dispatch.units, None
-    if finer == 1 and _same_offers(
-        spliced(market, actual, 0, periods, 1), spliced(actual, market, periods, periods, 1)
-    ):
-        # The two cases differ in their series alone, so the day-ahead dispatch is the plan until one does.
-        seen = spliced(actual, market, 0, periods, 1)
-    done, prices, warnings = dict[str, Schedule](), dict[str, list[Floats]](), list[str]()
-    when = f" on {actual.start[:10]}" if actual.start else ""
-    for first in range(0, periods, windows.length):
-        budget.report(Progress(f"real time{when}", first + 1))
-        kept = min(windows.length, periods - first)
-        known = spliced(actual, market, first + kept + windows.look_ahead, periods, finer)
-        day, statuses = _with_trips(known, on)
-        rest = between(day, first, periods)
-        if first:
-            rest = _carried(restarted(rest, between(day, 0, first), done), done)
-        # With no news the plan stands, rather than give way to another of the same cost.
-        standing = as_given(plan) if seen and _same_offers(known, seen) else None
-        with during(f"in real time{when}, with period {first + 1} counted as the first"):
-            result = _cleared(
-                rest,
-                {name: one[first:] for name, one in statuses.items()},
-                standing,
-                request,
-                budget,
-            )
-        assert result.dispatch is not None
-        problem, seen = Problem(rest), known
-        for rule, part in result.pricing.items():
-            prices.setdefault(rule, []).append(every_price(problem, part)[0][:, :kept])
-        # A penalty in a period that is not kept may never be paid.
-        warnings += [
-            about(f"from period {first + 1}", text)
-            for text in result.alerts()
-            if kind_of(text) not in (Kind.CASE, Kind.PENALTY)
-        ]
-        units = result.dispatch.units
-        done = {
-            name: _joined(done.get(name), _part(one, slice(kept))) for name, one in units.items()
+class RealTimeDay:
+    """Each window looks to the end of the day, at the day-ahead case beyond what is known. So no unit is left stranded.
+
+    Periods count from the day's first, and are the outturn's. The `past` is that of the days before.
+    """
+
+    def __init__(
+        self,
+        ahead: Span,
+        sold: Result,
+        actual: Span,
+        past: Past,
+        request: Request,
+        windows: Windows,
+        budget: Budget,
+    ) -> None:
+        assert sold.dispatch is not None
+        self._ahead, self._actual, self._past = ahead, actual, past
+        self._request, self._windows, self._budget = request, windows, budget
+        self._finer = actual.periods // ahead.periods
+        self._series_of, self._outages = series_in(actual.case), outages(ahead, actual)
+        # What has been done, and after that what is planned.
+        self._day = _in_shorter_periods(schedules_of(sold.dispatch, ahead.periods), self._finer)
+        self._held: dict[str, list[bool | None]] = {
+            who.name: list(map(bool, on))
+            for who in slow_units(actual.case, windows.fast_hours)
+            if who.name in self._day and (on := self._day[who.name].on)
         }
-        plan = {name: _part(one, slice(kept, None)) for name, one in units.items()}
-    whole = {
-        rule: np.hstack(parts)
-        for rule, parts in prices.items()
-        if len(parts) * windows.length >= periods
-    }
-    did = {name: list(map(bool, done[name].on or ())) for name in on}
-    return RealTime(holding(_with_trips(actual, on)[0], did), done, whole, warnings)
+        # Whether the last run could keep them.
+        self._kept = True
+        self._trips: dict[str, list[int]] = {}
+        self._preserved = [rule for rule in request.rules if windows.kind(rule) == PRESERVING]
+        # By rule, the day's prices: those that are settled, and then those that are expected.
+        self._prices: dict[str, Floats] = {}
+        self._missed: set[str] = set()
+        self._warnings: list[str] = []
 
-
-def _cleared(
-    market: Market,
-    statuses: Statuses,
-    standing: GivenDispatch | None,
-    request: Request,
-    budget: Budget,
-) -> Result:
-    def clear(one: Market, given: GivenDispatch | None = None) -> Result:
-        return run(
-            one, replace(request, dispatch=given), budget.silent().within(request.time_limit)
+    def run(self) -> RealTime:
+        periods, length = self._actual.periods, self._windows.length
+        when = f" on {start[:10]}" if (start := self._actual.market.start) else ""
+        seen, past = self._foreseen(), self._past
+        timeline = None
+        for first in range(0, periods, length):
+            self._budget.report(Progress(f"real time{when}", first + 1))
+            end = min(first + length, periods)
+            known = self._known_to(end + self._windows.look_ahead)
+            news = seen is None or known.__dict__ != seen.__dict__
+            news |= self._learn_trips(first, end + self._windows.look_ahead)
+            if news or timeline is None:
+                timeline, seen = Timeline(known), known
+            with during(f"in real time{when}, with period {first + 1} counted as the first"):
+                self._clear_from(first, timeline, past, news)
+            kept = Span(known, self._actual.first + first, self._actual.first + end)
+            past = past.after(kept, part(self._day, slice(first, end)))
+        assert timeline is not None
+        did = {name: list(map(bool, self._day[name].on or ())) for name in self._held}
+        rules = [rule for rule in self._request.rules if rule not in self._missed]
+        return RealTime(
+            self._window(timeline, 0, self._past).holding(did),
+            self._day,
+            {rule: self._prices[rule] for rule in rules},
+            self._warnings,
         )
 
-    if standing:
-        try:
-            return clear(holding(market, statuses), standing)
-        except HullpriceError:
-            budget.check()
-    return held_if_possible(clear, market, statuses)
+    def _known_to(self, known: int) -> Market:
+        """The outturn's case, with the day-ahead series from this period to the day's end."""
+        later = np.arange(known, self._actual.periods) // self._finer
+        forecast = Piece(self._ahead.case, self._ahead.first + later)
+        first = self._actual.first + min(known, self._actual.periods)
+        return able_to_trip(spliced(self._actual.case, forecast, first, self._series_of))
 
+    def _foreseen(self) -> Market | None:
+        """What is known before the day, if the day-ahead dispatch is a plan for that: if only series differ."""
+        if self._finer > 1:
+            return None
+        known = self._known_to(0)
+        day = Span(known, self._actual.first, self._actual.end)
+        return known if fingerprint(day.market) == fingerprint(self._ahead.market) else None
 
-def _same_offers(one: Market, other: Market) -> bool:
-    return one.model_copy(update={"warnings": other.warnings}).__dict__ == other.__dict__
+    def _learn_trips(self, first: int, known: int) -> bool:
+        """A unit trips if it is to be running when an outage begins. Says whether any more will."""
+        found = False
+        for who in self._actual.case.participants:
+            while isinstance(who, ThermalUnit) and (begins := self._outages.get(who.name)):
+                if begins[0] >= known:
+                    break
+                t = begins.pop(0)
+                if is_running(who, t, self._past, self._day):
+                    self._trips.setdefault(who.name, []).append(self._actual.first + t)
+                    found = True
+        return found
 
+    def _statuses(self, market: Market, first: int) -> Statuses:
+        """A slow unit is held to its plan, until the outturn's own commitment goes against that."""
+        for who in market.participants:
+            if isinstance(who, ThermalUnit) and who.commitment and who.name in self._held:
+                held = self._held[who.name]
+                for t, own in enumerate(who.commitment, first):
+                    if None not in (own, held[t]) and own != held[t]:
+                        held[t:] = [None] * (len(held) - t)
+        return {name: held[first:] for name, held in self._held.items()}
 
-def _with_trips(market: Market, on: Statuses) -> tuple[Market, Statuses]:
-    """A unit that the outturn holds off against its commitment has tripped. It stops at once, and is held no further."""
-    statuses, participants = dict(on), list[Participant]()
-    for who in market.participants:
-        if isinstance(who, ThermalUnit) and who.commitment and who.name in on:
-            pairs = enumerate(zip(who.commitment, on[who.name], strict=True))
-            if (
-                t := next((t for t, (own, planned) in pairs if own not in (None, planned)), None)
-            ) is not None:
-                statuses[who.name] = [*on[who.name][:t], *[None] * (market.periods - t)]
-                who = who if who.commitment[t] else who.model_copy(update=_STOPS_AT_ONCE)
-        participants.append(who)
-    return market.model_copy(update={"participants": tuple(participants)}), statuses
+    def _window(self, timeline: Timeline, first: int, past: Past) -> Window:
+        day = self._actual
+        return timeline.window(day.first + first, day.end, past, self._trips, cut_again=True)
 
-
-def _carried(market: Market, done: dict[str, Schedule]) -> Market:
-    """A unit whose output and reserve were above its stop limit stays on. Its initial state does not hold the reserve."""
-    upward = [
-        product.name
-        for product in market.reserves
-        if product.direction == "up" and product.ramp_weight is None
-    ]
-    stay = {}
-    for who in market.participants:
-        if isinstance(who, ThermalUnit) and who.initially_on and who.stop_limit is not None:
-            last = done[who.name]
-            held = sum(last.reserve[name][-1] for name in upward if name in last.reserve)
-            if last.output[-1] + held > at(who.stop_limit, 0) + MW_TOLERANCE:
-                stay[who.name] = [True, *[None] * (market.periods - 1)]
-    return holding(market, stay)
-
-
-def _mapped(change: Any, *schedules: Schedule) -> Schedule:
-    """With `change` made to each series. One that a schedule lacks is zero."""
-    fields: dict[str, Any] = {"output": change(*(one.output for one in schedules))}
-    if schedules[0].on is not None:
-        fields["on"] = change(*(one.on for one in schedules))
-    for kind in ("reserve", "details"):
-        names = dict.fromkeys(name for one in schedules for name in getattr(one, kind))
-        fields[kind] = {
-            name: change(
-                *(getattr(one, kind).get(name, [0.0] * len(one.output)) for one in schedules)
+    def _clear_from(self, first: int, timeline: Timeline, past: Past, news: bool) -> None:
+        """Dispatch and price the rest of the day."""
+        rules = [rule for rule in self._request.rules if not first or rule not in self._preserved]
+        if first and self._kept and not (news or rules):
+            # Preserving prices change only with news.
+            return
+        window = self._window(timeline, first, past)
+        statuses = self._statuses(window.market, first)
+        hull = ["chp"] if self._preserved and not (first and rules) else []
+        result, self._kept = self._cleared(
+            window, statuses, [*rules, *hull], None if news else first
+        )
+        assert result.dispatch is not None
+        planned = part(schedules_of(result.dispatch, window.market.periods), slice(None))
+        self._day = followed(part(self._day, slice(first)) if first else {}, planned)
+        # A penalty in a period that is not kept may never be paid.
+        self._warn(
+            first, [a for a in result.alerts() if kind_of(a) not in (Kind.CASE, Kind.PENALTY)]
+        )
+        self._missed |= result.skipped.keys()
+        problem = window.problem()
+        for rule, pricing in result.pricing.items():
+            if rule in rules or not first:
+                self._expect(rule, first, every_price(problem, pricing)[0])
+        if first and self._preserved and result.dispatch.status != "given":
+            later = (
+                statuses
+                if self._kept
+                else {name: [None] * len(on) for name, on in statuses.items()}
             )
-            for name in names
+            self._preserve(first, timeline, later)
+
+    def _cleared(
+        self, window: Window, statuses: Statuses, rules: list[str], standing: int | None
+    ) -> tuple[Result, bool]:
+        """With no news the plan from period `standing` stands, rather than give way to another of the same cost."""
+
+        def clear(one: Window, given: GivenDispatch | None = None) -> Result:
+            request = replace(self._request, rules=rules, dispatch=given, brief=True)
+            return run(one.market, request, self._allowed(), one.borders)
+
+        if standing is not None:
+            plan = as_given(part(self._day, slice(standing, None)))
+            try:
+                return clear(window.holding(statuses), plan), True
+            except HullpriceError:
+                self._budget.check()
+        return held_if_possible(clear, window, statuses)
+
+    def _preserve(self, first: int, timeline: Timeline, later: Statuses) -> None:
+        statuses = {
+            name: [*map(bool, (self._day[name].on or ())[:first]), *on]
+            for name, on in later.items()
         }
-    return Schedule.model_construct(**fields)
+        problem = self._window(timeline, 0, self._past).holding(statuses).problem()
+        rules = {"chp", *self._preserved} - self._missed
+        settled = {rule: self._prices[rule][:, :first] for rule in rules}
+        found = preserving_prices(problem, as_given(self._day), settled, self._allowed())
+        for rule, priced in found.items():
+            self._expect(rule, first, priced.prices.values[:, first:] * problem.layout.money)
+            if priced.status != "optimal":
+                why = f"rule {rule} ended with the status {priced.status}: this is the best so far, not proven"
+                self._warn(first, [alert(Kind.LIMIT, why)])
+
+    def _expect(self, rule: str, first: int, prices: Floats) -> None:
+        settled = self._prices.get(rule, np.zeros((len(prices), first)))[:, :first]
+        self._prices[rule] = np.hstack([settled, prices])
+
+    def _warn(self, first: int, alerts: list[str]) -> None:
+        self._warnings += [about(f"from period {first + 1}", text) for text in alerts]
+
+    def _allowed(self) -> Budget:
+        return self._budget.silent().within(self._request.time_limit)
 
 
-def _part(schedule: Schedule, span: slice) -> Schedule:
-    return _mapped(lambda series: series[span], schedule)
-
-
-def _joined(before: Schedule | None, after: Schedule) -> Schedule:
-    return after if before is None else _mapped(lambda a, b: a + b, before, after)
+def _in_shorter_periods(schedules: dict[str, Schedule], finer: int) -> dict[str, Schedule]:
+    """Where periods are shorter, the day-ahead dispatch is no plan, and only its statuses are wanted."""
+    if finer == 1:
+        return schedules
+    return {
+        name: Schedule(
+            output=np.repeat(one.output, finer).tolist(),
+            on=one.on and np.repeat(one.on, finer).tolist(),
+        )
+        for name, one in schedules.items()
+    }

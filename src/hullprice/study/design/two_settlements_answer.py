@@ -1,31 +1,59 @@
 """The days of a two-settlement study, gathered into tables and figures."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from hullprice.arrays import Floats
-from hullprice.clearing.observed import observations
-from hullprice.clearing.request import Request
 from hullprice.errors import NoResultError
-from hullprice.formulation.layout import PriceLayout
-from hullprice.result import Result
+from hullprice.formats.output import csv_text, write_file
+from hullprice.market import Market
+from hullprice.market.record import Record
+from hullprice.result import Result, groups
 from hullprice.result.alerts import Kind, about, alert, kind_of
 from hullprice.result.answer import Answer
 from hullprice.result.figures.studies import stacked_bars
 from hullprice.result.figures.style import Figure, axis, figure, line, money, short
+from hullprice.result.parts import Schedule, Values
 from hullprice.result.tables import Table, cell_text, labelled
-from hullprice.study.design.real_time import RealTime
+from hullprice.result.wording import listed
+from hullprice.study.design.deviations import ACCOUNT
+from hullprice.study.design.real_time import PRESERVING, STANDARD, Windows
 
-ACCOUNT = [
-    "day_ahead", "real_time", "day_ahead_uplift", "real_time_uplift", "cost", "profit",
-    "day_ahead_lost_opportunity", "real_time_lost_opportunity",
-]  # fmt: skip
 _MAIN = ["day_ahead", "real_time", "day_ahead_uplift", "real_time_uplift", "load_pays"]
+_KINDS = {
+    STANDARD: "each run takes the periods before it as sunk",
+    PRESERVING: "each run prices the whole day, and holds the prices already settled",
+}
+
+
+class RuleDay(Record):
+    """One rule's real-time `energy` prices by bus, each participant's figures of `ACCOUNT`, and the totals."""
+
+    energy: dict[str, Values]
+    accounts: dict[str, Values]
+    totals: dict[str, float]
+
+
+class SettledDay(Record):
+    """All that a study keeps of a day, and saves."""
+
+    name: str
+    ahead: Result
+    # What was done in real time.
+    schedules: dict[str, Schedule]
+    rules: dict[str, RuleDay]
+    # Each observed day-ahead price, after its bus and period.
+    observed: list[tuple[str, int, float]]
+    # Those of real time, each after its kind.
+    warnings: list[tuple[str, str]]
 
 
 class Ledger:
-    def __init__(self) -> None:
+    """In a folder, it writes the table `days` as results.csv and `totals` as summary.csv, as a batch does."""
+
+    def __init__(self, windows: Windows, folder: Path | None) -> None:
+        self._windows, self._folder, self.reused = windows, folder, 0
         self._results: dict[str, Result] = {}
         self._warnings: list[str] = []
         self._totals: list[tuple[str, str, dict[str, Any]]] = []
@@ -38,81 +66,76 @@ class Ledger:
         # By rule, pairs of a day-ahead price and the observed one.
         self._compared: dict[str, list[tuple[float, float]]] = {}
 
-    def add_day(
-        self,
-        request: Request,
-        ahead: Result,
-        live: RealTime,
-        penalties: list[str],
-        outputs: dict[str, tuple[Floats, Floats]],
-    ) -> None:
-        day, market, layout = request.name, live.market, PriceLayout(live.market)
-        self._results[day] = ahead
-        told = [*ahead.alerts(), *live.warnings, *penalties]
+    def add_day(self, actual: Market, day: SettledDay) -> None:
+        self._results[day.name] = ahead = day.ahead
+        told = [*ahead.alerts(), *(alert(*pair) for pair in day.warnings)]
         # A table of observed prices is for all the days, so each leaves most of it unused.
         said = (Kind.OTHER_PERIODS, Kind.CASE)
-        self._warnings += [
-            *(alert(Kind.CASE, text) for text in market.warnings),
-            *(about(day, text) for text in told if kind_of(text) not in said),
-        ]
-        self._dispatch.rows.extend(
-            [day, name, t, *pair]
-            for name, both in outputs.items()
-            for t, pair in enumerate(np.transpose(both).tolist(), 1)
-        )
-        finer, first = market.periods // ahead.case.periods, len(self._times)
-        times: Any = [time.replace(tzinfo=None).isoformat() for time in market.times()] or list(
-            range(first + 1, first + market.periods + 1)
+        self._warnings += [alert(Kind.CASE, text) for text in actual.warnings]
+        self._warnings += [text for text in told if kind_of(text) == Kind.CASE]
+        self._warnings += [about(day.name, text) for text in told if kind_of(text) not in said]
+        finer, first = actual.periods // ahead.case.periods, len(self._times)
+        times: Any = [time.replace(tzinfo=None).isoformat() for time in actual.times()] or list(
+            range(first + 1, first + actual.periods + 1)
         )
         self._times += times
-        seen = observations(layout, request.observed)
-        for rule, prices in live.prices.items():
-            energy = ahead.pricing[rule].energy
-            both = np.stack(
-                [
-                    np.repeat(list(energy.values()), finer, axis=1),
-                    prices[: len(energy)] / market.hours + 0.0,
-                ],
-                axis=2,
+        self._add_dispatch(day, finer)
+        seen = [one for one in day.observed if one[1] <= ahead.case.periods]
+        for rule, part in day.rules.items():
+            self._add_prices(day, rule, times, finer)
+            self._accounts.rows.extend(
+                [day.name, rule, name, *account] for name, account in part.accounts.items()
             )
-            self._prices.rows.extend(
-                [day, rule, bus, t, *pair]
-                for bus, mine in zip(energy, both.tolist(), strict=True)
-                for t, pair in enumerate(mine, 1)
-            )
-            for kind, series in zip(("day_ahead", "real_time"), both.mean(axis=0).T, strict=True):
-                self._means.setdefault((kind, rule), []).extend(zip(times, series, strict=True))
+            self._totals.append((day.name, rule, part.totals))
             self._compared.setdefault(rule, []).extend(
-                (energy[bus][t - 1], price) for bus, t, price in seen if t <= ahead.case.periods
+                (ahead.pricing[rule].energy[bus][t - 1], price) for bus, t, price in seen
             )
-        for period in sorted({t for _, t, _ in seen if t <= ahead.case.periods}):
+        for period in sorted({t for _, t, _ in seen}):
             mean = float(np.mean([price for _, t, price in seen if t == period]))
             self._means.setdefault(("day_ahead", "observed"), []).extend(
                 (time, mean) for time in times[(period - 1) * finer : period * finer]
             )
 
-    def add_rule(
-        self, day: str, rule: str, accounts: dict[str, dict[str, float]], totals: dict[str, Any]
-    ) -> None:
-        self._accounts.rows.extend(
-            [day, rule, name, *account.values()] for name, account in accounts.items()
-        )
-        self._totals.append((day, rule, totals))
+    def _add_dispatch(self, day: SettledDay, finer: int) -> None:
+        assert day.ahead.dispatch is not None
+        periods = day.ahead.case.periods
+        sold = groups.outputs(day.ahead.dispatch, periods)
+        for name in {**sold, **day.schedules}:
+            first = np.repeat(sold.get(name, np.zeros(periods)), finer).tolist()
+            second = day.schedules[name].output if name in day.schedules else [0.0] * len(first)
+            self._dispatch.rows.extend(
+                [day.name, name, t, *pair]
+                for t, pair in enumerate(zip(first, second, strict=True), 1)
+            )
 
-    def answer(self, *warnings: str) -> Answer:
+    def _add_prices(self, day: SettledDay, rule: str, times: list[Any], finer: int) -> None:
+        live, ahead = day.rules[rule].energy, day.ahead.pricing[rule].energy
+        both = np.stack(
+            [np.repeat([ahead[bus] for bus in live], finer, axis=1), list(live.values())], axis=2
+        )
+        self._prices.rows.extend(
+            [day.name, rule, bus, t, *pair]
+            for bus, mine in zip(live, both.tolist(), strict=True)
+            for t, pair in enumerate(mine, 1)
+        )
+        for kind, series in zip(("day_ahead", "real_time"), both.mean(axis=0).T, strict=True):
+            self._means.setdefault((kind, rule), []).extend(zip(times, series, strict=True))
+
+    def answer(self, stopped: str = "") -> Answer:
+        """`stopped` says why it lacks some days."""
         by_rule: dict[str, list[list[float]]] = {}
         for _, rule, totals in self._totals:
             by_rule.setdefault(rule, []).append(list(totals.values()))
         # A rule that missed a day has its warning, and no total.
         sums = [
-            [rule, *np.sum(rows, axis=0).tolist()]
+            [rule, *np.sum(rows, axis=0).tolist(), self._windows.kind(rule)]
             for rule, rows in by_rule.items()
             if len(rows) == len(self._results)
         ]
         if not sums:
             raise NoResultError("; ".join(["no rule priced every window", *self._warnings[-1:]]))
         columns, case = list(self._totals[0][2]), next(iter(self._results.values())).case
-        whole = Table(["rule", *columns], sums)
+        whole = Table(["rule", *columns, "real_time_prices"], sums)
         tables = {
             "load": whole.only(["rule", *_MAIN]),
             "observed": self._observed(),
@@ -129,6 +152,22 @@ class Ledger:
             f"Under {rule}, uplift is {cell_text(first)} a day ahead and {cell_text(second)} in real time, and load pays {cell_text(paid)} in all."
             for rule, _, _, first, second, paid in tables["load"].rows
         ]
+        kind = self._windows.prices
+        words.append(f"Real-time prices are {kind}: {_KINDS[kind]}.")
+        warnings = [alert(Kind.MISSING, stopped)] if stopped else []
+        if others := [rule for rule in by_rule if self._windows.kind(rule) != kind]:
+            unable = (
+                f"{listed(others)} cannot give {kind} real-time prices, and gave {STANDARD} ones"
+            )
+            warnings.append(alert(Kind.MISSING, unable))
+        if stopped:
+            words.insert(0, f"{stopped[0].upper()}{stopped[1:]}.")
+        if self._folder:
+            write_file(self._folder / "results.csv", csv_text(tables["days"]))
+            write_file(self._folder / "summary.csv", csv_text(whole))
+            words.append(
+                f"{len(self._results)} days done ({self.reused} from an earlier run). The table is {self._folder / 'results.csv'}"
+            )
         figures = {
             "uplift": stacked_bars(whole, _MAIN[2:4], f"Uplift ({money(case)})"),
             **{f"{kind}_prices": self._over_time(kind, money(case)) for kind in _MAIN[:2]},

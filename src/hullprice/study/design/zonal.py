@@ -27,6 +27,7 @@ from hullprice.study.design.holding import held_if_possible, slow_units
 from hullprice.study.design.rights import link_charges
 from hullprice.study.design.zonal_answer import compared
 from hullprice.study.design.zones import Border, by_zones
+from hullprice.study.timeline.window import Window
 
 REDISPATCHES = ("least-volume", "least-cost")
 _CUT_SHORT = "a limit ended its search: it is secure, but may move or cost more than it has to"
@@ -85,7 +86,7 @@ def zonal(
             allowed,
         )
         found = describe_dispatch(model, plan, "given", plan.cost, 0.0, None)
-        result = clear(one, rules=["ip"], dispatch=as_given(found.units, found.orders))
+        result = clear(market, rules=["ip"], dispatch=as_given(found.units, found.orders))
         return result if proven else result._warned(alert(Kind.LIMIT, _CUT_SHORT))
 
     nodal = clear(market)
@@ -98,8 +99,11 @@ def zonal(
             who.name: [bool(state) or None for state in _dispatch(traded).units[who.name].on or ()]
             for who in slow_units(market, fast_hours)
         }
-        securing = moved_least if redispatch == "least-volume" else partial(clear, rules=["ip"])
-        final = held_if_possible(securing, market, on)
+        secure = moved_least if redispatch == "least-volume" else partial(clear, rules=["ip"])
+        final, _ = held_if_possible(lambda one: secure(one.market), Window(market), on)
+        if final.case.fingerprint != nodal.case.fingerprint:
+            # The commitments that were held make it no other case.
+            final = final.model_copy(update={"case": nodal.case})
     results = {"nodal": improved(market, nodal, final), "zonal": traded, "redispatch": final}
     return compared(market, limits, results, redispatch)
 
