@@ -17,6 +17,7 @@ test: $(VENV)/.dev
 soak: $(VENV)/.dev
 	$(BIN)/pytest -q -n auto --maxprocesses 4 -m thorough
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/soak.py 5000
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/soak_studies.py 2000
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

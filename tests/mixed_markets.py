@@ -20,12 +20,12 @@ def mixed_market(seed):
             surplus_price=pick(rng, None, 0, 20)
         )
     else:
-        market = _market(rng, size == "large")
+        market = some_market(rng, size == "large")
     return in_currency(market, rate), rate, size == "tiny"
 
 
-def _market(rng, large):
-    periods = pick(rng, 1, 6, 12, 24) if large else pick(rng, 1, 1, 2, 3, 4)
+def some_market(rng, large, periods=None):
+    periods = periods or (pick(rng, 1, 6, 12, 24) if large else pick(rng, 1, 1, 2, 3, 4))
     count = int(rng.integers(1, 21 if large else 7))
     names = [f"z{k}" for k in range(count)]
 

@@ -6,6 +6,7 @@ import time
 import traceback
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import numpy as np
 from enumeration import Oracle
@@ -188,19 +189,21 @@ def _has_ranges(market, result, rate, rng):
     )
 
 
-def _attempt(seed):
+def _attempt(check, seed):
     began = time.monotonic()
     try:
         return check(seed), "", time.monotonic() - began
     except Exception:
-        return "failed", traceback.format_exc(-3), time.monotonic() - began
+        return "failed", traceback.format_exc(-6), time.monotonic() - began
 
 
-def main(count, first=0):
+def main(count, first=0, check=check):
     os.environ["HULLPRICE_THREADS"] = "1"
     seeds, outcomes, times = range(first, first + count), Counter(), {}
     with ProcessPoolExecutor() as pool:
-        for seed, (outcome, why, seconds) in zip(seeds, pool.map(_attempt, seeds), strict=True):
+        for seed, (outcome, why, seconds) in zip(
+            seeds, pool.map(partial(_attempt, check), seeds), strict=True
+        ):
             times[seed] = seconds
             outcomes[outcome] += 1
             if why:

@@ -1,0 +1,245 @@
+"""Everything that must hold in a study of any market. `python tests/soak_studies.py COUNT [FIRST]` checks so many seeds."""
+
+import sys
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+from pytest import approx
+from soak import main
+from timed_markets import Kiln, convex_market, outturn, timed_market
+
+import hullprice as hp
+from hullprice.market.copies import one_by_one
+from hullprice.market.market import between
+from hullprice.market.orders import Order
+from hullprice.study.design import two_settlements
+from hullprice.study.design.real_time import RealTimeDay
+
+EXACT = {"gap": 1e-9}
+OTHER_RULES = ["ip-positive", "relaxed", "dispatchable", "fast-start", "aic", "chp-no-loss", "min-make-whole", "zero-sum"]  # fmt: skip
+
+
+def check(seed):
+    """Says how the market ended: `studied` or `infeasible`."""
+    rng = np.random.default_rng(seed)
+    check_no_uplift(convex_market(seed), rng)
+    market, rate = timed_market(seed)
+    try:
+        whole = hp.clear(market, **EXACT)
+    except hp.InfeasibleError:
+        return "infeasible"
+    close = {"rel": 1e-6, "abs": 1e-2 * rate}
+    check_days(market, whole, rng, close)
+    check_real_time(market, whole, rng, close)
+    if not any(bus.domain for bus in market.buses):
+        check_zones(market, whole, close)
+    return "studied"
+
+
+def rolled(cases, rules=("chp", "ip"), **options):
+    """Each day's result; None if a day has no solution."""
+    try:
+        answer = hp.batch(cases, rules, rolling=True, **options, **EXACT)
+    except hp.NoResultError as error:
+        answer = error.partial
+    failed = set(answer.frame().status) - {"optimal", "skipped", "not_run"}
+    assert failed <= {"infeasible"}, answer.warnings
+    return None if failed else list(answer.results.values())
+
+
+def stitched(days):
+    """The days' dispatches as one table, with no more than a user's own would hold."""
+    frames, first = [], 0
+    for day in days:
+        frames.append(day.frames()["dispatch"].assign(period=lambda t, n=first: t.period + n))
+        first += day.case.periods
+    return pd.concat(frames, ignore_index=True)
+
+
+def audited_cost(market, table):
+    result = hp.clear(market, ["ip"], dispatch=table)
+    assert hp.verify(market, result) == []
+    return result.dispatch.cost
+
+
+def check_days(market, whole, rng, close):
+    length, rules = int(rng.integers(1, market.periods)), ["chp", "ip", rng.choice(OTHER_RULES)]
+    days = rolled(market, rules, day=length, look_ahead=market.periods)
+    costs = [whole.dispatch.cost] * 2
+    assert [_cost(days), audited_cost(market, stitched(days))] == approx(costs, **close)
+    _check_accounts(market, days, close)
+    # Nothing comes before the first day, so it has the whole run's hull prices.
+    first = days[0].prices("chp").to_numpy()
+    assert first == approx(whole.prices("chp").to_numpy()[:length], rel=1e-4, abs=close["abs"])
+
+    short = int(rng.integers(0, 2))
+    if days := rolled(market, day=length, look_ahead=short):
+        assert whole.dispatch.cost - close["abs"] <= _cost(days) + 1e-6 * abs(_cost(days))
+        assert audited_cost(market, stitched(days)) <= _cost(days) + close["abs"] + 1e-6 * abs(
+            _cost(days)
+        )
+        _check_accounts(market, days, close)
+    if cases := _as_cases(market, length):
+        days = rolled(cases, look_ahead=market.periods)
+        assert [_cost(days), audited_cost(market, stitched(days))] == approx(costs, **close)
+        if days := rolled(cases):
+            audited_cost(market, stitched(days))
+
+
+def _cost(days):
+    return sum(day.dispatch.cost for day in days)
+
+
+def _as_cases(market, length):
+    """A case for each day, with the final levels on the last. None if something is for all the days together."""
+    if any(
+        isinstance(who, Order) or getattr(who, "cyclic", 0) or getattr(who, "max_energy", 0) or getattr(who, "min_energy", 0)
+        for who in market.participants
+    ):  # fmt: skip
+        return None
+    cases = []
+    for first in range(0, market.periods, length):
+        case = between(market, first, end := min(first + length, market.periods))
+        everyone = [
+            who.replace(value=who.value[first:end]) if isinstance(who, Kiln)
+            else who.replace(min_final_level=0, max_final_level=None) if isinstance(who, hp.Storage) and end < market.periods
+            else who
+            for who in case.participants
+        ]  # fmt: skip
+        cases.append(case.replace(participants=everyone))
+    return cases
+
+
+def _check_accounts(market, days, close):
+    """Each day's money balances, and over the run nobody is left with a loss."""
+    for rule in ("chp", "ip"):
+        earned = {}
+        for day in days:
+            part = day.pricing[rule]
+            totals = part.settlement
+            rents = totals.congestion_rent + totals.loss_rent + totals.dumping_rent
+            assert totals.load_payment == approx(totals.supplier_revenue + rents, **close)
+            assert totals.lost_opportunity == approx(day.dispatch.cost - part.dual_value, **close)
+            for name, account in totals.participants.items():
+                assert account.lost_opportunity > -close["abs"] - 1e-7 * abs(
+                    account.best_profit + account.look_ahead_profit
+                ), name
+                earned[name] = earned.get(name, 0.0) + account.profit + account.make_whole
+        assert min(earned.values()) > -close["abs"]
+
+
+def check_no_uplift(market, rng):
+    whole = hp.clear(market)
+    length = int(rng.integers(1, market.periods))
+    for look_ahead in (market.periods, int(rng.integers(0, 3))):
+        days = rolled(market, day=length, look_ahead=look_ahead) or []
+        for day in days:
+            assert day.dispatch.gap < 1e-8
+            for part in day.pricing.values():
+                assert part.settlement.lost_opportunity == approx(0, abs=1e-3)
+                assert look_ahead < market.periods or part.settlement.make_whole < 1e-3
+        if look_ahead == market.periods:
+            prices = np.vstack([day.prices("ip") for day in days])
+            assert prices == approx(whole.prices("ip").to_numpy(), abs=1e-3)
+
+
+def settled(market, actual, result, **options):
+    """The study, and its real-time dispatch in full; None if real time has no solution."""
+    kept, add_day = [], two_settlements.Ledger.add_day
+    with patch.object(two_settlements.Ledger, "add_day", lambda *given: (kept.append(given[2]), add_day(*given))):  # fmt: skip
+        try:
+            answer = hp.two_settlements(market, actual, result, **options, **EXACT)
+        except hp.InfeasibleError:
+            return None
+    rows = [
+        {"participant": name, "period": t + 1, "output": mw, "on": one.on and one.on[t]}
+        | {f"reserve:{product}": held[t] for product, held in one.reserve.items()}
+        for name, one in kept[0].schedules.items()
+        for t, mw in enumerate(one.output)
+    ]
+    return answer.frames(), pd.DataFrame(rows)
+
+
+def check_real_time(market, whole, rng, close):
+    has_orders = any(isinstance(who, Order) for who in market.participants)
+    finer = 2 if market.periods <= 3 and not has_orders and rng.random() < 0.5 else 1
+    actual, fast_hours = outturn(market, rng, finer), rng.choice([1, 100])
+    options = {"window": int(rng.integers(1, 3)), "look_ahead": int(rng.integers(0, 2))}
+    kind = rng.choice(["standard", "preserving"])
+    if found := settled(
+        market, actual, whole, fast_hours=fast_hours, real_time_prices=kind, **options
+    ):
+        frames, table = found
+        result = hp.clear(actual, ["ip"], dispatch=table)
+        assert hp.verify(actual, result) == []
+        assert result.dispatch.cost <= frames["totals"].cost[0] + close["abs"] + 1e-6 * abs(
+            result.dispatch.cost
+        )
+        _check_money(actual, frames, close)
+
+    # Each window is made to work its prices out again, as if it had news.
+    known = {
+        "look_ahead": actual.periods,
+        "fast_hours": fast_hours,
+        "real_time_prices": "preserving",
+    }
+    if once := settled(market, actual, whole, window=actual.periods, **known):
+        with patch.object(RealTimeDay, "_clear_from", _pricing_again):
+            again = settled(market, actual, whole, window=options["window"], **known)
+        for found in (again, settled(market, actual, whole, window=1, **known)):
+            prices = [one[0]["prices"].real_time.tolist() for one in (found, once)]
+            assert prices[0] == approx(prices[1], rel=1e-4, abs=close["abs"])
+        if fast_hours == 100:
+            hull = hp.price(actual).prices().to_numpy().T.ravel()
+            mine = once[0]["prices"].query("rule == 'chp'").real_time.tolist()
+            assert mine == approx(hull, rel=1e-4, abs=close["abs"])
+
+
+def _pricing_again(day, first, timeline, past, news, clear_from=RealTimeDay._clear_from):
+    if not first:
+        return clear_from(day, first, timeline, past, news)
+    held = {
+        name: on[first:] if day._kept else [None] * len(on[first:])
+        for name, on in day._held.items()
+    }
+    return day._preserve(first, timeline, held) if day._kept else None
+
+
+def _check_money(actual, frames, close):
+    """What load pays, what suppliers get and the rents are each summed on their own."""
+    totals = frames["totals"]
+    received = totals.suppliers_get + totals.day_ahead_rent + totals.real_time_rent
+    assert totals.load_pays.tolist() == approx(received.tolist(), **close)
+    moved = frames["dispatch"].assign(mw=lambda t: t.real_time - t.day_ahead)
+    moved = moved.pivot(index="period", columns="participant", values="mw")
+    metered = {name for interface in one_by_one(actual).interfaces for name in interface.outputs}
+    for rule, prices in frames["prices"].groupby("rule"):
+        prices = prices.pivot(index="period", columns="bus", values="real_time")
+        paid = frames["participants"].query("rule == @rule").set_index("participant").real_time
+        for who in one_by_one(actual).participants:
+            sells_one_thing = not actual.reserves or getattr(who, "reserves", ()) == ()
+            if (
+                sells_one_thing
+                and who.name not in metered
+                and not isinstance(who, hp.BlockOrder | hp.Process)
+            ):
+                due = actual.hours * moved[who.name] @ prices[who.bus]
+                assert paid[who.name] == approx(due, **close), (rule, who.name)
+
+
+def check_zones(market, whole, close):
+    try:
+        answer = hp.zonal(market, ["ip"], share=0.7, **EXACT)
+    except hp.InfeasibleError as error:
+        assert "cleared by zones" in str(error)
+        return
+    table, final = answer.frame(), answer.results["redispatch"]
+    assert table.load_pays.tolist() == approx((table.suppliers_get + table.rent).tolist(), **close)
+    assert hp.verify(market, final) == []
+    assert table.cost[0] == approx(whole.dispatch.cost, **close)
+    assert table.cost[1] >= table.cost[0] - close["abs"] - 1e-6 * abs(table.cost[0])
+
+
+if __name__ == "__main__":
+    sys.exit(main(*map(int, sys.argv[1:]), check=check))
