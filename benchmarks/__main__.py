@@ -39,6 +39,7 @@ BENCHMARKS = {
     "scale": scale.scale,
     "auctions": auctions.auctions,
     "week": design.week,
+    "plexos": design.plexos,
 }
 
 names = list(BENCHMARKS) if sys.argv[1:] == ["all"] else sys.argv[1:]

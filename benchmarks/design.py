@@ -4,7 +4,14 @@ import tempfile
 from pathlib import Path
 from statistics import median
 
+import numpy as np
+import pandas as pd
+
+import hullprice as hp
 from benchmarks.measure import family, header, hullprice, public, python, row
+
+# With its commitments given, a unit needs none of the limits on them.
+_AS_COMMITTED = {"min_up_hours": 0, "min_down_hours": 0, "start_limit": None, "stop_limit": None}
 
 
 def no_loss() -> None:
@@ -30,13 +37,39 @@ def no_loss() -> None:
 
 
 def week() -> None:
-    """Two settlements of a July week of RTS-GMLC, with its real-time wind."""
+    """Two settlements of a July week of RTS-GMLC with its real-time wind, under both kinds of real-time price."""
     folder = public("rts-gmlc")
-    run = python(
-        "-m", "hullprice", "two-settlements", folder, "--date", "2020-07-05:2020-07-11",
-        "--outturn", folder / "timeseries_data_files/WIND/REAL_TIME_wind.csv", "--observed", folder / "plexos/price.csv",
-        "--rule", "chp,ip,chp-no-loss", "--fast-hours", 3, "--window", 2, "--gap", 3e-3, "--xlsx", "build/week.xlsx", "--report", "build/week.html",
-    )  # fmt: skip
-    print(
-        f"{run.output}\nIt took {run.seconds:.0f} s and {run.megabytes:,.0f} MB. The report is build/week.html."
+    for kind in ("standard", "preserving"):
+        run = python(
+            "-m", "hullprice", "two-settlements", folder, "--date", "2020-07-05:2020-07-11",
+            "--outturn", folder / "timeseries_data_files/WIND/REAL_TIME_wind.csv", "--observed", folder / "plexos/price.csv",
+            "--rule", "chp,ip,chp-no-loss", "--fast-hours", 3, "--window", 2, "--gap", 3e-3, "--real-time-prices", kind,
+            "--xlsx", f"build/week-{kind}.xlsx", "--report", f"build/week-{kind}.html",
+        )  # fmt: skip
+        print(
+            f"{run.output}\nIt took {run.seconds:.0f} s and {run.megabytes:,.0f} MB. The report is build/week-{kind}.html."
+        )
+
+
+def plexos() -> None:
+    """The `ip` prices of that week with PLEXOS's own commitments, beside its published prices."""
+    folder = public("rts-gmlc")
+    status, published = (
+        pd.read_csv(folder / "plexos" / name, index_col="time", parse_dates=True)
+        for name in ("commitment.csv", "price.csv")
     )
+    errors = []
+    for day in pd.date_range("2020-07-05", "2020-07-11"):
+        market = hp.read(folder, date=day).simplified(reserves=False)
+        hours = pd.DatetimeIndex(market.times())
+        everyone = [
+            who.replace(commitment=(status.loc[hours, who.name] > 0).tolist(), **_AS_COMMITTED)
+            if isinstance(who, hp.ThermalUnit)
+            else who
+            for who in market.participants
+            if not isinstance(who, hp.Storage)
+        ]
+        prices = hp.clear(market.replace(participants=everyone), ["ip"]).prices()
+        errors.append(np.abs(prices.to_numpy() - published.loc[hours, prices.columns].to_numpy()))
+    same = np.concatenate(errors) < 0.01
+    print(f"\n{same.sum():,} of {same.size:,} prices agree to the cent: {same.mean():.1%}.")
