@@ -10,14 +10,19 @@ from soak import main
 from timed_markets import Kiln, convex_market, outturn, timed_market
 
 import hullprice as hp
+from hullprice.audit.prices import every_price
+from hullprice.audit.programs import BestProfits
 from hullprice.market.copies import one_by_one
 from hullprice.market.market import between
 from hullprice.market.orders import Order
+from hullprice.problem.parties import Problem, Role
+from hullprice.runtime import Budget
 from hullprice.study.design import two_settlements
 from hullprice.study.design.real_time import RealTimeDay
+from hullprice.study.timeline.schedules import prices_followed
 
 EXACT = {"gap": 1e-9}
-OTHER_RULES = ["ip-positive", "relaxed", "dispatchable", "fast-start", "aic", "chp-no-loss", "min-make-whole", "zero-sum"]  # fmt: skip
+OTHER_RULES = ["ip-positive", "relaxed", "dispatchable", "fast-start", "aic", "chp-no-loss", "min-make-whole", "join", "merit-order", "zero-sum"]  # fmt: skip
 
 
 def check(seed):
@@ -69,9 +74,11 @@ def check_days(market, whole, rng, close):
     costs = [whole.dispatch.cost] * 2
     assert [_cost(days), audited_cost(market, stitched(days))] == approx(costs, **close)
     _check_accounts(market, days, close)
-    # Nothing comes before the first day, so it has the whole run's hull prices.
-    first = days[0].prices("chp").to_numpy()
-    assert first == approx(whole.prices("chp").to_numpy()[:length], rel=1e-4, abs=close["abs"])
+    if len(days) == 2:
+        # The first day's look-ahead is the second day, so its prices come true.
+        for rule in ("chp", "ip"):
+            lost = sum(day.pricing[rule].settlement.participants_lost_opportunity for day in days)
+            assert lost == approx(_lost_over_the_run(market, days, rule), **close), rule
 
     short = int(rng.integers(0, 2))
     if days := rolled(market, day=length, look_ahead=short):
@@ -85,6 +92,17 @@ def check_days(market, whole, rng, close):
         assert [_cost(days), audited_cost(market, stitched(days))] == approx(costs, **close)
         if days := rolled(cases):
             audited_cost(market, stitched(days))
+
+
+def _lost_over_the_run(market, days, rule):
+    """Each participant's best profit in the uncut market at the settled prices, by MILP, less what it made."""
+    problem = Problem(market)
+    whole = prices_followed(days[0].pricing[rule], days[0].case.periods, days[1].pricing[rule])
+    best = BestProfits(problem, Budget()).at(every_price(problem, whole)[0])
+    made = sum(
+        one.profit for day in days for one in day.pricing[rule].settlement.participants.values()
+    )
+    return best[[party.role is Role.PARTICIPANT for party in problem.parties]].sum() - made
 
 
 def _cost(days):

@@ -17,6 +17,7 @@ from hullprice.pricing.context import PricingContext
 from hullprice.pricing.rule import NotApplicable, Rule
 from hullprice.pricing.rules import RULES
 from hullprice.problem.parties import Problem
+from hullprice.problem.settled import with_settled_prices
 from hullprice.result import Result
 from hullprice.result.alerts import Kind, alert
 from hullprice.result.parts import Dispatch, Pricing
@@ -27,7 +28,10 @@ class Clearing:
     def __init__(
         self, market: Market, request: Request, budget: Budget, borders: Borders = NO_BORDERS
     ) -> None:
-        self.problem = problem = Problem(market, borders)
+        problem = Problem(market, borders)
+        if borders.settled is not None:
+            problem = with_settled_prices(problem, borders.settled)
+        self.problem = problem
         self._request, budget = request, budget.reporting_in(problem.layout.money)
         self._time = Timetable(budget, request.chosen(), len(problem.units) * market.periods)
         # Every input is checked before the long work starts.

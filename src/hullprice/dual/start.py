@@ -21,11 +21,11 @@ class _Offers(NamedTuple):
 def merit_order(problem: Problem, rows: CouplingConstraints) -> tuple[Prices, float]:
     """One price a period for all islands, at which the offers first cover the load; and the size of a typical price."""
     layout = problem.layout
-    # Periods before this one have their prices already, and those have been taken off the costs.
-    first = int(rows.periods.min(initial=layout.periods - 1))
-    units, others = _unit_offers(problem, first), _convex_offers(problem)
+    # A period with no balance has its prices already, and those have been taken off the costs.
+    is_open = np.isin(np.arange(layout.periods), rows.periods)
+    units, others = _unit_offers(problem, int(np.argmax(is_open))), _convex_offers(problem)
     offers = [np.concatenate(pair) for pair in zip(units[:3], others[:3], strict=True)]
-    price, mw, period = (column[offers[2] >= first] for column in offers)
+    price, mw, period = (column[is_open[offers[2].astype(np.int64)]] for column in offers)
     need = layout.load[: len(layout.buses)].sum(axis=0) - units.fixed - others.fixed
     ladder = np.unique(np.append(0.0, price))
     # A bisection on the ladder of offer prices, for all periods at once.
@@ -42,7 +42,7 @@ def merit_order(problem: Problem, rows: CouplingConstraints) -> tuple[Prices, fl
         )
     sizes = np.unique(np.abs(ladder[ladder != 0]))
     scale = max(
-        np.median(np.abs(ladder[above[first:]])),
+        np.median(np.abs(ladder[above[is_open]])),
         np.median(sizes) / 4 if len(sizes) else layout.hours,
     )
     return flat(rows, ladder[above]), float(scale)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from hullprice.arrays import Floats
 from hullprice.formulation.stacked import Submodel
 
 
@@ -14,6 +15,8 @@ class LastPeriod:
     may_stop: bool
     # MW by product, of the reserve that it held while on.
     reserve: Mapping[str, float]
+    # Whether it is off because it tripped.
+    tripped: bool = False
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,8 @@ class Borders:
     # For all that remember but thermal units: the formulation, with the past held.
     submodels: Mapping[str, Submodel] = field(default_factory=dict)
     units: Mapping[str, LastPeriod] = field(default_factory=dict)
+    # Prices that are given, by product and period, in money for one MW through a period; NaN in the other periods.
+    settled: Floats | None = None
     # The first periods off, from 0, of a thermal unit's stops that are exempt from its limits.
     trips: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
 

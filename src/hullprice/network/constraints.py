@@ -229,12 +229,11 @@ class SystemConstraints:
                 other._emergency[item, when] = np.inf
         return other
 
-    def from_period(self, first: int) -> "SystemConstraints":
-        """A copy with no constraint in the periods before this one."""
-        past = np.arange(first)
+    def without_periods(self, periods: Ints) -> "SystemConstraints":
+        """A copy with no constraint at all in these periods."""
         items = ((kind, k) for kind, (low, _) in self._bounds.items() for k in range(len(low)))
-        other = self.without(dict.fromkeys(items, past))
-        other.rows = self.rows[self.rows.periods >= first]
+        other = self.without(dict.fromkeys(items, periods))
+        other.rows = self.rows[~np.isin(self.rows.periods, periods)]
         return other
 
     def limits(self, labels: Ints) -> CouplingConstraints:

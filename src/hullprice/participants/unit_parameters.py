@@ -210,6 +210,13 @@ def _commitment(unit: ThermalUnit, layout: PriceLayout, first: PeriodParameters)
         causes.append((1, 1, why))
     if unit.commitment:
         states[:] = bytes(FREE if state is None else state for state in unit.commitment)
+    # The rest that follows a trip comes before anything that would hold the unit on.
+    rests = [(t, whole_periods(unit.min_down_hours / layout.hours)) for t in trips]
+    if (last := layout.borders.units.get(unit.name)) and last.tripped:
+        rests += [(0, length) for state, length, _ in causes if state == 0]
+        causes = [cause for cause in causes if cause[0] == 1]
+    for t, length in rests:
+        states[t : t + length] = bytes([FREE]) * len(states[t : t + length])
     for position, (state, length, why) in enumerate(causes):
         clash = states.find(1 - state, 0, length)
         if clash >= 0:
@@ -222,6 +229,8 @@ def _commitment(unit: ThermalUnit, layout: PriceLayout, first: PeriodParameters)
                 participant=unit.name,
             )
         states[:length] = bytes([state]) * length
+    for t, length in rests:
+        states[t : t + length] = bytes(len(states[t : t + length]))
     return bytes(states)
 
 

@@ -3,6 +3,7 @@
 It is what holding the unit's past variables would give, in a form that the kernel can take.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,8 +38,13 @@ class UnitState:
         return f"on{since}, at {self.output:.10g} MW" if self.on else f"off{since}"
 
 
-def state_after(unit: ThermalUnit, schedule: Schedule, market: Market) -> UnitState:
-    """The state in which a schedule of the market's first periods leaves one of its units."""
+def state_after(
+    unit: ThermalUnit, schedule: Schedule, market: Market, trips: Collection[int]
+) -> UnitState:
+    """The state in which a schedule of the market's first periods leaves one of its units.
+
+    `trips` are the periods in which it trips, and −1 if it begins off after one.
+    """
     assert schedule.on
     periods, on = len(schedule.on), bool(schedule.on[-1])
     changes = np.flatnonzero(np.diff(schedule.on, prepend=unit.initially_on))
@@ -49,7 +55,8 @@ def state_after(unit: ThermalUnit, schedule: Schedule, market: Market) -> UnitSt
     output = max(schedule.output[-1], 0.0)
     reserve = {name: mw[-1] for name, mw in schedule.reserve.items() if on and mw[-1] > 0}
     may_stop = _may_stop(unit, periods - 1, output, reserve, market)
-    return UnitState(on, hours, output, LastPeriod(may_stop, reserve))
+    tripped = not on and int(changes.max(initial=-1)) in trips
+    return UnitState(on, hours, output, LastPeriod(may_stop, reserve, tripped))
 
 
 def _may_stop(

@@ -16,7 +16,7 @@ from hullprice.pricing.rule_prices import RulePrices
 from hullprice.pricing.rules import RULES
 from hullprice.pricing.rules.ip import marginal_prices
 from hullprice.problem.parties import Problem
-from hullprice.problem.settled import with_settled_past
+from hullprice.problem.settled import with_settled_prices
 from hullprice.result.given import GivenDispatch
 from hullprice.runtime import Budget
 
@@ -28,13 +28,13 @@ def preserving_prices(
 ) -> dict[str, RulePrices]:
     """By rule, prices that are zero in the past.
 
-    `settled` has the past's prices, by product and period, in the case's money for one MW through a period.
+    `settled` has the past's prices, as `with_settled_prices` takes them.
     It has `chp`'s in any case, since ties are broken toward those. `dispatch` is for the whole day.
     """
-    hull = PricingContext(with_settled_past(problem, settled["chp"]), DualSettings(), budget)
+    hull = PricingContext(with_settled_prices(problem, settled["chp"]), DualSettings(), budget)
     prices = {"chp": RULES["chp"].price(hull, budget)}
     for rule in settled.keys() - {"chp"}:
-        context = hull.for_other(with_settled_past(problem, settled[rule]))
+        context = hull.for_other(with_settled_prices(problem, settled[rule]))
         context.plan = adopt(context.model(budget), dispatch, budget)
         prices[rule] = marginal_prices(context, budget)
     return prices

@@ -75,14 +75,16 @@ class Problem:
         self.convex = self.convex.in_units_of(layout.money)
         self.system = SystemConstraints(layout)
 
-    def with_units(self, units: Mapping[int, ThermalUnit], system: SystemConstraints) -> "Problem":
-        """A copy in which these parties are other thermal units, under other rows. All else is shared."""
+    def with_units(self, units: Mapping[int, Any], system: SystemConstraints) -> "Problem":
+        """A copy in which these parties are other thermal units or curve orders, under other rows. All else is shared."""
         other = copy(self)
         other.system = system
         other.parties = [
             replace(party, data=units.get(k, party.data)) for k, party in enumerate(self.parties)
         ]
-        other.units = self.units | {k: unit_parameters(u, self.layout) for k, u in units.items()}
+        other.units = self.units | {
+            k: unit_parameters(u, self.layout) for k, u in units.items() if k in self.units
+        }
         return other
 
     def with_submodels(self, submodels: Mapping[int, Submodel]) -> "Problem":

@@ -1,4 +1,4 @@
-"""A market whose first periods have their prices already."""
+"""A market of which some periods have their prices already."""
 
 from dataclasses import replace
 
@@ -7,27 +7,39 @@ import numpy as np
 from hullprice.arrays import Floats
 from hullprice.formulation.layout import PriceLayout
 from hullprice.formulation.stacked import Submodel
-from hullprice.market import CurveOrder, ThermalUnit
+from hullprice.market import CurveOrder, CurveStep, Participant, ThermalUnit
 from hullprice.market.values import spread
 from hullprice.problem.parties import Problem
 
 
-def with_settled_past(problem: Problem, past: Floats) -> Problem:
-    """A copy with no coupling constraint in the past, where what each party earns is taken off its costs.
+def with_settled_prices(problem: Problem, settled: Floats) -> Problem:
+    """A copy with no coupling constraint in the settled periods, where what each party earns is taken off its costs.
 
-    `past` is by product and period, in the case's money for one MW through a period.
+    `settled` is by product and period, in the case's money for one MW through a period, and NaN in the open periods.
     """
-    layout, prices = problem.layout, np.zeros(problem.layout.load.shape)
-    prices[:, : past.shape[1]] = past
-    units = {k: _unit_paid(problem.parties[k].data, layout, prices) for k in problem.units}
-    # A curve order ties no period to another, so its past is nothing to the rest.
-    others = {
-        k: _paid(problem.submodel(k), prices)
-        for k in problem.others
-        if type(problem.parties[k].data) is not CurveOrder
-    }
-    system = problem.system.from_period(past.shape[1])
-    return problem.with_units(units, system).with_submodels(others)
+    layout, prices = problem.layout, np.nan_to_num(settled)
+    records: dict[int, Participant] = {}
+    submodels: dict[int, Submodel] = {}
+    for k, party in enumerate(problem.parties):
+        if k in problem.units:
+            records[k] = _unit_paid(party.data, layout, prices)
+        elif type(party.data) is CurveOrder:
+            records[k] = _curve_paid(
+                party.data, prices[layout.buses[party.data.bus]] / layout.hours
+            )
+        else:
+            submodels[k] = _paid(problem.submodel(k), prices)
+    system = problem.system.without_periods(np.flatnonzero(~np.isnan(settled[0])))
+    return problem.with_units(records, system).with_submodels(submodels)
+
+
+def _curve_paid(order: CurveOrder, price: Floats) -> CurveOrder:
+    def less(step: CurveStep) -> CurveStep:
+        ends = {"price": step.price, "end_price": step.end_price}
+        paid = float(price[step.period - 1])
+        return step.model_copy(update={k: end - paid for k, end in ends.items() if end is not None})
+
+    return order.model_copy(update={"steps": tuple(map(less, order.steps))})
 
 
 def _paid(model: Submodel, prices: Floats) -> Submodel:

@@ -20,7 +20,7 @@ from hullprice.result.given import GivenDispatch
 from hullprice.result.parts import Schedule
 from hullprice.runtime import Budget, Progress
 from hullprice.study.design.holding import held_if_possible, slow_units
-from hullprice.study.design.trips import able_to_trip, is_running, outages
+from hullprice.study.design.trips import able_to_trip, is_running, outages, trip_warnings
 from hullprice.study.timeline.past import Past
 from hullprice.study.timeline.schedules import followed, part, schedules_of
 from hullprice.study.timeline.series import Piece, series_in, spliced
@@ -51,6 +51,8 @@ class RealTime:
     # By rule, product and period, in money for one MW through a period.
     prices: dict[str, Floats]
     warnings: list[str]
+    # By unit, counted from the start of the outturn's case.
+    trips: dict[str, list[int]]
 
 
 class RealTimeDay:
@@ -106,7 +108,7 @@ class RealTimeDay:
             with during(f"in real time{when}, with period {first + 1} counted as the first"):
                 self._clear_from(first, timeline, past, news)
             kept = Span(known, self._actual.first + first, self._actual.first + end)
-            past = past.after(kept, part(self._day, slice(first, end)))
+            past = past.after(kept, part(self._day, slice(first, end)), self._trips)
         assert timeline is not None
         did = {name: list(map(bool, self._day[name].on or ())) for name in self._held}
         rules = [rule for rule in self._request.rules if rule not in self._missed]
@@ -114,7 +116,8 @@ class RealTimeDay:
             self._window(timeline, 0, self._past).holding(did),
             self._day,
             {rule: self._prices[rule] for rule in rules},
-            self._warnings,
+            [*self._warnings, *trip_warnings(self._actual, self._trips, self._day)],
+            self._trips,
         )
 
     def _known_to(self, known: int) -> Market:
@@ -215,7 +218,8 @@ class RealTimeDay:
         }
         problem = self._window(timeline, 0, self._past).holding(statuses).problem()
         rules = {"chp", *self._preserved} - self._missed
-        settled = {rule: self._prices[rule][:, :first] for rule in rules}
+        is_past = np.arange(self._actual.periods) < first
+        settled = {rule: np.where(is_past, self._prices[rule], np.nan) for rule in rules}
         found = preserving_prices(problem, as_given(self._day), settled, self._allowed())
         for rule, priced in found.items():
             self._expect(rule, first, priced.prices.values[:, first:] * problem.layout.money)

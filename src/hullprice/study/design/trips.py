@@ -1,7 +1,10 @@
 """Units that the outturn holds off while they are running."""
 
+from collections.abc import Iterator, Mapping
+
 from hullprice.market import Market, ThermalUnit
 from hullprice.market.market import Span
+from hullprice.market.values import MW_TOLERANCE
 from hullprice.study.timeline.past import Past
 from hullprice.study.timeline.schedules import Schedules
 
@@ -45,3 +48,15 @@ def able_to_trip(market: Market) -> Market:
         for who in market.participants
     )
     return market.model_copy(update={"participants": participants})
+
+
+def trip_warnings(actual: Span, trips: Mapping[str, list[int]], done: Schedules) -> Iterator[str]:
+    """Where the case says more of a tripped unit than it could do."""
+    for who in actual.market.participants:
+        for t in (t - actual.first for t in trips.get(who.name, ())):
+            assert isinstance(who, ThermalUnit)
+            if any(held[t] > MW_TOLERANCE for held in done[who.name].reserve.values()):
+                yield f"{who.name} holds offline reserve after its trip in period {t + 1}: give it an offline_limit of 0 while it is out"
+            forced = who.must_run or True in (who.commitment or ())[t:]
+            if forced and who.min_down_hours > actual.case.hours:
+                yield f"{who.name} stays off for its minimum down time after its trip in period {t + 1}, even where its case would hold it on"

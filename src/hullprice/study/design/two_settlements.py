@@ -69,7 +69,7 @@ def two_settlements(days: list[Day], windows: Windows, out: Path | None, budget:
                 error.partial = ledger.answer(f"it stopped early, and {so_far}: {error}")
                 raise
         ledger.add_day(day.actual.market, done)
-        run.advance(done.ahead, day.actual, done.schedules)
+        run.advance(done.ahead, day.actual, done.schedules, done.trips)
         chain.follow(done.schedules)
     return ledger.answer()
 
@@ -109,6 +109,7 @@ def _run_day(day: Day, run: Run, windows: Windows, budget: Budget) -> SettledDay
         name=request.name,
         ahead=ahead,
         schedules=schedules_of(dispatch, layout.periods),
+        trips=live.trips,
         rules=rules,
         observed=observations(layout, request.observed),
         warnings=[(str(kind_of(text)), str(text)) for text in warnings],

@@ -42,6 +42,7 @@ class SettledDay(Record):
     ahead: Result
     # What was done in real time.
     schedules: dict[str, Schedule]
+    trips: dict[str, list[int]]
     rules: dict[str, RuleDay]
     # Each observed day-ahead price, after its bus and period.
     observed: list[tuple[str, int, float]]

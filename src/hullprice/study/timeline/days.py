@@ -1,6 +1,6 @@
 """A run of days, each of which begins where the last one ended."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -43,15 +43,16 @@ class Run:
         later: Sequence[Market] = (),
     ) -> Result:
         """The next day's result. Its look-ahead runs on into the `later` cases."""
-        timeline, horizon = self.timeline(day.case, later), day.end + look_ahead
-        window = timeline.window(day.first, horizon, self.past, cut_again=bool(look_ahead))
+        timeline = self.timeline(day.case, later)
         request = replace(request, expected=self._expected())
-        asked = replace(request, observed={}) if look_ahead else request
-        result = longer = run(window.market, asked, budget, window.borders)
         if look_ahead:
-            result = LookAhead(timeline, day, horizon, self.past, longer, budget).result(request)
-        elif not self._balances:
-            return result
+            both = LookAhead(timeline, day, day.end + look_ahead, self.past, budget)
+            window, (result, longer) = both.window, both.clear(request)
+        else:
+            window = timeline.window(day.first, day.end, self.past)
+            result = longer = run(window.market, request, budget, window.borders)
+            if not self._balances:
+                return result
         problem, budget, pricing = window.problem(), Timetable.settling(budget), {}
         for rule, part in result.pricing.items():
             # A rule that pays beside its prices has its own way with losses.
@@ -61,10 +62,16 @@ class Run:
             pricing[rule] = part
         return result.model_copy(update={"pricing": pricing})
 
-    def advance(self, result: Result, day: Span, done: Schedules | None = None) -> None:
+    def advance(
+        self,
+        result: Result,
+        day: Span,
+        done: Schedules | None = None,
+        trips: Mapping[str, Sequence[int]] | None = None,
+    ) -> None:
         """Go on from a day's result, and from the schedules that were `done` if they are not its own."""
         assert result.dispatch is not None
-        self.past = self.past.after(day, done or schedules_of(result.dispatch, day.periods))
+        self.past = self.past.after(day, done or schedules_of(result.dispatch, day.periods), trips)
         self._yesterday = result
         for rule, part in result.pricing.items():
             self._balances[rule] = balances_after(self._balances.get(rule, {}), part)

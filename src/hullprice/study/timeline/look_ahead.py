@@ -1,14 +1,17 @@
-"""A day that is cleared and priced with its look-ahead, and settled on its own.
+"""A day that is cleared with its look-ahead, and settled on its own.
 
-What the day hands on is valued at the look-ahead's prices. A participant's lost opportunity is its
-best profit over both, less what it earns in the day, less the best that it could then make of the
-look-ahead. While the prices come true, the days' lost opportunities add up to the whole run's.
+What the day hands on is valued at the prices that the look-ahead would have once the day is past. Those
+take today's starts as sunk, as tomorrow's market will, so today's prices are set with them held. A
+participant's lost opportunity is its best profit over both, less what it earns in the day, less the best
+that it could then make of the look-ahead. While the prices come true, the days' figures add up to the run's.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hullprice.audit.prices import every_price
 from hullprice.clearing.describe_case import describe_case
 from hullprice.clearing.describe_dispatch import breach_warnings, describe_dispatch
 from hullprice.clearing.describe_prices import describe_prices
@@ -16,12 +19,12 @@ from hullprice.clearing.known_prices import multipliers
 from hullprice.clearing.observed import observations, price_error
 from hullprice.clearing.request import Request
 from hullprice.clearing.run import run
-from hullprice.clearing.timetable import Timetable
 from hullprice.dispatch.model import FeasibleDispatch, UnitCommitmentModel
 from hullprice.dispatch.out_of_market.given import adopt
 from hullprice.formats.beside.dispatch import as_given
 from hullprice.market.market import Span
 from hullprice.pricing.rule_prices import RulePrices
+from hullprice.pricing.rules import GROUPS
 from hullprice.pricing.settlement import consumption, settle
 from hullprice.problem.parties import Role
 from hullprice.response.responder import Responder
@@ -31,10 +34,14 @@ from hullprice.result.parts import Dispatch, Pricing, Settlement
 from hullprice.runtime import Budget
 from hullprice.study.timeline.make_whole import pays_beside
 from hullprice.study.timeline.past import Past
-from hullprice.study.timeline.schedules import part, prices_in, schedules_of
-from hullprice.study.timeline.window import Timeline
+from hullprice.study.timeline.schedules import part, prices_followed, prices_in, schedules_of
+from hullprice.study.timeline.window import Timeline, Window
 
+# The rules that can price some periods with the prices of the others held. The rest price them all together.
+_CAN_HOLD_PRICES = {"chp", "ip", "ip-positive", "chp-no-loss", "aic", "min-make-whole", "join", *GROUPS["approximate hull prices"]}  # fmt: skip
 _WITH_LOOK_AHEAD = "its guarantee, status and findings are those of the day with its look-ahead"
+# How long past a time limit each of a dispatched day's pricing runs may go on.
+_GRACE_SECONDS = 10.0
 _ALONE = "its side payments cannot be split in time, so it prices the day alone, and gives no worth to what the day hands on"
 
 
@@ -44,32 +51,77 @@ class _Kept:
 
     plan: FeasibleDispatch
     dispatch: Dispatch
-    later: Responder
+    later: Window
+    responder: Responder
 
 
 class LookAhead:
-    """`longer` is the result of the day with its look-ahead, which ends at `horizon`."""
+    """A day, with a look-ahead that ends at `horizon`. The `window` is the market of both."""
 
     def __init__(
-        self,
-        timeline: Timeline,
-        day: Span,
-        horizon: int,
-        past: Past,
-        longer: Result,
-        budget: Budget,
+        self, timeline: Timeline, day: Span, horizon: int, past: Past, budget: Budget
     ) -> None:
         self._timeline, self._day, self._horizon, self._past = timeline, day, horizon, past
-        self._longer, self._budget = longer, Timetable.settling(budget)
-        self._window = timeline.window(day.first, day.end, past)
-        self._model = UnitCommitmentModel(self._window.problem(), self._budget)
-        self._responder = Responder(self._model.problem, self._budget)
+        self.window = timeline.window(day.first, horizon, past, cut_again=True)
+        self._own, self._time = timeline.window(day.first, day.end, past), budget
+        self._budget = budget.afresh(math.inf)
+        self._model = UnitCommitmentModel(self._own.problem(), budget)
+        self._responder = Responder(self._model.problem, budget)
 
-    def result(self, request: Request) -> Result:
-        """The day's own part."""
-        longer, problem = self._longer, self._model.problem
+    def clear(self, request: Request) -> tuple[Result, Result]:
+        """The day's own result, and that of the day with its look-ahead."""
+        held = [rule for rule in request.chosen() if rule in _CAN_HOLD_PRICES]
+        others = [rule for rule in request.rules if rule not in held]
+        asked = replace(request, rules=["chp", *others], observed={}, brief=not others)
+        longer = run(self.window.market, asked, self._time.share(0.7), self.window.borders)
         assert longer.dispatch is not None
         kept = self._kept(longer.dispatch)
+        pricing = {
+            rule: one for rule, one in longer.pricing.items() if rule not in _CAN_HOLD_PRICES
+        }
+        found, skipped = self._with_prices_held(held, request, longer, kept)
+        pricing |= found
+        pricing = {rule: pricing[rule] for rule in request.chosen() if rule in pricing}
+        longer = longer.model_copy(update={"pricing": pricing, "skipped": longer.skipped | skipped})
+        return self._own_part(longer, kept, request), longer
+
+    def _with_prices_held(
+        self, rules: list[str], request: Request, longer: Result, kept: _Kept
+    ) -> tuple[dict[str, Pricing], dict[str, str]]:
+        """Each rule's prices of the look-ahead once the day is past, and then of the day; and the rules that have none."""
+        assert longer.dispatch is not None
+        periods, end = self._day.periods, longer.case.periods
+        schedules = schedules_of(longer.dispatch, end)
+
+        def priced(window: Window, rules: list[str], first: int, brief: bool) -> Result:
+            """Ties go to the hull prices of both together, at which a convex market has no lost opportunity."""
+            hull = prices_in(longer.pricing["chp"], first, end) if "chp" in longer.pricing else None
+            asked = replace(
+                request,
+                rules=rules,
+                observed={},
+                dispatch=as_given(part(schedules, slice(first, None))),
+                expected={"energy": hull.energy, "reserve": hull.reserve} if hull else None,
+                brief=brief,
+            )
+            return run(window.market, asked, self._time.at_least(_GRACE_SECONDS), window.borders)
+
+        if not rules:
+            return {}, {}
+        later = priced(kept.later, rules, periods, brief=True)
+        pricing, skipped = {}, dict(later.skipped)
+        for rule, ahead in later.pricing.items():
+            prices = every_price(kept.responder.problem, ahead)[0]
+            settled = np.hstack([np.full((len(prices), periods), np.nan), prices])
+            window = replace(self.window, borders=replace(self.window.borders, settled=settled))
+            today = priced(window, [rule], 0, brief=False)
+            skipped |= today.skipped
+            if rule in today.pricing:
+                pricing[rule] = prices_followed(today.pricing[rule], periods, ahead)
+        return pricing, skipped
+
+    def _own_part(self, longer: Result, kept: _Kept, request: Request) -> Result:
+        problem = self._model.problem
         unsplit = [
             rule for rule, one in longer.pricing.items() if pays_beside(one, problem.layout.money)
         ]
@@ -97,14 +149,14 @@ class LookAhead:
         """Its bound leaves the same room as the whole's, all of which may lie in the day."""
         model, day, budget = self._model, self._day, self._budget
         names = {party.name for party in model.problem.parties}
-        schedules = part(schedules_of(whole, self._longer.case.periods), slice(day.periods))
+        schedules = part(schedules_of(whole, self.window.market.periods), slice(day.periods))
         plan = adopt(model, as_given({k: v for k, v in schedules.items() if k in names}), budget)
         assert whole.lower_bound is not None
         bound = plan.cost - (whole.cost - whole.lower_bound) / model.problem.layout.money
         dispatch = describe_dispatch(model, plan, whole.status, bound, whole.seconds, None)
         after = self._past.after(day, schedules_of(dispatch, day.periods))
-        later = self._timeline.window(day.end, self._horizon, after).problem()
-        return _Kept(plan, dispatch, Responder(later, budget))
+        later = self._timeline.window(day.end, self._horizon, after)
+        return _Kept(plan, dispatch, later, Responder(later.problem(), budget))
 
     def _priced_alone(
         self, rules: list[str], request: Request, dispatch: Dispatch
@@ -112,7 +164,9 @@ class LookAhead:
         if not rules:
             return None
         asked = replace(request, rules=rules, dispatch=as_given(dispatch.units, dispatch.orders))
-        result = run(self._window.market, asked, self._budget, self._window.borders)
+        result = run(
+            self._own.market, asked, self._time.at_least(_GRACE_SECONDS), self._own.borders
+        )
         pricing = {
             rule: one.model_copy(update={"notes": [*one.notes, _ALONE]})
             for rule, one in result.pricing.items()
@@ -127,10 +181,10 @@ class LookAhead:
         )
         mine, ahead = (
             prices_in(whole, 0, periods),
-            prices_in(whole, periods, self._longer.case.periods),
+            prices_in(whole, periods, self.window.market.periods),
         )
         prices, accounts = multipliers(problem, mine), _settlement(whole).participants
-        later = self._later_profits(kept.later, ahead)
+        later = self._later_profits(kept.responder, ahead)
         best = self._responder.respond(prices, self._budget)
         profit = best.profit.copy()
         for k, party in enumerate(problem.parties):

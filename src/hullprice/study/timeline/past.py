@@ -1,9 +1,10 @@
 """What the participants of a run have done so far."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import takewhile
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from hullprice.market.market import Span
 from hullprice.participants.unit_state import UnitState, state_after
 from hullprice.result.parts import RESERVE_REPORT, STATE_REPORT, Schedule
 
+T = TypeVar("T")
 # States that stand at the end of a period, where all others are its mean.
 _AT_THE_END = ("on", "level")
 
@@ -27,7 +29,7 @@ class Stretch:
 
     @cached_property
     def participants(self) -> dict[str, Participant]:
-        return {who.name: who for who in self.span.case.participants}
+        return _aliased({who.name: who for who in self.span.case.participants})
 
     def edges(self, minutes: float) -> Ints:
         """Its periods regrouped into ones so long: where each begins, and then where the last ends."""
@@ -41,15 +43,22 @@ class Past:
     stretches: tuple[Stretch, ...] = ()
     units: Mapping[str, UnitState] = field(default_factory=dict)
 
-    def after(self, span: Span, schedules: Mapping[str, Schedule]) -> "Past":
-        """This past, and then these schedules of the span's periods."""
+    def after(
+        self,
+        span: Span,
+        schedules: Mapping[str, Schedule],
+        trips: Mapping[str, Sequence[int]] | None = None,
+    ) -> "Past":
+        """This past, and then these schedules of the span's periods. `trips` count from its case's start."""
         market, units = span.market, {}
         for who in market.participants:
             if type(who) is ThermalUnit:
-                began = self.units[who.name].starting(who) if who.name in self.units else who
-                units[who.name] = state_after(began, schedules[who.name], market)
+                stops = [t - span.first for t in (trips or {}).get(who.name, ()) if t >= span.first]
+                if state := self.units.get(who.name):
+                    who, stops = state.starting(who), stops + [-1] * state.last.tripped
+                units[who.name] = state_after(who, schedules[who.name], market, stops)
         others = {name: one for name, one in schedules.items() if name not in units}
-        return Past((*self.stretches, Stretch(span, others)), units)
+        return Past((*self.stretches, Stretch(span, _aliased(others))), _aliased(units))
 
     def of(self, name: str, kind: type | None) -> list[Stretch]:
         """The last stretches, for as long as a participant of this name and kind took part in each."""
@@ -67,6 +76,15 @@ class Past:
             return None
         details = [f", with {key} {values[-1]:.10g}" for key, values in last.details.items()]
         return f"at {last.output[-1]:.10g} MW{''.join(details[-1:])}"
+
+
+def _aliased(by_name: Mapping[str, T]) -> dict[str, T]:
+    """A plant is the first of its copies, so that its `count` may be one on some days and more on others."""
+    others = {
+        name.removesuffix("#1") if name.endswith("#1") else f"{name}#1": value
+        for name, value in by_name.items()
+    }
+    return others | dict(by_name)
 
 
 def values_of(

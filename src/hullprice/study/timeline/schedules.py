@@ -66,3 +66,19 @@ def prices_in(pricing: Pricing, first: int, end: int) -> Pricing:
         if first < limit.period <= end
     ]
     return pricing.model_copy(update=cut)
+
+
+def prices_followed(pricing: Pricing, periods: int, later: Pricing) -> Pricing:
+    """A copy with the prices of its first so many periods, and then those of `later`."""
+    first = prices_in(pricing, 0, periods)
+    whole: dict[str, Any] = {
+        kind: {
+            name: series + getattr(later, kind)[name]
+            for name, series in getattr(first, kind).items()
+        }
+        for kind in ("energy", "reserve")
+    }
+    whole["limits"] = first.limits + [
+        limit.model_copy(update={"period": limit.period + periods}) for limit in later.limits
+    ]
+    return pricing.model_copy(update=whole)
