@@ -16,13 +16,14 @@ from hullprice.cases.beside import File, table
 from hullprice.cases.days import Day, day_of, has_day, one_day, parse_days
 from hullprice.clearing.request import Request
 from hullprice.clearing.run import run
-from hullprice.errors import InputError
+from hullprice.errors import InputError, during
 from hullprice.formats.beside.outturn import Outturn
 from hullprice.formats.beside.transfers import read_transfers
 from hullprice.market import Market
 from hullprice.market.copies import one_by_one
 from hullprice.market.market import Span
 from hullprice.result import Result
+from hullprice.result.alerts import Kind, kind_of
 from hullprice.result.answer import Answer
 from hullprice.result.figures.style import chosen
 from hullprice.study.design import two_settlements as settling
@@ -235,6 +236,7 @@ def two_settlements(
         actuals = _outturns(spans, actual)
     if len(actuals) != len(spans):
         raise InputError("each day needs one outturn")
+    spans, actuals = _one_by_one(spans), _one_by_one(actuals)
     hour = max(1, round(1 / actuals[0].case.hours))
     windows = Windows(
         hour if window is None else window,
@@ -264,7 +266,7 @@ def two_settlements(
 
 def _markets(given: Any) -> list[Market]:
     many = isinstance(given, list | tuple)
-    return [one_by_one(a_market(one)) for one in (given if many else [given])]
+    return [a_market(one) for one in (given if many else [given])]
 
 
 def _days(markets: list[Market], dates: list[datetime.date] | None) -> list[Span]:
@@ -281,13 +283,25 @@ def _days(markets: list[Market], dates: list[datetime.date] | None) -> list[Span
     return spans
 
 
+def _one_by_one(days: list[Span]) -> list[Span]:
+    """Each identical plant has a past of its own."""
+    cases = {
+        key: one_by_one(case) for key, case in {id(day.case): day.case for day in days}.items()
+    }
+    return [Span(cases[id(day.case)], day.first, day.end) for day in days]
+
+
 def _outturns(days: list[Span], source: Any) -> list[Span]:
     """The days with a table's series in place of their own. Those of one case stay in one."""
     cases = {id(day.case): day.case for day in days}
     with table(source, "outturn", "period") as sheet:
         outturn = Outturn(sheet)
         for day in days:
-            case, (changed, remarks) = cases[id(day.case)], outturn.applied(day.market)
+            with during((day.market.start or "a day")[:10], several=len(days) > 1):
+                case, (changed, remarks) = cases[id(day.case)], outturn.applied(day.market)
+            if len(days) > 1:
+                # Each day leaves out the rows of the others.
+                remarks = [text for text in remarks if kind_of(text) != Kind.OTHER_PERIODS]
             if day.periods < case.periods:
                 piece = Piece(changed, np.arange(day.periods))
                 changed = spliced(case, piece, day.first, declared_series)

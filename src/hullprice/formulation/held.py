@@ -2,8 +2,9 @@
 
 Each variable has a time: its period, or the first in which it delivers. Those before the window are
 fixed at what they were, so whatever a constraint reaches back to carries over, for any kind of
-participant. Those after it may be anywhere within their bounds, so a limit on the run's end or on its
-total binds only once it could no longer be met. A variable with no time, such as an order's
+participant. Those after it neither cost nor deliver anything. They stay in the model for a `tail`,
+and beyond that may be anywhere within their bounds, so a limit on the run's end or on its total binds only
+once it could no longer be met. A variable with no time, such as an order's
 acceptance, stays free within what the past requires of it.
 """
 
@@ -44,10 +45,10 @@ class WholeRun:
     by_period: bool = True
     reports_all: bool = False
 
-    def window(self, first: int, end: int, past: Mapping[str, Floats]) -> Submodel:
+    def window(self, first: int, end: int, past: Mapping[str, Floats], tail: int = 0) -> Submodel:
         """`past` has each state's values, by period up to `first` if it is a series."""
         model, time = self.model, self._time
-        before, after = (time >= 0) & (time < first), time >= end
+        before, after = (time >= 0) & (time < first), time >= end + tail
         free, value = ~before & ~after, self._values(past)
         supply = self._supply_in(first, end)
         # What was decided before, and still delivers, stays as a variable that is fixed.
@@ -60,7 +61,7 @@ class WholeRun:
         # A variable with no time is charged only for what it adds.
         spent = np.nan_to_num(value) * (time < 0) * (first > 0)
         refund = float((model.cost + model.quadratic * spent) @ spent)
-        share, place = self._share_in(supply), np.cumsum(kept) - 1
+        share, place = self._share_in(supply) * (time < end), np.cumsum(kept) - 1
         held = np.where(before & ~kept, np.nan_to_num(value), 0.0)
         matrix = rows[:, np.flatnonzero(kept)].tocoo()
         inside = kept[supply.column]
@@ -84,15 +85,15 @@ class WholeRun:
         for name, columns in self.states.items():
             terms = Linear(columns[:, None], np.ones((len(columns), 1)), np.zeros(len(columns)))
             reports[STATE_REPORT + name] = shown(terms, is_series(name))
-        integer = np.append((model.integer & free)[kept], False)
-        is_whole = (free | (model.lower == model.upper)).all()
+        integer = np.append((model.integer & free & (time < end))[kept], False)
+        is_whole = ((free & (time < end)) | (model.lower == model.upper)).all()
         return Submodel(
             cost=of_kept(model.cost * share, -refund),
             quadratic=of_kept(model.quadratic * share, 0.0),
             lower=of_kept(np.where(before, value, model.lower), 1.0),
             upper=of_kept(np.where(before, value, model.upper), 1.0),
             integer=integer,
-            period=np.append(np.maximum(time - first, 0)[kept], 0),
+            period=np.append(np.clip(time - first, 0, end - first - 1)[kept], 0),
             constraints=Entries(matrix.row, matrix.col, matrix.data),
             row_lower=lower,
             row_upper=upper,

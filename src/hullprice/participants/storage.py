@@ -17,19 +17,19 @@ def _storage(store: Storage, model: Model) -> None:
     level = model.variable(floor, ceiling)
     inflow = model.variable(np.minimum(series(store.inflow), 0.0), series(store.inflow))
     kept_in, kept_out = series(store.charge_efficiency), series(store.discharge_efficiency)
-    before = (
-        level[np.arange(model.periods) - 1] if store.cyclic else level.lag(1, store.initial_level)
-    )
+    # One for each case, in a run of several.
+    final = level[-1]
+    before = level.lag(1, store.initial_level)
+    if store.cyclic:
+        before = before + final[0] * (1.0 * (np.arange(model.periods) == 0))
+        model.require(final[1:] == final[:-1])
     gain = kept_in * charge - discharge / kept_out + inflow
     model.require(
         level == series(store.retention) ** hours * before + gain * hours,
-        level[-1] >= store.min_final_level,
+        final >= store.min_final_level,
     )
-    if store.cyclic and len(level[-1]) > 1:
-        # In a run of several cases, each ends where the run began.
-        model.require(level[-1] == before[0])
     if store.max_final_level is not None:
-        model.require(level[-1] <= store.max_final_level)
+        model.require(final <= store.max_final_level)
     model.cost(
         (series(store.charge_cost) * charge + series(store.discharge_cost) * discharge) * hours
     )

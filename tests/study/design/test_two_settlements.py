@@ -292,3 +292,32 @@ def test_the_command_writes_the_days_before_one_that_fails(shell, tmp_path):
     assert ran.status == 3 and ran.out.startswith("It stopped early, and has only the first 1 of")
     assert "Error: 2030-01-02: the market has no solution" in ran.err
     assert pd.read_csv(tmp_path / "so-far.csv").day_ahead.tolist() == approx([12_000] * 2)
+
+
+def test_a_must_run_unit_rests_after_its_trip_into_the_next_day():
+    ahead = day(must_run=True, min_down_hours=4)
+    actual = day(must_run=True, min_down_hours=4, commitment=[None, None, False, None])
+    answer = hp.two_settlements([ahead] * 2, [actual, ahead], rules=["ip"], look_ahead=0)
+    assert made(answer, "coal") == approx([60, 60, 0, 0, 0, 0, 80, 80])
+    assert "coal stays off for its minimum down time" in answer.warnings[0]
+
+
+def test_a_tripped_unit_that_holds_offline_reserve_is_named():
+    unit = hp.ThermalUnit(name="U", max_output=50, marginal_cost=10, reserves=[{"product": "r", "offline_limit": 20}])  # fmt: skip
+    market = hp.Market(periods=2, load=20, unserved_load_price=90, reserves=[{"name": "r", "requirement": 5}], participants=[unit])  # fmt: skip
+    actual = market.replace(participants=[unit.replace(commitment=[None, False])])
+    assert (
+        "U holds offline reserve after its trip" in hp.two_settlements(market, actual).warnings[0]
+    )
+
+
+def test_an_outturn_serves_several_days_of_identical_plants():
+    market = hp.Market(
+        periods=4, period_minutes=720, load=50, start="2030-01-01",
+        participants=[hp.Generator(name="wind", count=2, max_output=20), hp.Generator(name="gas", max_output=60, marginal_cost=30)],
+    )  # fmt: skip
+    wind = pd.DataFrame({"wind": [5, 6, 7, 8]}, pd.date_range("2030-01-01", periods=4, freq="12h"))
+    answer = hp.two_settlements(market, wind, date="2030-01-01:2030-01-02")
+    assert made(answer, "wind#2") == approx([5, 6, 7, 8]) and not answer.warnings
+    with pytest.raises(hp.InputError, match="2030-01-02: wind: there is no value for period 2"):
+        hp.two_settlements(market, wind[:3], date="2030-01-01:2030-01-02")

@@ -139,3 +139,33 @@ def test_a_run_resumes_with_all_that_its_days_handed_on(tmp_path):
         path.unlink()
     again = hp.batch(market, **options)
     assert "(1 from an earlier run)" in again.paragraphs[0] and again.frame().equals(whole)
+
+
+@pytest.mark.parametrize("rule", ["chp-no-loss", "aic", "min-make-whole"])
+def test_a_day_does_not_count_on_a_start_that_tomorrow_will_take_as_sunk(rule):
+    unit = hp.ThermalUnit(name="gas", max_output=60, marginal_cost=60, start_cost=600)
+    days = rolled(
+        hp.Market(periods=2, load=50, participants=[unit]), ["chp", rule], day=1, look_ahead=1
+    )
+    assert [one.pricing["chp"].mean_price for one in days] == approx([70, 60])
+    assert [one.pricing["chp"].settlement.lost_opportunity for one in days] == approx([100, 0])
+    assert sum(one.pricing[rule].settlement.make_whole for one in days) == approx(0, abs=1e-3)
+
+
+@pytest.mark.parametrize("end", [{"cyclic": True}, {"initial_level": 60, "min_final_level": 60}])
+def test_a_store_keeps_its_end_within_reach(end):
+    store = hp.Storage(name="store", max_charge=20, max_discharge=60, max_level=60, **end)
+    days = rolled(day(store, price=(50, 50, 10, 10)), day=2)
+    assert costs(days) == approx([-2000, 400])
+
+
+def test_a_cyclic_day_returns_to_the_level_that_it_was_handed():
+    store = hp.Storage(name="store", max_charge=10, max_discharge=10, max_level=30)
+    days = rolled([day(store.replace(min_final_level=20)), day(store.replace(cyclic=True))])
+    assert days[1].dispatch.units["store"].details["level"] == approx([30, 20])
+
+
+def test_a_plant_goes_on_as_the_first_of_its_copies():
+    unit = hp.ThermalUnit(name="U", min_output=10, max_output=10, marginal_cost=30, min_up_hours=3)
+    second = rolled([day(unit), day(unit.replace(count=2), price=(10, 10))])[1].dispatch.units
+    assert (second["U#1"].on, second["U#2"].on) == ([1, 1], [0, 0])

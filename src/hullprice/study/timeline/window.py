@@ -20,6 +20,7 @@ from hullprice.study.timeline.orders import placed
 from hullprice.study.timeline.past import Past, Stretch, values_of, wanted_before
 from hullprice.study.timeline.series import OF_A_CASE, Piece, joined, padded_fuels, series_in
 
+_NEAR_HOURS = 168
 # By unit and period: on, off, or free.
 Statuses = Mapping[str, Sequence[bool | None]]
 
@@ -96,7 +97,9 @@ class Timeline:
                 stretches = past.of(party.name, None if _is_order(party) else type(party.data))
                 run, lead, stretches = self._whole_run(party, layout, stretches, first)
                 values = values_of(party.name, list(run.states), stretches, whole.period_minutes)
-                submodels[party.name] = run.window(lead + first, lead + end, values)
+                submodels[party.name] = run.window(
+                    lead + first, lead + end, values, self._tail(party, end)
+                )
         borders = Borders(
             is_part=bool(past.stretches) or not is_whole,
             wanted=frozenset(layout.wanted),
@@ -110,6 +113,12 @@ class Timeline:
             },
         )
         return Window(span.market.model_copy(update={"participants": participants}), borders)
+
+    def _tail(self, party: Party, end: int) -> int:
+        """The later periods through which a party's own limits must still be met: all, once the end is near."""
+        left = self._market.periods - end
+        may_have_a_target = type(party.data) is not Generator and not _is_order(party)
+        return left if may_have_a_target and left * self._market.hours <= _NEAR_HOURS else 0
 
     def _joined(self) -> Market:
         """Orders belong to their own case. Any other participant has to be in them all."""
