@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
-from typing import Any
+from typing import Any, NamedTuple
 
 _MOST_LISTED = 50
 
@@ -52,20 +52,48 @@ class InputError(HullpriceError, ValueError):
         return "\n".join(lines)
 
 
+class Shortfall(NamedTuple):
+    """Something that a market cannot meet in one period."""
+
+    kind: str
+    name: str
+    period: int
+    mw: float
+    outage: str | None = None
+    penalty: str | None = None
+
+
+class OwnLimit(NamedTuple):
+    participant: str
+    field: str
+
+
 class InfeasibleError(HullpriceError):
     """A well-formed market that has no solution.
 
     Attributes
     ----------
+    period : int or None
+        The first that cannot be met, from 1.
+    shortfalls : tuple
+        The least by which the market must fall short. Each has a `kind` (`unserved_load`, `surplus`, `reserve`,
+        `line`, `link`, `interface` or `flow_limit`), a `name`, a `period`, its `mw`, any `outage`, and the
+        `penalty` field that would allow it. A balance is named after the first bus of its island.
+    limits : tuple
+        The participants' own limits that stand in the way, each with its `participant` and `field`.
     participant : str or None
         One that has no feasible schedule of its own, if that is the cause.
     """
 
     exit_status = 3
+    shortfalls: tuple[Shortfall, ...] = ()
+    limits: tuple[OwnLimit, ...] = ()
 
-    def __init__(self, *message: object, participant: str | None = None) -> None:
+    def __init__(
+        self, *message: object, period: int | None = None, participant: str | None = None
+    ) -> None:
         super().__init__(*message)
-        self.participant = participant
+        self.period, self.participant = period, participant
 
 
 class NoResultError(HullpriceError):

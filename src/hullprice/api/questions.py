@@ -11,7 +11,7 @@ from hullprice.cases.beside import File
 from hullprice.cases.days import Day
 from hullprice.clearing.request import Request
 from hullprice.clearing.run import run
-from hullprice.dual.feasibility import plain_shortage
+from hullprice.diagnosis.diagnose import check_feasible, diagnosing
 from hullprice.dual.methods import AUTO, METHODS
 from hullprice.errors import InfeasibleError, InputError
 from hullprice.explanation.price import explain_price
@@ -29,7 +29,7 @@ def check(
 ) -> Answer:
     """Validate a case and summarise it.
 
-    An `InputError` lists every problem. An `InfeasibleError` names a period whose load plainly cannot be met.
+    An `InputError` lists every problem. An `InfeasibleError` says what cannot be met.
 
     Parameters
     ----------
@@ -50,20 +50,21 @@ def check(
         if isinstance(case, Market)
         else read(case, ignore_unsupported=ignore_unsupported, date=date)
     )
-    problem = Problem(market)
-    load = problem.layout.load.sum(axis=0)
-    capacity = sum(max(stage.mw[-1] for stage in unit.by_period) for unit in problem.units.values())
-    lines = [
-        *market._description(),
-        f"fixed load: {load.min():,.10g} to {load.max():,.10g} MW",
-        f"thermal capacity: {capacity:,.10g} MW",
-    ]
-    if shortage := plain_shortage(problem):
-        error = InfeasibleError(
-            f"the market has no solution: in period {shortage[0]} {shortage[1]}"
-        )
-        error.partial = Answer(lines, warnings=market.warnings)
-        raise error
+    with running() as budget, diagnosing(market, budget):
+        problem = Problem(market)
+        load = problem.layout.load.sum(axis=0)
+        capacity = sum(max(s.mw[-1] for s in unit.by_period) for unit in problem.units.values())
+        lines = [
+            *market._description(),
+            f"fixed load: {load.min():,.10g} to {load.max():,.10g} MW",
+            f"thermal capacity: {capacity:,.10g} MW",
+        ]
+        try:
+            doubt = check_feasible(problem, budget)
+        except InfeasibleError as error:
+            error.partial = Answer(lines, warnings=market.warnings)
+            raise
+    lines += [doubt] if doubt else []
     return Answer([*lines, "No problem found."], warnings=market.warnings)
 
 
@@ -114,7 +115,8 @@ def explain(
             return explain_uplift(market, result or run(market, request, budget), rule, participant)
         if period is None and market.periods > 1:
             raise InputError("choose a price with --period, or a participant with --participant")
-        return explain_price(market, 1 if period is None else period, bus, budget)
+        with diagnosing(market, budget):
+            return explain_price(market, 1 if period is None else period, bus, budget)
 
 
 def verify(market: Market, result: Result) -> Findings:

@@ -13,6 +13,7 @@ from hullprice.cases.beside import File
 from hullprice.cases.days import Day, parse_days
 from hullprice.cases.sources import expand, simplifications
 from hullprice.clearing.request import ALL, Request
+from hullprice.diagnosis.diagnose import diagnosing
 from hullprice.dual.methods import METHODS
 from hullprice.errors import InputError, NoResultError
 from hullprice.market import Market
@@ -72,7 +73,7 @@ def race(
         for name in listed(methods or list(METHODS))
     ]
     requests = [files.into(request, a_market(market)) for request, files in asked]
-    with running() as budget:
+    with running() as budget, diagnosing(market, budget):
         return racing.race(market, requests, budget)
 
 

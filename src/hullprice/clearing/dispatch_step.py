@@ -9,12 +9,14 @@ from hullprice.arrays import Floats
 from hullprice.clearing.describe_dispatch import breach_warnings, breaches, describe_dispatch
 from hullprice.clearing.request import Request
 from hullprice.clearing.timetable import Timetable
+from hullprice.diagnosis.diagnose import diagnosing
 from hullprice.dispatch.model import FeasibleDispatch
 from hullprice.dispatch.out_of_market.given import adopt
-from hullprice.dispatch.out_of_market.reliability import commit_for
+from hullprice.dispatch.out_of_market.reliability import ForecastUnmet, commit_for
 from hullprice.dispatch.reserve import release_surplus
 from hullprice.dispatch.search.driver import find_dispatch
 from hullprice.dispatch.search.incumbent import GapTarget
+from hullprice.errors import during
 from hullprice.pricing.context import PricingContext
 from hullprice.result.parts import Dispatch
 from hullprice.runtime import Budget, Progress
@@ -45,9 +47,13 @@ def clear_market(
         plan, status, bound = release_surplus(model, found.plan), found.status, found.bound
     added, warnings = {}, list[str]()
     if forecast is not None:
-        final, forecast_model, second = commit_for(
-            model, plan, forecast, goal, budget, next(replays, None)
-        )
+        try:
+            final, forecast_model, second = commit_for(
+                model, plan, forecast, goal, budget, next(replays, None)
+            )
+        except ForecastUnmet as error:
+            with during("against the forecast"), diagnosing(error.market, budget):
+                raise error.cause from None
         searches.append(second.record)
         more = final.x[model.on] > plan.x[model.on] + 0.5
         added = {

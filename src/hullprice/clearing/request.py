@@ -42,6 +42,8 @@ class Request:
     expected: Mapping[str, Mapping[str, Sequence[float]]] | None = None
     # Leave out the certificate and the price setters, where only the prices will be kept.
     brief: bool = False
+    # Find out why, if there is no solution. A trial that has a fallback need not.
+    diagnoses: bool = True
     # Skip a named rule that does not apply, rather than refuse the run.
     lenient: bool = False
     # What reading the files beside the case left out.

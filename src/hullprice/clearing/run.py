@@ -1,5 +1,7 @@
 """One run: the dual, the dispatch, then each rule's prices and settlement."""
 
+from contextlib import nullcontext
+
 from hullprice.clearing import non_uniqueness
 from hullprice.clearing.describe_case import describe_case
 from hullprice.clearing.dispatch_step import clear_market
@@ -8,6 +10,7 @@ from hullprice.clearing.observed import last_period, observations, price_error
 from hullprice.clearing.pricing_step import price_by
 from hullprice.clearing.request import Request
 from hullprice.clearing.timetable import TRIAL_WORK, Timetable
+from hullprice.diagnosis.diagnose import diagnosing
 from hullprice.dispatch.feasibility import check_if_small
 from hullprice.dispatch.out_of_market.reliability import forecast_by_bus
 from hullprice.errors import InputError, NoResultError
@@ -145,7 +148,8 @@ class Clearing:
 
 def run(market: Market, request: Request, budget: Budget, borders: Borders = NO_BORDERS) -> Result:
     try:
-        return Clearing(market, request, budget, borders).result()
+        with diagnosing(market, budget, borders) if request.diagnoses else nullcontext():
+            return Clearing(market, request, budget, borders).result()
     except Stopped as stop:
         error = NoResultError(f"{stop} before there was a result")
         error.partial = stop.partial

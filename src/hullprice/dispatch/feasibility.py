@@ -1,5 +1,6 @@
 """Markets in which a mix of schedules meets the load, but no one schedule each does."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import NoReturn
 
@@ -7,11 +8,11 @@ import numpy as np
 
 from hullprice.dispatch.model import UnitCommitmentModel
 from hullprice.dual.feasibility import refuse_market
-from hullprice.errors import NoResultError
 from hullprice.network.constraints import SystemConstraints
 from hullprice.problem.coupled import solve_coupled
 from hullprice.problem.parties import Problem
-from hullprice.runtime import Budget
+from hullprice.response.general import MilpResponse
+from hullprice.runtime import Budget, Stopped
 from hullprice.solver import Status
 
 # Prices alone need no dispatch, so they wait for this check only where it is quick.
@@ -19,25 +20,42 @@ _MOST_CHOICES = 400
 _WORK = 2.0
 
 
+def is_small(problem: Problem) -> bool:
+    """Whether its MILP is quick to solve whole."""
+    return _choices(problem) <= _MOST_CHOICES
+
+
+def _choices(problem: Problem) -> int:
+    others = len(problem.nonconvex) + int(problem.convex.program.integer.sum())
+    return len(problem.units) * problem.layout.periods + others
+
+
 def check_if_small(problem: Problem, budget: Budget) -> None:
     """Raises InfeasibleError if a small market proves to have no dispatch."""
-    choices = len(problem.units) * problem.layout.periods + len(problem.nonconvex)
-    if not 0 < choices + problem.convex.program.integer.sum() <= _MOST_CHOICES:
-        return
-    try:
-        model = UnitCommitmentModel(problem, budget)
-        feasible = _feasible(model, problem.system, budget.allowing(_WORK))
-    except NoResultError:
-        return
-    if not feasible:
+    if 0 < _choices(problem) <= _MOST_CHOICES:
+        # Where that cannot be settled quickly, the prices are still those of the mix.
+        with suppress(Stopped):
+            check_dispatch(problem, budget, _WORK)
+
+
+def check_dispatch(problem: Problem, budget: Budget, work: float) -> None:
+    """Raises InfeasibleError if the MILP has no solution, and Stopped if so much work does not tell."""
+    model = UnitCommitmentModel(problem, budget)
+    if not _feasible(model, problem.system, budget.allowing(work)):
         refuse_dispatch(model, budget)
 
 
 def refuse_dispatch(model: UnitCommitmentModel, budget: Budget) -> NoReturn:
-    layout = model.problem.layout
-    refuse_market(
-        layout.periods, lambda last: _feasible(model, SystemConstraints(layout, last), budget)
-    )
+    """The market has no dispatch. Name a participant that has no schedule, or else the first period at fault."""
+    problem, layout = model.problem, model.problem.layout
+
+    def feasible_through(last: int) -> bool:
+        return _feasible(model, SystemConstraints(layout, last), budget)
+
+    if not feasible_through(0):
+        for k in np.unique(model.stacked.owner).tolist():
+            MilpResponse(problem, k).solve(0 * layout.load, budget)
+    refuse_market(layout.periods, feasible_through)
 
 
 def _feasible(model: UnitCommitmentModel, system: SystemConstraints, budget: Budget) -> bool:

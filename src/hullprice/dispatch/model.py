@@ -55,7 +55,7 @@ class UnitCommitmentModel:
         if self._staying_out is None:
             problem = self.problem
             costs = np.full(len(problem.parties), np.inf)
-            has_past = problem.layout.borders.is_part
+            has_past = problem.layout.borders.submodels
             for k in np.unique(self.stacked.owner[self.program.integer]).tolist():
                 if parameters := problem.units.get(k):
                     stop = (
@@ -64,7 +64,10 @@ class UnitCommitmentModel:
                         / problem.layout.money
                     )
                     costs[k] = np.inf if 1 in parameters.commitment else stop
-                elif isinstance(problem.parties[k].data, Order | BlockFamily) and not has_past:
+                elif (
+                    isinstance(problem.parties[k].data, Order | BlockFamily)
+                    and problem.parties[k].name not in has_past
+                ):
                     costs[k] = 0.0
                 else:
                     costs[k] = self.cost_of_nothing(k, budget)

@@ -84,8 +84,9 @@ def refuse_market(last: int, feasible_through: Callable[[int], bool], cause: str
     except NoResultError:
         if not cause or bad < last:
             raise InfeasibleError(
-                f"the market has no solution: the first fault is in periods {good + 1} to {bad}"
+                f"the market has no solution: the first fault is in periods {good + 1} to {bad}",
+                period=good + 1,
             ) from None
     if not cause or bad < last:
         cause = "no schedule meets the load, reserves and network limits within the participants' own limits"
-    raise InfeasibleError(f"the market has no solution: in period {bad} {cause}")
+    raise InfeasibleError(f"the market has no solution: in period {bad} {cause}", period=bad)

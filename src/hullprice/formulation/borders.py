@@ -1,7 +1,8 @@
 """What a market that is cut from a longer run cannot say in its own fields."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from hullprice.arrays import Floats
 from hullprice.formulation.stacked import Submodel
@@ -29,6 +30,8 @@ class Borders:
     wanted: frozenset[str] = frozenset()
     # For all that remember but thermal units: the formulation, with the past held.
     submodels: Mapping[str, Submodel] = field(default_factory=dict)
+    # One of those again, with other values for some of the participant's fields.
+    with_fields: Callable[[str, dict[str, Any]], Submodel] | None = None
     units: Mapping[str, LastPeriod] = field(default_factory=dict)
     # Prices that are given, by product and period, in money for one MW through a period; NaN in the other periods.
     settled: Floats | None = None

@@ -52,7 +52,10 @@ class Party:
 
 
 class Problem:
-    def __init__(self, market: Market, borders: Borders = NO_BORDERS) -> None:
+    def __init__(
+        self, market: Market, borders: Borders = NO_BORDERS, money: float | None = None
+    ) -> None:
+        """`money` is the unit in which it is solved. Left out, one is chosen to suit its offers."""
         self.market = market
         self.layout = layout = PriceLayout(market, borders)
         self.parties = list(parties_of(market))
@@ -69,7 +72,7 @@ class Problem:
         }
         self._add_imbalances()
         others = (self.convex, self.stack(self.nonconvex))
-        layout.money = money_unit(
+        layout.money = money or money_unit(
             self.units.values(), others, np.abs(layout.load).sum(axis=0).max()
         )
         self.convex = self.convex.in_units_of(layout.money)

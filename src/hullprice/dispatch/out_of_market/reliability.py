@@ -30,6 +30,14 @@ from hullprice.runtime import Budget
 Forecast = Sequence[float] | Mapping[str, Sequence[float]]
 
 
+class ForecastUnmet(InfeasibleError):
+    """`cause` is the error of step two's `market`."""
+
+    def __init__(self, cause: InfeasibleError, market: Market) -> None:
+        super().__init__(f"against the forecast, {cause}")
+        self.cause, self.market = cause, market
+
+
 def commit_for(
     model: UnitCommitmentModel,
     plan: FeasibleDispatch,
@@ -54,7 +62,7 @@ def commit_for(
             break
         except InfeasibleError as error:
             if price == market.unserved_load_price:
-                raise InfeasibleError(f"against the forecast, {error}") from None
+                raise ForecastUnmet(error, market) from None
     choices = plan.x[model.choices].round()
     choices[: model.on.size] = found.plan.x[second.on].round().ravel()
     grace = budget.at_least(60.0)

@@ -18,10 +18,13 @@ def slow_units(market: Market, fast_hours: float) -> list[ThermalUnit]:
 
 
 def held_if_possible(
-    clear: Callable[[Window], Result], window: Window, statuses: Statuses
+    clear: Callable[[Window, bool], Result], window: Window, statuses: Statuses
 ) -> tuple[Result, bool]:
-    """The result with these statuses held, or else with a warning that they were not; and which."""
+    """The result with these statuses held, or else with a warning that they were not; and which.
+
+    `clear` is told whether its attempt is the last, for which a failure has to be explained.
+    """
     with suppress(InfeasibleError):
-        return clear(window.holding(statuses)), True
+        return clear(window.holding(statuses), False), True
     released = "no dispatch keeps the slow units' commitments, so they were freed"
-    return clear(window)._warned(released), False
+    return clear(window, True)._warned(released), False

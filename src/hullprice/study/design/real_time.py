@@ -199,14 +199,16 @@ class RealTimeDay:
     ) -> tuple[Result, bool]:
         """With no news the plan from period `standing` stands, rather than give way to another of the same cost."""
 
-        def clear(one: Window, given: GivenDispatch | None = None) -> Result:
-            request = replace(self._request, rules=rules, dispatch=given, brief=True)
+        def clear(one: Window, last: bool, given: GivenDispatch | None = None) -> Result:
+            request = replace(
+                self._request, rules=rules, dispatch=given, brief=True, diagnoses=last
+            )
             return run(one.market, request, self._allowed(), one.borders)
 
         if standing is not None:
             plan = as_given(part(self._day, slice(standing, None)))
             try:
-                return clear(window.holding(statuses), plan), True
+                return clear(window.holding(statuses), False, plan), True
             except HullpriceError:
                 self._budget.check()
         return held_if_possible(clear, window, statuses)

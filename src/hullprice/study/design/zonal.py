@@ -99,8 +99,13 @@ def zonal(
             who.name: [bool(state) or None for state in _dispatch(traded).units[who.name].on or ()]
             for who in slow_units(market, fast_hours)
         }
-        secure = moved_least if redispatch == "least-volume" else partial(clear, rules=["ip"])
-        final, _ = held_if_possible(lambda one: secure(one.market), Window(market), on)
+        secure = (
+            moved_least
+            if redispatch == "least-volume"
+            else partial(clear, rules=["ip"], diagnoses=False)
+        )
+        # The nodal market has a solution, so with no unit held this has one too.
+        final, _ = held_if_possible(lambda one, _: secure(one.market), Window(market), on)
         if final.case.fingerprint != nodal.case.fingerprint:
             # The commitments that were held make it no other case.
             final = final.model_copy(update={"case": nodal.case})

@@ -11,6 +11,7 @@ from hullprice.formulation.borders import NO_BORDERS, Borders
 from hullprice.formulation.held import WholeRun
 from hullprice.formulation.layout import PriceLayout
 from hullprice.formulation.model import formulate
+from hullprice.formulation.stacked import Submodel
 from hullprice.market import CurveOrder, Demand, Generator, Market, Participant, ThermalUnit
 from hullprice.market.market import Span
 from hullprice.market.orders import Order
@@ -91,19 +92,24 @@ class Timeline:
             if not own or who.name in self._records[0]
         )
         names = {who.name for who in participants}
-        submodels = {}
-        for party in parties_of(whole):
-            if party.name in names and _remembers(party, cut_again or not is_whole):
-                stretches = past.of(party.name, None if _is_order(party) else type(party.data))
-                run, lead, stretches = self._whole_run(party, layout, stretches, first)
-                values = values_of(party.name, list(run.states), stretches, whole.period_minutes)
-                submodels[party.name] = run.window(
-                    lead + first, lead + end, values, self._tail(party, end)
-                )
+        parties = {
+            party.name: party
+            for party in parties_of(whole)
+            if party.name in names and _remembers(party, cut_again or not is_whole)
+        }
+
+        def held(name: str, fields: dict[str, Any]) -> Submodel:
+            party = parties[name]
+            stretches = past.of(name, None if _is_order(party) else type(party.data))
+            run, lead, stretches = self._whole_run(party, fields, layout, stretches, first)
+            values = values_of(name, list(run.states), stretches, whole.period_minutes)
+            return run.window(lead + first, lead + end, values, self._tail(party, end))
+
         borders = Borders(
             is_part=bool(past.stretches) or not is_whole,
             wanted=frozenset(layout.wanted),
-            submodels=submodels,
+            submodels={name: held(name, {}) for name in parties},
+            with_fields=held,
             units={
                 who.name: past.units[who.name].last for who in participants if _goes_on(who, past)
             },
@@ -142,9 +148,14 @@ class Timeline:
         )
 
     def _whole_run(
-        self, party: Party, layout: PriceLayout, stretches: list[Stretch], first: int
+        self,
+        party: Party,
+        fields: dict[str, Any],
+        layout: PriceLayout,
+        stretches: list[Stretch],
+        first: int,
     ) -> tuple[WholeRun, int, list[Stretch]]:
-        """A party's formulation; how many periods of earlier cases lead it; and the stretches that it covers."""
+        """A party's formulation, with these `fields` changed; how many periods of earlier cases lead it; and the stretches that it covers."""
         minutes, count = self._market.period_minutes, len(stretches)
         # The last stretches are this case's own periods before `first`.
         while count and first > 0:
@@ -158,12 +169,19 @@ class Timeline:
         ]
         lead = sum(len(piece.periods) for piece in earlier)
         key = (party.name, lead, frozenset(layout.wanted))
+        if fields:
+            return self._formulate(party, fields, layout, earlier, lead), lead, stretches
         if key not in self._formulated:
-            self._formulated[key] = self._formulate(party, layout, earlier, lead)
+            self._formulated[key] = self._formulate(party, {}, layout, earlier, lead)
         return self._formulated[key], lead, stretches
 
     def _formulate(
-        self, party: Party, layout: PriceLayout, earlier: list[Piece], lead: int
+        self,
+        party: Party,
+        fields: dict[str, Any],
+        layout: PriceLayout,
+        earlier: list[Piece],
+        lead: int,
     ) -> WholeRun:
         who, periods = party.data, lead + self._market.periods
         products = layout.products_of(who)
@@ -175,6 +193,7 @@ class Timeline:
             pieces = [*earlier, *map(Piece, records, map(np.arange, lengths))]
             who = joined(pieces, self._series_of, len(earlier))
             who = who.model_copy(update=_by_case([*records[:1] * bool(lead), *records]))
+        who = who.model_copy(update=fields)
         if lead:
             layout = layout.lasting(
                 padded_fuels(self._market, np.maximum(np.arange(periods) - lead, 0))

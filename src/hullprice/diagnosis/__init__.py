@@ -1,0 +1,1 @@
+"""Why a market has no solution."""
