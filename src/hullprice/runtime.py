@@ -204,11 +204,14 @@ def run_abandonable(work: Callable[[], R], budget: Budget, grace: float = 0.0) -
 
     thread = threading.Thread(target=run, daemon=True)
     thread.start()
-    while not future.done() and not budget.cut():
-        wait([future], POLL_SECONDS)
-    if not wait([future], grace).done:
-        _abandoned.append(thread)
-        raise budget.stopped()
+    try:
+        while not future.done() and not budget.cut():
+            wait([future], POLL_SECONDS)
+        if not wait([future], grace).done:
+            raise budget.stopped()
+    finally:
+        if not future.done():
+            _abandoned.append(thread)
     return future.result()
 
 
@@ -246,4 +249,9 @@ def parallel_map(work: Callable[[T], R], items: Iterable[T]) -> list[R]:
     nested = threading.current_thread().name.startswith("hullprice")
     if count == 1 or len(items) < 2 or nested:
         return [work(item) for item in items]
-    return list(_workers(count, os.getpid()).map(work, items))
+    futures = [_workers(count, os.getpid()).submit(work, item) for item in items]
+    try:
+        return [future.result() for future in futures]
+    finally:
+        # After an error the caller goes on with the same solvers, so no item may still be at work.
+        wait([future for future in futures if not future.cancel()])

@@ -1,8 +1,10 @@
 """Linear and mixed-integer programs on HiGHS."""
 
+import threading
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import wraps
+from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 
 import highspy
 import numpy as np
@@ -12,6 +14,9 @@ from hullprice.errors import NoResultError
 from hullprice.runtime import Budget, Stopped, run_abandonable
 from hullprice.solver import work
 from hullprice.solver.program import Program, Solution, Status
+
+P = ParamSpec("P")
+R = TypeVar("R")
 
 _State = highspy.HighsModelStatus
 _STATUS = {
@@ -55,13 +60,34 @@ class Options:
     dive: float | None = None
 
 
+def _alone(method: Callable[Concatenate["Highs", P], R]) -> Callable[Concatenate["Highs", P], R]:
+    """For each method that touches the solver: one thread at a time, and never one that was left running."""
+
+    @wraps(method)
+    def guarded(self: "Highs", /, *args: P.args, **keywords: P.kwargs) -> R:
+        with self._lock:
+            if self._highs is None:
+                self._load()
+            return method(self, *args, **keywords)
+
+    return guarded
+
+
 class Highs:
-    """One program in the solver, which starts warm when it is solved again."""
+    """One program in the solver, which starts warm when it is solved again.
+
+    A solve that a limit leaves behind keeps the native object to itself. The next call makes another.
+    """
 
     def __init__(self, program: Program, options: Options) -> None:
         self._program, self._options = program, options
         self._mixed = bool(program.integer.any())
         self._size = program.matrix.nnz + program.size
+        self._lock, self._highs = threading.RLock(), cast(Any, None)
+        self._load()
+
+    def _load(self) -> None:
+        program, options = self._program, self._options
         self._highs = highs = highspy.Highs()
         self._set(output_flag=False, presolve="choose" if options.presolve else "off")
         self._set(presolve_rule_off=_DEPENDENT_EQUATIONS)
@@ -103,12 +129,19 @@ class Highs:
         if options.start is not None:
             highs.setSolution(program.size, np.arange(program.size, dtype=np.int32), options.start)
 
+    @_alone
     def set_cost(self, cost: Floats) -> None:
+        self._program = replace(self._program, cost=cost)
         self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
 
+    @_alone
     def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        low, high = self._program.lower.copy(), self._program.upper.copy()
+        low[columns], high[columns] = lower, upper
+        self._program = replace(self._program, lower=low, upper=high)
         self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
 
+    @_alone
     def solve(self, budget: Budget, trusting: bool = False) -> Solution:
         """Unless `trusting`, a verdict of infeasible is checked by another solve."""
         if self._program.size == 0:
@@ -129,6 +162,7 @@ class Highs:
             raise NoResultError(f"the solver failed ({state}); check the scale of the case's data")
         return self._whole_numbered(solution, budget) if self._mixed else solution
 
+    @_alone
     def statuses(self) -> tuple[Ints, Ints]:
         """The solver's code for each column and each row at a linear program's optimum."""
         basis = self._highs.getBasis()
@@ -138,6 +172,7 @@ class Highs:
         )
         return columns, rows
 
+    @_alone
     def start_from(self, columns: Ints, rows: Ints) -> None:
         """Statuses of a like program's optimum. They need not make a basis: the solver mends them."""
         basis, status = highspy.HighsBasis(), [highspy.HighsBasisStatus(code) for code in range(5)]
@@ -149,6 +184,7 @@ class Highs:
         # A start that needs more steps than this is worse than none, and `solve` then begins afresh.
         self._set(simplex_iteration_limit=100 + 2 * len(rows) // 3)
 
+    @_alone
     def basis(self) -> tuple[Bools, Bools]:
         """Which columns, and which rows' slacks, are basic at a linear program's optimum."""
         basis, basic = self._highs.getBasis(), highspy.HighsBasisStatus.kBasic
@@ -183,7 +219,10 @@ class Highs:
 
     def _set(self, **options: object) -> None:
         for name, value in options.items():
-            self._highs.setOptionValue(name, value)
+            if self._highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
+                raise NoResultError(
+                    f"HiGHS {self._highs.version()} refused its option {name} = {value}: upgrade highspy"
+                )
 
     def _run(self, budget: Budget) -> Solution | None:
         if budget.spent():
@@ -198,10 +237,15 @@ class Highs:
         # Each run has a thread of its own, and so its own say in the solver's thread count.
         self._set(threads=1)
         watch = _Watch(highs, budget, self._options, self._size if self._mixed else None)
+        # Until the solve is known to have ended, nothing else can reach it.
+        self._highs = None
         try:
             run_abandonable(highs.run, budget, _GRACE_SECONDS)
         except Stopped:
             return watch.best
+        finally:
+            watch.close()
+        self._highs = highs
         highs.clearCallbacks()
         return self._collect(budget)
 
@@ -232,6 +276,7 @@ class _Watch:
         """`size` is a MILP's, and None for a linear program."""
         self.best = Solution.none(Status.STOPPED)
         self._budget, self._options, self._size = budget, options, size or 0
+        self._closed = False
         if size is None:
             highs.cbSimplexInterrupt.subscribe(self._poll)
             highs.cbIpmInterrupt.subscribe(self._poll)
@@ -241,7 +286,13 @@ class _Watch:
         if options.hint:
             highs.cbMipUserSolution.subscribe(self._suggest)
 
+    def close(self) -> None:
+        """A solve that goes on after this only hears that it should stop."""
+        self._closed = True
+
     def _keep(self, event: Any) -> None:
+        if self._closed:
+            return
         out = event.data_out
         x = np.array(out.mip_solution)
         self.best = Solution(Status.STOPPED, x, np.zeros(0), out.objective_function_value, -np.inf)
@@ -249,17 +300,17 @@ class _Watch:
             self._options.found(x)
 
     def _suggest(self, event: Any) -> None:
-        if self._options.hint and (x := self._options.hint()) is not None:
+        if not self._closed and self._options.hint and (x := self._options.hint()) is not None:
             event.data_in.setSolution(x)
 
     def _poll(self, event: Any) -> None:
-        if self._budget.cut():
+        if self._closed or self._budget.cut():
             event.interrupt()
 
     def _ask(self, event: Any) -> None:
         out, enough = event.data_out, self._options.enough
         self._budget.meter.add(work.of_check(self._size, out.mip_node_count == 0))
-        if self._budget.spent() or (enough and enough(out.mip_primal_bound, out.mip_dual_bound)):
+        if self._closed or self._budget.spent() or (enough and enough(out.mip_primal_bound, out.mip_dual_bound)):
             event.interrupt()
 
 
