@@ -1,6 +1,7 @@
 """Time limits, Ctrl-C, progress and worker threads: what every long computation shares."""
 
 import atexit
+import logging
 import math
 import os
 import signal
@@ -16,6 +17,8 @@ from typing import TypeVar
 
 from hullprice.errors import NoResultError
 
+log = logging.getLogger(__name__)
+
 T = TypeVar("T")
 R = TypeVar("R")
 
@@ -24,6 +27,7 @@ COMPILING = "compiling"
 
 POLL_SECONDS = 0.02
 _abandoned: list[threading.Thread] = []
+_thread_limits: list[int] = []
 
 
 @dataclass(frozen=True)
@@ -86,6 +90,8 @@ class Budget:
     interrupt: threading.Event = field(default_factory=threading.Event)
     report: Callable[[Progress], None] = lambda _: None
     meter: Meter = field(default_factory=Meter)
+    # The failures that the work has gone on from, for the result's notes.
+    failures: list[str] = field(default_factory=list)
 
     @classmethod
     def of(cls, seconds: float | None) -> "Budget":
@@ -114,6 +120,12 @@ class Budget:
     def failure(self, cause: str) -> NoResultError:
         """Why a step gave nothing: this budget if it has ended, and otherwise `cause`."""
         return self.stopped() if self.spent() else NoResultError(cause)
+
+    def went_on(self, step: str, error: NoResultError) -> None:
+        """Log and note a failure that is not fatal. The end of a budget is none."""
+        if not isinstance(error, Stopped):
+            log.warning("%s failed, and the run went on without it: %s", step, error)
+            self.failures.append(f"{step} failed, and the run went on without it: {error}")
 
     def check(self) -> None:
         if self.spent():
@@ -154,7 +166,7 @@ class Budget:
 
     def afresh(self, seconds: float) -> "Budget":
         """A short allowance that outlives this one, to finish what a stop would otherwise lose."""
-        return Budget(time.monotonic() + seconds, report=self.report)
+        return Budget(time.monotonic() + seconds, report=self.report, failures=self.failures)
 
 
 # The budget of the command that is running, which the library calls that it makes draw on.
@@ -226,8 +238,20 @@ def _join_abandoned() -> None:
         thread.join()
 
 
+@contextmanager
+def at_most_threads(count: int) -> Iterator[None]:
+    """For a worker, which shares its machine with others."""
+    _thread_limits.append(count)
+    try:
+        yield
+    finally:
+        _thread_limits.remove(count)
+
+
 def thread_count() -> int:
     """The cores this process may use, or `HULLPRICE_THREADS`."""
+    if limit := min(_thread_limits, default=0):
+        return limit
     asked = os.environ.get("HULLPRICE_THREADS", "")
     if asked.isdecimal() and int(asked) > 0:
         return int(asked)
@@ -255,3 +279,19 @@ def parallel_map(work: Callable[[T], R], items: Iterable[T]) -> list[R]:
     finally:
         # After an error the caller goes on with the same solvers, so no item may still be at work.
         wait([future for future in futures if not future.cancel()])
+
+
+@contextmanager
+def quietened(*loggers: str, level: int) -> Iterator[None]:
+    """Another library's loggers at this level, and then they and the root logger as they were."""
+    root = logging.getLogger()
+    before = [(one, one.level) for one in (root, *map(logging.getLogger, loggers))]
+    handlers = list(root.handlers)
+    for logger, _ in before[1:]:
+        logger.setLevel(level)
+    try:
+        yield
+    finally:
+        root.handlers[:] = handlers
+        for logger, old in before:
+            logger.setLevel(old)

@@ -1,7 +1,6 @@
 """One rule of a run: its prices, what the user asked about them, and their settlement."""
 
 import time
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -84,15 +83,18 @@ def price_by(
     if request.brief:
         return pricing, warnings
     # Words are not worth the prices, if the time is up.
-    with suppress(NoResultError):
+    try:
         setters = list(all_setters(context, priced, pricing, budget.apart()))
         pricing = pricing.model_copy(update={"setters": setters})
+    except NoResultError as error:
+        budget.went_on("finding who sets the prices", error)
     return pricing, warnings
 
 
 def _with_best_rent(context: PricingContext, priced: RulePrices, budget: Budget) -> RulePrices:
     try:
         return replace(priced, prices=tighten(context.problem, priced.prices, budget))
-    except NoResultError:
+    except NoResultError as error:
+        budget.went_on("finding the network's best rent", error)
         note = "the network's rent is taken from the shadow prices, and may be above its best, so the dual value at these prices may be higher"
         return replace(priced, notes=[*priced.notes, note])

@@ -1,6 +1,7 @@
 """One run: the dual, the dispatch, then each rule's prices and settlement."""
 
 from contextlib import nullcontext
+from dataclasses import replace
 
 from hullprice.clearing import non_uniqueness
 from hullprice.clearing.describe_case import describe_case
@@ -35,7 +36,10 @@ class Clearing:
         if borders.settled is not None:
             problem = with_settled_prices(problem, borders.settled)
         self.problem = problem
-        self._request, budget = request, budget.reporting_in(problem.layout.money)
+        self._request, budget = (
+            request,
+            replace(budget, failures=[]).reporting_in(problem.layout.money),
+        )
         self._time = Timetable(budget, request.chosen(), len(problem.units) * market.periods)
         # Every input is checked before the long work starts.
         non_uniqueness.places(problem.layout, request.ranges)
@@ -142,7 +146,7 @@ class Clearing:
             dispatch=self._dispatch,
             pricing=self._pricing,
             skipped=self._skipped,
-            notes=self.context.responder.notes,
+            notes=[*self.context.responder.notes, *dict.fromkeys(self._time.budget.failures)],
         )._warned(*self._warnings)
 
 

@@ -1,6 +1,5 @@
 """Markets in which a mix of schedules meets the load, but no one schedule each does."""
 
-from contextlib import suppress
 from dataclasses import replace
 from typing import NoReturn
 
@@ -8,11 +7,12 @@ import numpy as np
 
 from hullprice.dispatch.model import UnitCommitmentModel
 from hullprice.dual.feasibility import refuse_market
+from hullprice.errors import NoResultError
 from hullprice.network.constraints import SystemConstraints
 from hullprice.problem.coupled import solve_coupled
 from hullprice.problem.parties import Problem
 from hullprice.response.general import MilpResponse
-from hullprice.runtime import Budget, Stopped
+from hullprice.runtime import Budget
 from hullprice.solver import Status
 
 # Prices alone need no dispatch, so they wait for this check only where it is quick.
@@ -34,8 +34,10 @@ def check_if_small(problem: Problem, budget: Budget) -> None:
     """Raises InfeasibleError if a small market proves to have no dispatch."""
     if 0 < _choices(problem) <= _MOST_CHOICES:
         # Where that cannot be settled quickly, the prices are still those of the mix.
-        with suppress(Stopped):
+        try:
             check_dispatch(problem, budget, _WORK)
+        except NoResultError as error:
+            budget.went_on("the check that there is a dispatch", error)
 
 
 def check_dispatch(problem: Problem, budget: Budget, work: float) -> None:

@@ -1,11 +1,14 @@
 """The one loop that runs every method."""
 
+import logging
 from collections.abc import Callable, Iterator
 
 from hullprice.dual.search import DualSearch
 from hullprice.errors import NoResultError
 from hullprice.formulation.coupling import Prices
 from hullprice.runtime import Progress, Stopped
+
+log = logging.getLogger(__name__)
 
 STAGE = "hull prices"
 # Iterations without any change in a bound, after which only rounding is left to gain.
@@ -46,6 +49,7 @@ def iterate(
         search.status, search.cut_after = search.budget.reason(), len(search.trace)
     except NoResultError as error:
         # The bounds so far hold, whatever the solver has now failed on.
+        log.warning("the search for hull prices ended early: %s", error)
         search.notes.append(f"the search ended early: {error}")
     if search.closed():
         search.status = "optimal"

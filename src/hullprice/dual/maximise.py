@@ -44,7 +44,8 @@ def maximise(
             hopeless = unbounded(search, dearest()) or (
                 settings.method != AUTO and not feasible_through(problem.layout.periods)
             )
-        except NoResultError:
+        except NoResultError as error:
+            budget.went_on("the check that there is a solution", error)
             return search
         if hopeless:
             refuse_market(problem.layout.periods, feasible_through)

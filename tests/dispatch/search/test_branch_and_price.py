@@ -91,5 +91,5 @@ def test_a_whole_tree_closes_on_the_milps_optimum_from_below(name):
                 incumbent.offer(model.complete(choices, incumbent.rows, budget))
             assert incumbent.bound <= least * (1 + 1e-9)
 
-    Lanes(budget).run([lane()], lambda: incumbent.gap <= 2e-5, lambda: 0.0)
+    Lanes(budget).run({"only": lane()}, lambda: incumbent.gap <= 2e-5, lambda: 0.0)
     assert [incumbent.bound, incumbent.cost] == approx([least, least], rel=3e-5)

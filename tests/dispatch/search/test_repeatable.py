@@ -45,7 +45,7 @@ def test_answers_come_in_the_expected_order_whichever_job_ends_first():
                 yield Job(lambda _: time.sleep(delays[name]), expected)
                 seen.append(name)
 
-        Lanes(Budget()).run([lane("a", 1.0), lane("b", 1.7)], lambda: False, lambda: 0.0)
+        Lanes(Budget()).run({"a": lane("a", 1.0), "b": lane("b", 1.7)}, lambda: False, lambda: 0.0)
         return "".join(seen)
 
     assert order({"a": 0.0, "b": 0.03}) == order({"a": 0.03, "b": 0.0}) == "abaabb"

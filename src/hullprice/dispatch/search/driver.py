@@ -64,13 +64,15 @@ def find_dispatch(
         return model.work_of_polish if plan and not (plan.exact and root.model is model) else 0.0
 
     cut = lanes.run(
-        portfolio.lanes() if portfolio else [solve_whole(model, model.program, incumbent, lanes)],
+        portfolio.lanes()
+        if portfolio
+        else {"only": solve_whole(model, model.program, incumbent, lanes)},
         finished,
         margin,
     )
     plan = _finished(model, root.model, incumbent, portfolio, budget.at_least(_FINISH_SECONDS))
     if plan is None:
-        raise _none_found(budget)
+        raise _none_found(budget, lanes.failure)
     if plan.cost - incumbent.bound <= goal.gap * (1 + 1e-6) * max(1.0, abs(plan.cost)):
         status = "optimal"
     elif cut:
@@ -88,8 +90,8 @@ def find_dispatch(
     return DispatchSolution(plan, min(incumbent.bound, plan.cost), record)
 
 
-def _none_found(budget: Budget) -> NoResultError:
-    why = budget.failure("the solver gave up")
+def _none_found(budget: Budget, cause: NoResultError | None = None) -> NoResultError:
+    why = budget.failure(f"the search ended ({cause})" if cause else "the solver gave up")
     return NoResultError(f"{why} before any feasible dispatch was found")
 
 

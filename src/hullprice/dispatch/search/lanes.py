@@ -7,18 +7,21 @@ end, whichever ends first. So all that lanes decide between jobs happens in one 
 
 import heapq
 import threading
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from concurrent.futures import Future, wait
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
+from hullprice.errors import NoResultError
 from hullprice.runtime import POLL_SECONDS, Budget, thread_count
 
 R = TypeVar("R")
 
 # The work clock runs as two cores would, whatever there are.
 _CORES = 2
+# After this many, the lanes are all waiting for one that has failed.
+_MOST_IDLE = 20
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,8 @@ class Job:
     computes: bool = True
 
 
+# What a lane yields while it waits for another.
+PAUSE = Job(lambda _: None, 0.2, computes=False)
 # What lanes and their parts are. Each job is answered with its result and the work that it took.
 Steps = Generator[Job, tuple[Any, float], R]
 
@@ -52,6 +57,7 @@ class _Running:
     due: float
     lane: int
     future: Future[tuple[Any, float]] = field(compare=False)
+    pauses: bool = field(compare=False)
 
 
 class Lanes:
@@ -65,26 +71,35 @@ class Lanes:
         self.steps: list[int] = []
         # Nominal seconds so far.
         self.clock = 0.0
+        # Why the last lane that failed did so. The others go on without it.
+        self.failure: NoResultError | None = None
+        self._names: list[str] = []
         self._lanes: list[Steps[None]] = []
         self._running: list[_Running] = []
         self._threads: list[threading.Thread] = []
         self._now = 0.0
 
     def run(
-        self, lanes: list[Steps[None]], finished: Callable[[], bool], margin: Callable[[], float]
+        self,
+        lanes: Mapping[str, Steps[None]],
+        finished: Callable[[], bool],
+        margin: Callable[[], float],
     ) -> bool:
         """Until `finished`, or the lanes end, or only `margin` seconds are left. Says whether it was cut short."""
-        self._lanes, self.steps = lanes, [0] * len(lanes)
+        self._names, self._lanes, self.steps = list(lanes), list(lanes.values()), [0] * len(lanes)
+        # How many answers in a row have found every lane waiting.
+        idle = 0
         try:
             for number in range(len(lanes)):
                 self._advance(number, None)
-            while self._running and not finished():
+            while self._running and not finished() and idle <= _MOST_IDLE:
                 first = self._running[0]
                 if self._outer.remaining() <= margin():
                     self._take_what_is_ready(finished)
                     return True
                 if wait([first.future], POLL_SECONDS).done and not self._outer.cut():
                     self._answer(heapq.heappop(self._running))
+                    idle = idle + 1 if all(job.pauses for job in self._running) else 0
             return False
         finally:
             self.budget.interrupt.set()
@@ -121,10 +136,16 @@ class Lanes:
                 job = lane.send(answered.result())
         except StopIteration:
             return
+        except NoResultError as failure:
+            self.failure = failure
+            self.budget.went_on(f"the {self._names[number]} lane of the dispatch search", failure)
+            return
         if self._replay is not None and self.steps[number] >= self._replay.get(number, 0):
             return
         future: Future[tuple[Any, float]] = Future()
-        heapq.heappush(self._running, _Running(self._now + job.expected, number, future))
+        heapq.heappush(
+            self._running, _Running(self._now + job.expected, number, future, job is PAUSE)
+        )
         self.start(lambda: self._perform(job, future))
 
     def _perform(self, job: Job, future: Future[tuple[Any, float]]) -> None:

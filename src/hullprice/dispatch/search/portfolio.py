@@ -1,7 +1,6 @@
 """What the lanes of a large search do: dive, branch, improve, and in the end solve the whole MILP."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -12,7 +11,7 @@ from hullprice.dispatch.search.branch_and_price import Tree
 from hullprice.dispatch.search.choices import Branch
 from hullprice.dispatch.search.diving import Dive, rounded_at_once
 from hullprice.dispatch.search.incumbent import GapTarget, Incumbent
-from hullprice.dispatch.search.lanes import Job, Lanes, Steps, Task
+from hullprice.dispatch.search.lanes import PAUSE, Lanes, Steps, Task
 from hullprice.dispatch.search.local_search import LocalSearch
 from hullprice.dispatch.search.nodes import Node, NodeSolver, Solved
 from hullprice.dispatch.search.regrets import ChoiceRegrets
@@ -20,7 +19,6 @@ from hullprice.dispatch.search.small_programs import SmallPrograms
 from hullprice.dispatch.search.tightening import Root
 from hullprice.dispatch.search.turns import Turns, Way
 from hullprice.dispatch.search.whole_milp import solve_whole
-from hullprice.errors import NoResultError
 from hullprice.runtime import Budget
 
 # A step of a dive is cheap if it costs less than this share of the whole, or of the gap that is asked for.
@@ -58,11 +56,16 @@ class Portfolio:
             Way("branch", self._branch, 0.5, self._tree.can_grow),
             Way("dive again", self._redive, 0.7, lambda: bool(self._local and model.on.size)),
         ]
-        self._turns = Turns([*ways, self._first], incumbent)
+        self._turns = Turns([*ways, self._first], incumbent, lanes.budget)
 
-    def lanes(self) -> list[Steps[None]]:
+    def lanes(self) -> dict[str, Steps[None]]:
         """Three share the ways, which is one more than two cores need, so that a core seldom waits its turn."""
-        return [self._leader(), self._second(), self._third(), self._prover()]
+        return {
+            "first": self._leader(),
+            "second": self._second(),
+            "third": self._third(),
+            "proving": self._prover(),
+        }
 
     def _leader(self) -> Steps[None]:
         solver = yield from self._solver()
@@ -95,7 +98,7 @@ class Portfolio:
         yield from _until(lambda: incumbent.plan is not None and self._regrets is not None)
         gap, reached = incumbent.gap, lanes.clock
         while model.program.matrix.nnz > _MODEST and lanes.clock < 2 * reached + _STALLED:
-            yield _PAUSE
+            yield PAUSE
             if incumbent.gap < 0.9 * gap:
                 gap, reached = incumbent.gap, lanes.clock
         regrets, plan = self._regrets, incumbent.plan
@@ -105,8 +108,7 @@ class Portfolio:
         settled = (regret > max(wanted, 0.0)) & regrets.regrets_hold
         program = model.program.fixing(model.choices[settled], regrets.best[settled])
         beyond = regrets.value + regret[settled].min(initial=np.inf)
-        with suppress(NoResultError):
-            yield from solve_whole(model, program, incumbent, lanes, beyond, proving=True)
+        yield from solve_whole(model, program, incumbent, lanes, beyond, proving=True)
         self.ended = True
 
     def _solver(self) -> Steps[NodeSolver]:
@@ -186,9 +188,6 @@ class Portfolio:
             self._incumbent.offer(plan)
 
 
-_PAUSE = Job(lambda _: None, 0.2, computes=False)
-
-
 def _until(ready: Callable[[], bool]) -> Steps[None]:
     while not ready():
-        yield _PAUSE
+        yield PAUSE

@@ -11,6 +11,7 @@ from hullprice.dispatch.search.incumbent import Incumbent
 from hullprice.dispatch.search.lanes import Steps
 from hullprice.dispatch.search.nodes import NodeSolver
 from hullprice.errors import NoResultError
+from hullprice.runtime import Budget
 
 log = logging.getLogger(__name__)
 
@@ -39,8 +40,8 @@ class Way:
 
 
 class Turns:
-    def __init__(self, ways: list[Way], incumbent: Incumbent) -> None:
-        self._ways, self._incumbent = ways, incumbent
+    def __init__(self, ways: list[Way], incumbent: Incumbent, budget: Budget) -> None:
+        self._ways, self._incumbent, self._budget = ways, incumbent, budget
 
     def next(self) -> Way:
         return min((way for way in self._ways if way.ready()), key=lambda way: way.turn)
@@ -57,7 +58,10 @@ class Turns:
             before = incumbent.gap
             try:
                 job = steps.throw(answer) if isinstance(answer, Exception) else steps.send(answer)
-            except (StopIteration, NoResultError):
+            except StopIteration:
+                break
+            except NoResultError as error:
+                self._budget.went_on(f"a turn of the dispatch search ({way.name})", error)
                 break
             finally:
                 gain += 1 - incumbent.gap / before if 0 < before < np.inf else 0.0

@@ -42,6 +42,7 @@ def auto(search: DualSearch) -> Iterator[Prices]:
             failures += 1
             if isinstance(error, Stopped) or failures > _MOST_FAILURES:
                 raise
+            search.budget.went_on(f"the method {name}", error)
 
 
 def _while_gaining(
