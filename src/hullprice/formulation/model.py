@@ -314,12 +314,15 @@ def formulates(kind: type[T]) -> Callable[[Callable[[T, Model], None]], Callable
     return register
 
 
+def formulation_of(kind: type) -> Callable[[Any, Model], None] | None:
+    return next((_formulations[k] for k in kind.__mro__ if k in _formulations), None)
+
+
 def formulate(
     who: Any, layout: PriceLayout, energy_products: list[int], cases: Sequence[int] = ()
 ) -> Submodel:
     """`cases` are given for a run that will be cut in time: how many of its periods each one has."""
-    write = next((_formulations[k] for k in type(who).__mro__ if k in _formulations), None)
-    if write is None:
+    if (write := formulation_of(type(who))) is None:
         raise InputError(f"{who.name}: {type(who).__name__} has no formulation; see `formulates`")
     model = Model(layout, energy_products)
     token = case_of_period.set(np.repeat(np.arange(len(cases)), cases) if len(cases) > 1 else None)

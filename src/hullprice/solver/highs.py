@@ -310,7 +310,11 @@ class _Watch:
     def _ask(self, event: Any) -> None:
         out, enough = event.data_out, self._options.enough
         self._budget.meter.add(work.of_check(self._size, out.mip_node_count == 0))
-        if self._closed or self._budget.spent() or (enough and enough(out.mip_primal_bound, out.mip_dual_bound)):
+        if (
+            self._closed
+            or self._budget.spent()
+            or (enough and enough(out.mip_primal_bound, out.mip_dual_bound))
+        ):
             event.interrupt()
 
 

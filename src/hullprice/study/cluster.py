@@ -10,7 +10,7 @@ from itertools import islice
 from typing import Any
 
 from hullprice.errors import InputError, NoResultError, require_extra
-from hullprice.runtime import Budget, Progress
+from hullprice.runtime import Budget, Progress, quietened
 from hullprice.study.jobs import DIED, Job, JobOutcome, work
 
 _POLL_SECONDS = 0.1
@@ -32,11 +32,16 @@ def on_cluster(
     Dask itself reruns the jobs of a lost worker. Those that a restart cancels are sent again here.
     """
     require_extra("distributed", "dask")
-    import distributed
-
     # Dask logs each failed connection with a traceback. What matters of that is reported here.
-    for module in (distributed, distributed.client):
-        logging.getLogger(module.__name__).setLevel(logging.CRITICAL)
+    with quietened(level=logging.CRITICAL):
+        import distributed
+    with quietened(distributed.__name__, distributed.client.__name__, level=logging.CRITICAL):
+        yield from _reconnecting(jobs, address, budget)
+
+
+def _reconnecting(
+    jobs: Iterator[Job], address: str, budget: Budget
+) -> Iterator[tuple[Job, JobOutcome]]:
     try:
         client = _connect(address, _CONNECT_SECONDS)
     except (OSError, ValueError) as error:
@@ -92,7 +97,7 @@ def _run(
             # Only a few cases are packed ahead, so that memory does not grow with the batch.
             again.extend(islice(jobs, max(0, 2 * slots + 1 - len(running) - len(again))))
             while again:
-                running[client.submit(work, again[0], 1, pure=False)] = again[0]
+                running[client.submit(work, again[0].pickled(), 1, pure=False)] = again[0]
                 again.popleft()
             if not running:
                 return

@@ -1,13 +1,14 @@
 """One case of a batch, packed so that a worker needs no shared disk."""
 
 import hashlib
-import os
+import pickle
 import re
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from hullprice.blas import one_blas_thread
 from hullprice.cases.beside import SideFiles
 from hullprice.cases.days import one_day, parse_day
 from hullprice.cases.sources import EXAMPLE, load, load_uncut, locate, simplified
@@ -18,7 +19,8 @@ from hullprice.formats.results import json_text
 from hullprice.formats.text import read_bytes
 from hullprice.market import Market
 from hullprice.result.parts import Schedule
-from hullprice.runtime import Budget
+from hullprice.runtime import Budget, at_most_threads
+from hullprice.study.own_code import own_formulations
 from hullprice.version import __version__
 
 
@@ -39,6 +41,9 @@ class JobOutcome:
         return cls(message, "infeasible" if isinstance(error, InfeasibleError) else "failed")
 
 
+_NOT_IMPORTABLE = (
+    "a worker cannot import a kind of participant in it: define that in a module, or use no workers"
+)
 DIED = JobOutcome("its worker died each time: is there enough memory?", "failed")
 
 
@@ -61,7 +66,10 @@ class Chain:
     def key(self, request: Request, cases: Sequence[Market], *settings: object) -> str:
         for case in cases:
             if id(case) not in self._digests:
-                self._digests[id(case)] = case, hashlib.sha256(repr(case).encode()).digest()
+                self._digests[id(case)] = (
+                    case,
+                    hashlib.sha256(repr(case).encode() + own_formulations([case])).digest(),
+                )
         digests = [self._digests[id(case)][1] for case in cases]
         self._key = fingerprint(request, repr((self._key, settings)).encode(), self._done, *digests)
         return self._key
@@ -122,11 +130,19 @@ class Job:
         market = sources.load(request) if files is None else None
         return cls(request, sources.ignore_unsupported, files or {}, market, observed)
 
+    def pickled(self) -> bytes:
+        """For a worker. A job that cannot be sent is replaced by its failure."""
+        try:
+            return pickle.dumps(self)
+        except (pickle.PicklingError, AttributeError, TypeError) as error:
+            return pickle.dumps(JobOutcome(f"{_NOT_IMPORTABLE} ({error})", "failed"))
+
     @property
     def key(self) -> str:
         return fingerprint(
             self.request,
             repr((self.ignore_unsupported, list(self.files), self.market)).encode(),
+            own_formulations([self.market] if self.market else None),
             *self.files.values(),
             *(self.observed or ())[1:],
         )
@@ -147,10 +163,16 @@ def _files(source: str) -> dict[str, bytes] | None:
         } or None
 
 
-def work(job: Job, threads: int) -> JobOutcome:
-    """Runs on a worker."""
-    os.environ["HULLPRICE_THREADS"] = str(threads)
-    return _outcome(job, Budget())
+def work(pickled: bytes, threads: int) -> JobOutcome:
+    """Runs on a worker. The job is unpacked here, so that a kind which it cannot import does not end the worker."""
+    try:
+        job = pickle.loads(pickled)
+    except (ImportError, AttributeError) as error:
+        return JobOutcome(f"{_NOT_IMPORTABLE} ({error})", "failed")
+    if isinstance(job, JobOutcome):
+        return job
+    with at_most_threads(threads), one_blas_thread():
+        return _outcome(job, Budget())
 
 
 def in_this_process(jobs: Iterator[Job], budget: Budget) -> Iterator[tuple[Job, JobOutcome]]:

@@ -8,14 +8,26 @@ from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from itertools import islice
+from multiprocessing.context import SpawnContext, SpawnProcess
+from typing import Any
 
-from hullprice.blas import load_blas_with_one_thread
 from hullprice.runtime import Budget, thread_count
 from hullprice.study.jobs import DIED, Job, JobOutcome, work
 
 # A worker may die through no fault of its case, so the case gets so many chances.
 _ATTEMPTS = 3
 _POLL_SECONDS = 0.1
+
+
+class _Spawner(SpawnContext):
+    """Keeps the processes that it starts, so that no other child of the caller's is ever stopped."""
+
+    def __init__(self) -> None:
+        self.started: list[SpawnProcess] = []
+
+    def Process(self, *args: Any, **keywords: Any) -> SpawnProcess:  # type: ignore[override]
+        self.started.append(SpawnProcess(*args, **keywords))
+        return self.started[-1]
 
 
 def _start_worker() -> None:
@@ -33,19 +45,14 @@ def _start_worker() -> None:
 def locally(jobs: Iterator[Job], workers: int, budget: Budget) -> Iterator[tuple[Job, JobOutcome]]:
     """Each worker is a pool of its own, so that its death costs only its own case."""
     threads = max(1, thread_count() // workers)
-    load_blas_with_one_thread()
     running: dict[Future[JobOutcome], tuple[ProcessPoolExecutor, Job, int]] = {}
     idle: list[ProcessPoolExecutor] = []
-    others = set(multiprocessing.active_children())
+    context = _Spawner()
 
     def submit(job: Job, attempt: int) -> None:
-        pool = (
-            idle.pop()
-            if idle
-            else ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker)
-        )
+        pool = idle.pop() if idle else ProcessPoolExecutor(1, context, _start_worker)
         try:
-            running[pool.submit(work, job, threads)] = (pool, job, attempt)
+            running[pool.submit(work, job.pickled(), threads)] = (pool, job, attempt)
         except BrokenProcessPool:
             submit(job, attempt)
 
@@ -65,5 +72,7 @@ def locally(jobs: Iterator[Job], workers: int, budget: Budget) -> Iterator[tuple
                 else:
                     yield job, DIED
     finally:
-        for process in set(multiprocessing.active_children()) - others:
-            process.kill()
+        for process in context.started:
+            if process.pid is not None:
+                process.kill()
+                process.join()

@@ -1,6 +1,7 @@
 """A PyPSA network, as its optimisation reads it. PyPSA itself opens the files."""
 
 import logging
+import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -22,6 +23,7 @@ from hullprice.formats.text import MAX_BYTES, TOO_LARGE
 from hullprice.market import Bus, Line, Market
 from hullprice.market.record import suggest
 from hullprice.market.topology import bridges
+from hullprice.runtime import quietened
 
 # Global constraints that bind only what is built.
 _ON_INVESTMENT = (
@@ -33,14 +35,20 @@ _ON_INVESTMENT = (
 
 def read_path(path: Path, into: Translation) -> Market:
     require_extra("pypsa", "pypsa")
-    import pypsa
-
     if (
         sum(file.stat().st_size for file in (path.iterdir() if path.is_dir() else [path]))
         > MAX_BYTES
     ):
         raise InputError(TOO_LARGE)
-    logging.getLogger("pypsa").setLevel(logging.ERROR)
+    with quietened("pypsa", level=logging.ERROR), warnings.catch_warnings():
+        # Its warnings are for the programmers who call it.
+        warnings.simplefilter("ignore", FutureWarning)
+        return read(_opened(path), into)
+
+
+def _opened(path: Path) -> Any:
+    import pypsa
+
     try:
         # Left alone, it asks the internet whether it has a newer release.
         with pypsa.option_context("general.allow_network_requests", False):
@@ -48,7 +56,7 @@ def read_path(path: Path, into: Translation) -> Market:
             (network.import_from_csv_folder if path.is_dir() else network.import_from_netcdf)(path)
     except Exception as error:
         raise InputError(f"PyPSA cannot open it ({type(error).__name__}: {error})") from None
-    return read(network, into)
+    return network
 
 
 def read(network: Any, into: Translation) -> Market:
