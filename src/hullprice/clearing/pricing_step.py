@@ -10,22 +10,24 @@ from hullprice.clearing.describe_prices import describe_prices
 from hullprice.clearing.non_uniqueness import break_tie, find_ranges
 from hullprice.clearing.request import Request
 from hullprice.clearing.timetable import Timetable
+from hullprice.dispatch.model import FeasibleDispatch, UnitCommitmentModel
 from hullprice.dispatch.reserve import release_surplus
 from hullprice.dispatch.search.incumbent import EXACT
 from hullprice.dual.rent import tighten
 from hullprice.errors import NoResultError
+from hullprice.formulation.coupling import Prices
 from hullprice.pricing.context import PricingContext
 from hullprice.pricing.rule import Rule
 from hullprice.pricing.rule_prices import RulePrices
 from hullprice.pricing.setters.by_period import all_setters
-from hullprice.pricing.settlement import consumption, settle
+from hullprice.pricing.settlement import NEGLIGIBLE, consumption, settle, takings
 from hullprice.result.alerts import Kind, alert
-from hullprice.result.parts import Pricing
+from hullprice.result.parts import Dispatch, Pricing
 from hullprice.runtime import Budget, Progress
 
 
 def price_by(
-    rule: Rule, context: PricingContext, request: Request, settles: bool, budget: Budget
+    rule: Rule, context: PricingContext, request: Request, dispatch: Dispatch | None, budget: Budget
 ) -> tuple[Pricing, list[str]]:
     """The rule's part of the result, and its warnings."""
     problem, began = context.problem, time.perf_counter()
@@ -63,16 +65,16 @@ def price_by(
         except NoResultError as error:
             warnings.append(alert(Kind.MISSING, f"the upper bound has no certificate: {error}"))
         else:
-            if not settles:
+            if dispatch is None:
                 warnings += breach_warnings(
                     proof.breaches, "the mix of schedules behind the hull prices", hours
                 )
-    if settles:
+    if dispatch is not None:
         model, plan = context.model(budget), context.plan
         if priced.own:
-            plan = release_surplus(model, priced.own[0])
-            own = fields["dispatch"] = describe_dispatch(
-                model, plan, priced.status, priced.own[1], fields["seconds"], EXACT
+            plan = _without_unpaid_surplus(model, priced.own, priced.prices)
+            own = fields["dispatch"] = _own_dispatch(
+                model, plan, priced, dispatch, fields["seconds"]
             )
             warnings += breach_warnings(own.breaches, f"the dispatch of rule {rule.name}", hours)
         fields["settlement"] = settle(model, plan, context.responder, best, priced.side_payments)
@@ -89,6 +91,34 @@ def price_by(
     except NoResultError as error:
         budget.went_on("finding who sets the prices", error)
     return pricing, warnings
+
+
+def _without_unpaid_surplus(
+    model: UnitCommitmentModel, plan: FeasibleDispatch, prices: Prices
+) -> FeasibleDispatch:
+    """Reserve beyond the requirement stays if the rule's prices pay for it, since its guarantee counts on that."""
+    released = release_surplus(model, plan)
+    before, after = (takings(model, one.x, prices)[0] for one in (plan, released))
+    return released if abs(before - after).max(initial=0.0) <= NEGLIGIBLE else plan
+
+
+def _own_dispatch(
+    model: UnitCommitmentModel,
+    plan: FeasibleDispatch,
+    priced: RulePrices,
+    markets: Dispatch,
+    seconds: float,
+) -> Dispatch:
+    if priced.own_bound is not None:
+        return describe_dispatch(model, plan, priced.status, priced.own_bound, seconds, EXACT)
+    # No more is known of its cost than is known of the market's own dispatch.
+    money = model.problem.layout.money
+    assert markets.lower_bound is not None
+    dearer = plan.cost > markets.cost / money + 1e-9 * max(1.0, abs(plan.cost))
+    status = "chosen" if dearer else markets.status
+    return describe_dispatch(
+        model, plan, status, markets.lower_bound / money, seconds, markets.target_gap
+    )
 
 
 def _with_best_rent(context: PricingContext, priced: RulePrices, budget: Budget) -> RulePrices:

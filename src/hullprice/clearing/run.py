@@ -132,9 +132,7 @@ class Clearing:
             self._skipped[rule.name] = str(error)
 
     def _price(self, rule: Rule, budget: Budget) -> None:
-        pricing, warnings = price_by(
-            rule, self.context, self._request, self._dispatch is not None, budget
-        )
+        pricing, warnings = price_by(rule, self.context, self._request, self._dispatch, budget)
         error = price_error(pricing.energy, self._observed) if self._observed else None
         self._pricing[rule.name] = pricing.model_copy(update={"observed": error})
         self._warnings += warnings

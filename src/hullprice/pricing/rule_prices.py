@@ -28,8 +28,9 @@ class RulePrices:
     seconds: float = 0.0
     # Payments to each party beside the prices.
     side_payments: Floats | None = None
-    # A dispatch of the rule's own, and a bound on the cost of any that the rule allows.
-    own: tuple[FeasibleDispatch, float] | None = None
+    # A dispatch of the rule's own. If it sought the cheapest that it allows, a bound on the cost of those.
+    own: FeasibleDispatch | None = None
+    own_bound: float | None = None
     # Whether some flow earns all the rent that the limits' multipliers promise, as at an optimum.
     rent_is_best: bool = True
     details: dict[str, Any] = field(default_factory=dict)

@@ -34,7 +34,7 @@ def _price(context: PricingContext, budget: Budget) -> RulePrices:
         prices,
         "formula",
         unique=unique,
-        own=None if plan is context.plan else (plan, plan.cost),
+        own=None if plan is context.plan else plan,
         notes=notes,
     )
 

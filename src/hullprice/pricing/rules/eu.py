@@ -116,9 +116,14 @@ def _price(context: PricingContext, budget: Budget) -> RulePrices:
             context, best.plan, priced.prices, budget.afresh(_FINISH_SECONDS)
         ),
     }
-    own = (best.plan, min(bound, best.plan.cost))
     return replace(
-        priced, method="branch and cut", status=status, iterations=rounds, own=own, details=details
+        priced,
+        method="branch and cut",
+        status=status,
+        iterations=rounds,
+        own=best.plan,
+        own_bound=bound,
+        details=details,
     )
 
 

@@ -59,15 +59,26 @@ def _price(context: PricingContext, budget: Budget) -> RulePrices:
 
     payments = np.zeros(len(positions.cost))
     payments[who] = -on_output - on_fixed
-    names = [context.problem.parties[k].name for k in who]
-    by_mwh = np.divide(on_output, mw, out=0 * mw, where=trades) * layout.per_mwh
+    priced = context.nearest_to_hull(ties, found, budget)
+    by_mw, on_cost = np.zeros((2, len(payments)))
+    by_mw[who], on_cost[who] = np.divide(on_output, mw, out=0 * mw, where=trades), on_fixed
+    # At no output a change in marginal cost moves no money, so each takes the least that keeps it there.
+    for k in np.flatnonzero(positions.participant & (positions.energy[:, 0] == 0)).tolist():
+        if k not in model.units or plan.x[model.on[np.searchsorted(model.units, k), 0]] > 0.5:
+            paid = priced.prices.values[0, 0]
+            by_mw[k] = paid - np.clip(paid, *_marginal_costs(model, plan, k, others.values, budget))
+    named = np.union1d(who, np.flatnonzero(by_mw))
+    names = [context.problem.parties[k].name for k in named]
     details = {
-        "marginal_cost_changes": dict(zip(names, by_mwh.tolist(), strict=True)),
-        "fixed_cost_changes": dict(zip(names, (on_fixed * layout.money).tolist(), strict=True)),
+        f"{kind}_cost_changes": dict(zip(names, change[named].tolist(), strict=True))
+        for kind, change in (
+            ("marginal", by_mw * layout.per_mwh),
+            ("fixed", on_cost * layout.money),
+        )
     }
     return replace(
-        context.nearest_to_hull(ties, found, budget), method="quadratic program", side_payments=payments,
-        details=details, own=None if plan is context.plan else (plan, plan.cost),
+        priced, method="quadratic program", side_payments=payments, details=details,
+        own=None if plan is context.plan else plan,
     )  # fmt: skip
 
 

@@ -51,7 +51,7 @@ def _price(context: PricingContext, budget: Budget) -> RulePrices:
     }
     return replace(
         context.nearest_to_hull(ties, found, budget.afresh(10.0)), method="branch and bound", status=status, iterations=search.nodes,
-        own=(best.plan, best.plan.cost if status == "optimal" else hull.best.value), details=details,
+        own=best.plan, details=details,
     )  # fmt: skip
 
 
