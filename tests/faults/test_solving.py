@@ -3,7 +3,6 @@
 from pathlib import Path
 
 import pytest
-from guarantees import check_guarantees
 from money import in_currency
 from pytest import approx
 
@@ -16,7 +15,6 @@ def cleared(name, rules=("chp", "ip"), **options):
     market = hp.read(INPUTS / name)
     result = hp.clear(market, ["chp", "ip", *rules], **options)
     assert hp.verify(market, result) == []
-    check_guarantees(market, result)
     return result
 
 

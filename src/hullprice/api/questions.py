@@ -131,7 +131,7 @@ def verify(market: Market, result: Result) -> Findings:
     -------
     list of str
         What differs: nothing, if it is right. The list's attribute `unchecked` names the claims that could
-        not be checked.
+        not be checked, and `loose` those that hold only by a wide tolerance.
     """
     with running() as budget:
         return audit(a_market(market), result, budget)

@@ -1,10 +1,13 @@
 """What a result claims beyond its arithmetic: its bounds, its statuses, and that `ip` prices are duals."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
+from hullprice.arrays import Floats
 from hullprice.audit.books import Books, certificate_books
 from hullprice.audit.findings import Findings, Tolerance
 from hullprice.audit.prices import Valuation
@@ -12,7 +15,8 @@ from hullprice.audit.programs import best_profits, committed
 from hullprice.formulation.stacked import StackedModel
 from hullprice.problem.coupled import solve_coupled
 from hullprice.problem.parties import Problem
-from hullprice.result.parts import Dispatch, Pricing
+from hullprice.result import Result
+from hullprice.result.parts import Certificate, Dispatch, Pricing
 from hullprice.runtime import Budget
 from hullprice.solver import Options, Solution
 
@@ -24,9 +28,11 @@ PRICE_STATUSES = (
     "work_limit",
     "stalled",
 )
-DISPATCH_STATUSES = (*PRICE_STATUSES, "given", "reliability")
+DISPATCH_STATUSES = (*PRICE_STATUSES, "given", "reliability", "chosen")
 # The widest gaps that a run calls optimal unless it is asked to accept more.
 _USUAL_TOLERANCE, _USUAL_GAP = 1e-8, 1e-4
+# A target so many times wider than those is told before anything else.
+_LOOSE = 100
 # A lower bound above the dual value has no short proof. The audit solves the MILP, if it is small.
 _MOST_INTEGERS, _MILP_SECONDS = 5000, 10.0
 
@@ -37,8 +43,11 @@ def status_findings(
     """`gap` is relative, and already less whatever is rounding."""
     if status not in known:
         return Findings([f"the status {status!r} is unknown"])
-    if status != "optimal" or (gap is not None and gap <= (usual if target is None else target)):
+    if status != "optimal":
         return Findings()
+    if gap is not None and gap <= (usual if target is None else target):
+        loose = target is not None and target > _LOOSE * usual
+        return Findings(loose=[f"`optimal` means only a gap within {target:.3g}"] if loose else [])
     if gap is None:
         return Findings(["it is called optimal, but has no bound"])
     if target is None:
@@ -50,6 +59,19 @@ def status_findings(
     return Findings(
         [f"it is called optimal, but its gap is {gap:.3g} where {target:.3g} was asked"]
     )
+
+
+def untold_breaches(result: Result) -> Iterator[str]:
+    """Every kind of penalty that a dispatch pays has a warning. With no dispatch, so has the certificate's."""
+    parts = result.pricing.values()
+    payers: list[Dispatch | Certificate | None] = [result.dispatch, *(p.dispatch for p in parts)]
+    if result.dispatch is None:
+        payers += [part.certificate for part in parts]
+    needed = Counter(kind for one in payers if one for kind in {b.kind for b in one.breaches})
+    for kind, count in sorted(needed.items()):
+        words = kind.replace("_", " ")
+        if sum(words in warning for warning in result.warnings) < count:
+            yield f"it pays a penalty for {words}, and no warning says so"
 
 
 def hull_findings(
@@ -116,7 +138,7 @@ class DispatchClaims:
         status = status_findings(
             dispatch.status, DISPATCH_STATUSES, gap, dispatch.target_gap, _USUAL_GAP
         )
-        return Findings(found + status, status.unchecked)
+        return Findings(found + status, status.unchecked, status.loose)
 
     def bound_findings(self, proven: float, cheapest_known: float) -> Findings:
         """`proven` is the best dual value that the audit has found for itself."""
@@ -179,6 +201,29 @@ class DispatchClaims:
                 f"the prices are not duals of the dispatch: with every commitment fixed they leave a lost opportunity of {lost}"
             ]
         )
+
+    def best_when_committed(
+        self, prices: Floats, dearer: Floats, any_segment: bool
+    ) -> Floats | None:
+        """By party, whose energy is so much `dearer` for a MW through a period.
+
+        With `any_segment`, a unit whose marginal cost falls is held only to being on and off.
+        """
+        if self._committed is None:
+            return None
+        problem, stacked = self._problem, self._committed[0]
+        energy = problem.layout.energy(stacked.supply.T).sum(axis=1)
+        cost = stacked.program.cost + energy * dearer[stacked.owner] / problem.layout.money
+        changed = replace(stacked, program=replace(stacked.program, cost=cost))
+        best = best_profits(problem, changed, prices, self._budget)
+        for k, unit in problem.units.items() if any_segment else ():
+            if not unit.has_only_a_status:
+                own, on = problem.stack([k]), self._dispatch.units[problem.parties[k].name].on
+                held = own.program.fixing(
+                    problem.submodel(k).reports["on"].index[:, 0], np.array(on)
+                )
+                best[k] = best_profits(problem, replace(own, program=held), prices, self._budget)[k]
+        return best
 
     @cached_property
     def _committed(self) -> tuple[StackedModel, bool] | None:

@@ -5,15 +5,21 @@ from dataclasses import dataclass
 
 
 class Findings(list[str]):
-    """What differs: nothing, if the result is right. `unchecked` says what could not be checked."""
+    """What differs: nothing, if the result is right.
 
-    def __init__(self, faults: Iterable[str] = (), unchecked: Iterable[str] = ()) -> None:
+    `unchecked` says what could not be checked, and `loose` which claims hold only because they are weak.
+    """
+
+    def __init__(
+        self, faults: Iterable[str] = (), unchecked: Iterable[str] = (), loose: Iterable[str] = ()
+    ) -> None:
         super().__init__(faults)
-        self.unchecked = list(unchecked)
+        self.unchecked, self.loose = list(unchecked), list(loose)
 
     def include(self, subject: str, other: "Findings") -> None:
         self.extend(f"{subject}: {fault}" for fault in other)
         self.unchecked += [f"{subject}: {claim}" for claim in other.unchecked]
+        self.loose += [f"{subject}: {claim}" for claim in other.loose]
 
 
 @dataclass(frozen=True)

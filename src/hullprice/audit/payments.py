@@ -1,4 +1,4 @@
-"""A rule's settlement: each account, each total, and what the rule pays beside its prices."""
+"""A rule's settlement: each account, and each total."""
 
 from collections.abc import Iterator
 
@@ -10,9 +10,7 @@ from hullprice.audit.prices import Valuation, consumption
 from hullprice.audit.programs import BestProfits
 from hullprice.formulation.coupling import ConstraintKind
 from hullprice.problem.parties import Problem, Role
-from hullprice.result.parts import Dispatch, Pricing, Settlement
-
-_SELF_FUNDED = ("zero-sum", "van-vyve", "generalised-uplift")
+from hullprice.result.parts import Settlement
 
 
 def settlement_faults(
@@ -115,81 +113,3 @@ def _operators_totals(
         - imbalance
         - surplus,
     }
-
-
-def side_payment_faults(
-    problem: Problem, rule: str, pricing: Pricing, dispatch: Dispatch
-) -> Iterator[str]:
-    """Against the rule's own definition. The profits that they rest on are checked elsewhere."""
-    assert pricing.settlement is not None
-    differs = Tolerance(problem.layout.money).differs
-    commitment, capacity = (
-        pricing.details.get(key) for key in ("commitment_prices", "capacity_prices")
-    )
-    if rule in ("ip", "ip-positive"):
-        commitment = commitment or {}
-    if rule in _SELF_FUNDED:
-        yield from _transfer_faults(problem, pricing, pricing.settlement)
-        return
-    sizes = {
-        problem.parties[k].name: [s.mw[-1] for s in parameters.by_period]
-        for k, parameters in problem.units.items()
-    }
-    for name, account in pricing.settlement.participants.items():
-        due, schedule = 0.0, dispatch.units.get(name)
-        on = schedule.on if schedule else None
-        accepted = schedule and any([*(on or ()), *schedule.ratios.values()])
-        if commitment is not None and (name in commitment or accepted):
-            yield from differs(
-                f"{name}, commitment price", commitment.get(name, 0.0), account._loss
-            )
-            due = max(account._loss, 0.0) if rule == "ip-positive" else account._loss
-        elif capacity is not None and on and len(on) == len(capacity):
-            due = problem.layout.hours * float(np.multiply(on, sizes.get(name, 0.0)) @ capacity)
-        yield from differs(f"{name}, side_payment", account.side_payment, due)
-
-
-def _transfer_faults(problem: Problem, pricing: Pricing, settlement: Settlement) -> Iterator[str]:
-    """Side payments that sum to zero, and leave nobody with a loss."""
-    tolerance, accounts = Tolerance(problem.layout.money), settlement.participants
-    size = sum(abs(account.revenue) + abs(account.cost) for account in accounts.values())
-    yield from tolerance.differs(
-        "the sum of the side payments", settlement.side_payments, 0.0, size
-    )
-    exempt = {
-        party.name for party in problem.parties if party.buys and pricing.details.get("bidders_pay")
-    }
-    for name, account in accounts.items():
-        if account.profit + account.side_payment < -tolerance.of(size) and name not in exempt:
-            yield f"{name} loses money, even with its side payment"
-        if not (account.revenue or account.cost) and account.side_payment > tolerance.of(size):
-            yield f"{name} has a side payment, but does not trade"
-
-
-def finding_faults(
-    problem: Problem, rule: str, pricing: Pricing, dispatch: Dispatch
-) -> Iterator[str]:
-    """What a rule reports in its details, where that follows from the settlement."""
-    assert pricing.settlement is not None
-    tolerance, details, accounts = (
-        Tolerance(problem.layout.money),
-        pricing.details,
-        pricing.settlement.participants,
-    )
-    if "welfare_given_up" in details and pricing.dispatch:
-        given_up = pricing.dispatch.cost - dispatch.cost
-        yield from tolerance.differs(
-            "welfare_given_up", details["welfare_given_up"], given_up, abs(dispatch.cost)
-        )
-    if "second_best_cost" in details:
-        paid = pricing.mean_price * problem.layout.hours * problem.layout.load.sum()
-        yield from tolerance.differs("second_best_cost", details["second_best_cost"], paid)
-    for name in details.get("paradoxically_rejected", ()):
-        if name not in accounts or accounts[name].lost_opportunity <= 0:
-            yield f"{name} is called paradoxically rejected, but has lost no opportunity"
-    for name, account in accounts.items():
-        close = tolerance.of(abs(account.revenue) + abs(account.cost))
-        if details.get("costs_recovered") and account.profit + account.side_payment < -close:
-            yield f"costs are called recovered, but {name} loses money"
-        if rule == "eu" and account.profit < min(0.0, account.best_profit) - close:
-            yield f"{name} has a loss that it could have avoided"

@@ -89,6 +89,20 @@ def _whole_relaxation(program: Program, budget: Budget) -> Solution | None:
     return solution if np.abs(values - values.round()).max(initial=0.0) <= _WHOLE else None
 
 
+def could_stay_out(problem: Problem, party: int, budget: Budget) -> bool:
+    """Whether it could be off throughout; or, having no such choice, could trade nothing at no cost."""
+    stacked = problem.stack([party])
+    program, nothing = stacked.program, np.zeros(stacked.supply.shape[0])
+    choices = np.flatnonzero(program.integer)
+    if party in problem.units:
+        choices = problem.submodel(party).reports["on"].index[:, 0]
+    if (program.lower[choices] > 0).any():
+        return False
+    idle = solve(program.fixing(choices, 0.0).with_rows(stacked.supply, nothing, nothing), budget)
+    budget.check()
+    return idle.found and (len(choices) > 0 or idle.objective <= 1e-9)
+
+
 def pinned(problem: Problem, party: int, schedule: Schedule) -> Program:
     """A party's program, held to all that a schedule says of it."""
     program = problem.stack([party]).program

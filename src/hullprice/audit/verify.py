@@ -6,9 +6,10 @@ import numpy as np
 
 from hullprice.audit.belonging import OTHER_FINGERPRINT, load_fault, period_fault
 from hullprice.audit.books import Books, dispatch_books
-from hullprice.audit.claims import PRICE_STATUSES, DispatchClaims, hull_findings
-from hullprice.audit.findings import Findings
-from hullprice.audit.payments import finding_faults, settlement_faults, side_payment_faults
+from hullprice.audit.claims import PRICE_STATUSES, DispatchClaims, hull_findings, untold_breaches
+from hullprice.audit.findings import Findings, Tolerance
+from hullprice.audit.guarantees import Settled, guarantee_findings
+from hullprice.audit.payments import settlement_faults
 from hullprice.audit.prices import Valuation, price_faults, value_prices
 from hullprice.audit.programs import BestProfits
 from hullprice.clearing.describe_case import describe_case
@@ -55,6 +56,7 @@ class _Audit:
             for label in ("start", "time_zone", "currency", "technologies", "owners")
             if getattr(result.case, label) and getattr(result.case, label) != getattr(mine, label)
         ]
+        found += untold_breaches(result)
         if result.case.look_ahead and result.dispatch:
             dispatch_books(problem, result.dispatch, found, self._budget)
             found.unchecked.append(_LOOKED_AHEAD)
@@ -75,7 +77,7 @@ class _Audit:
                 )
         for rule, value in values.items():
             pricing = result.pricing[rule]
-            found.include(f"rule {rule}", self._rule(rule, pricing, value, books))
+            found.include(f"rule {rule}", self._rule(rule, value, books, claims))
             if rule == "chp":
                 found.include(
                     "rule chp", hull_findings(problem, pricing, value, values, self._budget)
@@ -87,7 +89,7 @@ class _Audit:
             found.include("dispatch", claims.bound_findings(proven, self._cheapest))
         if others := [rule for rule in values if rule not in ("chp", *_MARGINAL_RULES)]:
             found.unchecked.append(
-                f"that the prices of {', '.join(others)} are those that the rule defines; their figures are checked"
+                f"that the prices of {', '.join(others)} are those that the rule defines; their figures and guarantees are checked"
             )
         if any(part.ranges for part in result.pricing.values()):
             found.unchecked.append("that each range is exact; it is checked to hold its price")
@@ -115,10 +117,19 @@ class _Audit:
         self._cheapest = min(self._cheapest, books.cost)
         return books, claims
 
-    def _rule(self, rule: str, pricing: Pricing, value: Valuation, books: Books | None) -> Findings:
-        problem, dispatch, found = self._problem, self._result.dispatch, Findings()
+    def _rule(
+        self,
+        rule: str,
+        value: Valuation,
+        books: Books | None,
+        claims: DispatchClaims | None,
+    ) -> Findings:
+        problem, result, found = self._problem, self._result, Findings()
+        pricing, dispatch = result.pricing[rule], result.dispatch
         if pricing.dispatch:
-            books = self._dispatch(pricing.dispatch, found)[0]
+            books, claims = self._dispatch(pricing.dispatch, found)
+        if pricing.dispatch and dispatch:
+            found += self._own_dispatch_faults(rule, pricing, pricing.dispatch, dispatch)
         found += price_faults(problem, pricing, value, books)
         if rule != "chp" and pricing.status not in PRICE_STATUSES:
             found.append(f"the status {pricing.status!r} is unknown")
@@ -128,6 +139,23 @@ class _Audit:
             found.append("a dispatch and a settlement go together, but one is missing")
         elif books and dispatch and pricing.settlement:
             found += settlement_faults(problem, pricing.settlement, books, value, self._profits)
-            found += side_payment_faults(problem, rule, pricing, dispatch)
-            found += finding_faults(problem, rule, pricing, dispatch)
+            if claims:
+                settled = Settled(problem, result, pricing, value, books, claims, self._budget)
+                promised = guarantee_findings(rule, settled)
+                found += promised
+                found.unchecked += promised.unchecked
         return found
+
+    def _own_dispatch_faults(
+        self, rule: str, pricing: Pricing, own: Dispatch, markets: Dispatch
+    ) -> Iterator[str]:
+        tolerance = Tolerance(self._problem.layout.money)
+        if (given_up := pricing.details.get("welfare_given_up")) is not None:
+            yield from tolerance.differs(
+                "welfare_given_up", given_up, own.cost - markets.cost, markets.cost
+            )
+        # Only `eu` seeks the cheapest of the dispatches that it allows, and so has a bound of its own.
+        if rule != "eu" and own.lower_bound is not None:
+            proven = -np.inf if markets.lower_bound is None else markets.lower_bound
+            if own.lower_bound > proven + tolerance.of(own.cost):
+                yield "the lower bound of its dispatch is above the one that was proven for the market"

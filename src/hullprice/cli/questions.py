@@ -76,6 +76,8 @@ def verify(
     with reading(result), watched():
         faults = api.verify(market, known)
     unchecked = [f"Not checked: {claim}." for claim in faults.unchecked]
+    if faults.loose:
+        say(f"The tolerance is loose. {'; '.join(faults.loose)}.")
     if faults:
         say(
             f"{result} differs from {case} in {len(faults)} place{'s' * (len(faults) > 1)}:",

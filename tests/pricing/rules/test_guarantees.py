@@ -1,13 +1,12 @@
 """Each guarantee of docs/rules.md on seeded markets, against a calculation of the test's own.
 
-`guarantees.py` has those that one result shows by itself.
+`verify` has those that one result shows by itself.
 """
 
 import itertools
 
 import numpy as np
 import pytest
-from guarantees import check_guarantees
 from pytest import approx
 from scipy.optimize import linprog
 
@@ -32,7 +31,7 @@ def fleet(seed, count=4):
 def cleared(units, load, rule, periods=1):
     market = hp.Market(periods=periods, load=load, participants=units)
     result = hp.clear(market, ["chp", "ip", rule])
-    check_guarantees(market, result)
+    assert hp.verify(market, result) == []
     return result, result.pricing[rule]
 
 

@@ -5,7 +5,6 @@ import itertools
 import numpy as np
 import pytest
 from enumeration import Oracle, at
-from guarantees import check_guarantees
 from pytest import approx
 from random_markets import KINDS, NETWORKS, random_market
 from scipy.optimize import minimize
@@ -20,7 +19,7 @@ def cleared(market, *rules):
         result = hp.clear(market, ["chp", "ip", *rules])
     except hp.InfeasibleError:
         return None
-    check_guarantees(market, result)
+    assert hp.verify(market, result) == []
     return result
 
 
@@ -285,4 +284,4 @@ def test_a_side_payment_that_does_not_balance_is_found_by_the_audit():
     totals = data["pricing"]["zero-sum"]["settlement"]
     totals["participants"]["U1"]["side_payment"] += 10
     totals["side_payments"] += 10
-    assert "sum of the side payments" in hp.verify(market, hp.Result.parse(data))[0]
+    assert "side payments sum to 10.0" in hp.verify(market, hp.Result.parse(data))[-1]

@@ -1,0 +1,112 @@
+"""Small markets on which a result once claimed more than was true."""
+
+import json
+from pathlib import Path
+
+import pytest
+from pytest import approx
+
+import hullprice as hp
+
+INPUTS = Path(__file__).parent / "claims"
+
+
+def audited(name, *rules, **options):
+    market = hp.read(INPUTS / name)
+    result = hp.clear(market, list(rules), **options)
+    assert hp.verify(market, result) == []
+    return result
+
+
+def test_primal_dual_settles_the_reserve_that_it_priced():
+    part = audited("primal-dual-loss.json", "primal-dual").pricing["primal-dual"]
+    assert part.status == "optimal" and part.settlement.make_whole == approx(0, abs=1e-6)
+
+
+def test_generalised_uplift_keeps_a_unit_that_is_on_at_nothing():
+    part = audited("gu-idle.json", "generalised-uplift").pricing["generalised-uplift"]
+    assert part.mean_price == approx(40)
+    assert part.details["marginal_cost_changes"]["B"] == approx(40 - 25)
+
+
+def test_generalised_uplift_keeps_a_divisible_offer_at_nothing():
+    plant = hp.read(INPUTS / "gu-idle.json").participants[0]
+    spare = hp.Generator(name="B", max_output=10, marginal_cost=25)
+    market = hp.Market(periods=1, load=60, participants=[plant, spare])
+    part = hp.clear(market, ["generalised-uplift"]).pricing["generalised-uplift"]
+    assert part.details["marginal_cost_changes"]["B"] == approx(15)
+
+
+@pytest.mark.parametrize("rule", ["average-cost", "generalised-uplift"])
+def test_a_rules_own_dispatch_has_a_true_bound(rule):
+    result = audited("own-dispatch.toml", rule, dispatch=INPUTS / "own-dispatch.csv")
+    own = result.pricing[rule].dispatch
+    assert (own.status, own.cost, own.lower_bound) == ("given", approx(2420), approx(60))
+
+
+def test_a_dearer_dispatch_of_primal_dual_is_not_called_optimal():
+    market = hp.read("example:scarf").replace(load=22)
+    result = hp.clear(market, ["primal-dual"])
+    own = result.pricing["primal-dual"].dispatch
+    assert own.status == "chosen" and own.lower_bound <= result.dispatch.cost < own.cost
+
+
+def differences(market, rules, edit, **options):
+    written = json.loads(json.dumps(hp.clear(market, rules, **options).to_dict()))
+    edit(written)
+    return " ".join(hp.verify(market, hp.Result.parse(written)))
+
+
+@pytest.mark.parametrize(
+    ("rule", "words"),
+    [
+        ("chp-no-loss", "U2 loses money, though it could have stayed out"),
+        ("aic", "U2 loses money, though it could have stayed out"),
+        ("average-cost", "U2 produces, and does not cover its costs"),
+        ("primal-dual", "U2 loses money"),
+        ("van-vyve", "U2 loses money, even with its side payment"),
+        ("join", "least_total is below the make-whole"),
+        ("generalised-uplift", "U1 would gain"),
+    ],
+)
+def test_verify_finds_a_broken_guarantee_behind_true_arithmetic(rule, words):
+    def edit(result):
+        """The rule is given the true figures of other prices."""
+        theirs, mine = result["pricing"]["merit-order"], result["pricing"][rule]
+        mine |= {key: theirs[key] for key in ("energy", "mean_price", "dual_value", "settlement")}
+        mine.pop("dispatch", None)
+        mine["details"] = mine.get("details", {}) | {
+            "least_total": 0.0,
+            "marginal_cost_changes": {"U1": 0.0},
+        }
+
+    market = hp.read("example:three-units")
+    found = differences(market, [rule, "merit-order"], edit)
+    assert words in found and "is given as" not in found.replace("side_payment is given as", "")
+
+
+@pytest.mark.parametrize("rule", ["zero-sum", "van-vyve", "generalised-uplift"])
+def test_verify_finds_side_payments_that_have_moved(rule):
+    def edit(result):
+        accounts = result["pricing"][rule]["settlement"]["participants"]
+        for name, change in (("U1", -1), ("U2", 1)):
+            accounts[name]["side_payment"] = accounts[name].get("side_payment", 0) + change
+
+    assert "U2, side_payment" in differences(hp.read("example:three-units"), [rule], edit)
+
+
+def test_verify_finds_that_a_warning_of_shed_load_is_gone():
+    market = hp.read("example:three-units").replace(load=500, unserved_load_price=900)
+    found = differences(
+        market, ["chp"], lambda result: result.update(warnings=[], warning_kinds=[])
+    )
+    assert found == "it pays a penalty for unserved load, and no warning says so"
+
+
+def test_verify_says_first_that_a_tolerance_is_loose(shell, tmp_path):
+    result = hp.clear(hp.read("example:three-units")).to_dict()
+    result["pricing"]["chp"]["tolerance"] = 0.5
+    (tmp_path / "r.json").write_text(json.dumps(result))
+    ran = shell("verify", "example:three-units", "r.json")
+    assert ran.status == 0 and ran.out.startswith("The tolerance is loose. rule chp: ")
+    assert "0.5" in ran.out.splitlines()[0]
