@@ -78,7 +78,7 @@ def check(seed):
         for claim in found.unchecked
         if not any(words in claim for words in ("rule defines", "its lower bound", "every loss"))
     ], (found, found.unchecked)
-    [_explains, _is_defined, _has_ranges][rng.integers(3)](market, result, rate, rng)
+    [_explains, _is_defined, _has_ranges, _has_no_order][rng.integers(4)](market, result, rate, rng)
     return "enumerated" if oracle else "cleared"
 
 
@@ -160,6 +160,33 @@ def _is_defined(market, result, rate, rng):
             for p in (result.pricing[rule], part)
         )
         assert second / 3.7 == approx(first / rate, rel=1e-4, abs=1e-2), rule
+
+
+def _has_no_order(market, result, rate, rng):
+    """The case in another order gets the very same dispatch and prices, though dispatches may tie."""
+
+    def shuffled(items):
+        return [items[k] for k in rng.permutation(len(items))]
+
+    # A family is named after its first block, and losses are drawn at an island's first bus.
+    blocks = [who for who in market.participants if isinstance(who, hp.BlockOrder)]
+    parts = ["lines", "links", "flow_limits", "interfaces", "contingencies", "reserves"]
+    parts += ["buses"] * (
+        not any(np.any(b.loss_factor) or np.any(b.loss_offset) for b in market.buses)
+    )
+    other = market.replace(
+        participants=blocks + shuffled([who for who in market.participants if who not in blocks]),
+        **{part: shuffled(getattr(market, part)) for part in parts},
+    )
+    again = cleared(other, list(result.pricing))
+    assert again.dispatch.units == result.dispatch.units
+    assert list(again.pricing["chp"].energy) == [bus.name for bus in other.all_buses()]
+    for rule, part in again.pricing.items():
+        assert (part.energy, part.reserve) == (
+            result.pricing[rule].energy,
+            result.pricing[rule].reserve,
+        ), rule
+    assert hp.verify(other, again) == []
 
 
 def _has_ranges(market, result, rate, rng):

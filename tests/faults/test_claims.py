@@ -110,3 +110,12 @@ def test_verify_says_first_that_a_tolerance_is_loose(shell, tmp_path):
     ran = shell("verify", "example:three-units", "r.json")
     assert ran.status == 0 and ran.out.startswith("The tolerance is loose. rule chp: ")
     assert "0.5" in ran.out.splitlines()[0]
+
+
+@pytest.mark.parametrize(
+    "rule", ["chp-no-loss", "aic", "min-make-whole", "average-cost", "van-vyve"]
+)
+def test_a_tied_dispatch_is_priced_alike_in_either_order(rule):
+    first, second = (audited(f"order-{order}.json", rule) for order in ("AB", "BA"))
+    assert first.pricing[rule].energy == second.pricing[rule].energy
+    assert (list(first.dispatch.units), list(second.dispatch.units)) == (["A", "B"], ["B", "A"])

@@ -47,7 +47,7 @@ class _Audit:
         problem, result, found = self._problem, self._result, Findings()
         if fault := load_fault(problem, result):
             found.append(fault)
-        mine = describe_case(problem, "", {})
+        mine = describe_case(problem.market, "", {})
         # A result of an earlier release has none of these.
         if result.case.fingerprint not in (None, mine.fingerprint):
             found.append(f"the result is not of this case: {OTHER_FINGERPRINT}")

@@ -2,14 +2,17 @@
 
 from typing import Any
 
+from hullprice.formulation.layout import PriceLayout
+from hullprice.market import Market
 from hullprice.market.fingerprint import fingerprint
 from hullprice.participants.block_orders import BlockFamily
-from hullprice.problem.parties import Problem, Role
+from hullprice.problem.parties import Party, Role, parties_of
 from hullprice.result.parts import CaseInfo
 
 
-def describe_case(problem: Problem, name: str, options: dict[Any, Any]) -> CaseInfo:
-    market = problem.market
+def describe_case(
+    market: Market, name: str, options: dict[Any, Any], is_part: bool = False
+) -> CaseInfo:
     places = {
         bus.name: (bus.longitude, bus.latitude)
         for bus in market.buses
@@ -23,28 +26,29 @@ def describe_case(problem: Problem, name: str, options: dict[Any, Any]) -> CaseI
         }
         for some in (market.lines, market.links)
     )
+    parties = list(parties_of(market))
     return CaseInfo(
         name=name,
         periods=market.periods,
         period_minutes=market.period_minutes,
-        load=problem.layout.load.sum(axis=0).tolist(),
+        load=PriceLayout(market).load.sum(axis=0).tolist(),
         options=options,
-        fingerprint=None if problem.layout.borders.is_part else fingerprint(market),
+        fingerprint=None if is_part else fingerprint(market),
         start=market.start,
         time_zone=market.time_zone,
         currency=market.currency,
-        technologies=_labels(problem, "technology"),
-        owners=_labels(problem, "owner"),
+        technologies=_labels(parties, "technology"),
+        owners=_labels(parties, "owner"),
         places=places,
         lines=lines,
         links=links,
     )
 
 
-def _labels(problem: Problem, field: str) -> dict[str, str]:
+def _labels(parties: list[Party], field: str) -> dict[str, str]:
     """Blocks that are settled together take the label of the one that they are named after."""
     labels = {}
-    for party in problem.parties:
+    for party in parties:
         who = party.data
         if isinstance(who, BlockFamily):
             who = next(block for block in who.blocks if block.name == party.name)

@@ -8,6 +8,7 @@ from hullprice.clearing.describe_case import describe_case
 from hullprice.clearing.dispatch_step import clear_market
 from hullprice.clearing.known_prices import leading_prices, multipliers, price_array
 from hullprice.clearing.observed import last_period, observations, price_error
+from hullprice.clearing.order import CaseOrder, in_name_order
 from hullprice.clearing.pricing_step import price_by
 from hullprice.clearing.request import Request
 from hullprice.clearing.timetable import TRIAL_WORK, Timetable
@@ -32,6 +33,8 @@ class Clearing:
     def __init__(
         self, market: Market, request: Request, budget: Budget, borders: Borders = NO_BORDERS
     ) -> None:
+        self._case, self._is_part = market, borders.is_part
+        market, borders = in_name_order(market, borders)
         problem = Problem(market, borders)
         if borders.settled is not None:
             problem = with_settled_prices(problem, borders.settled)
@@ -138,14 +141,17 @@ class Clearing:
         self._warnings += warnings
 
     def _assembled(self) -> Result:
-        return Result(
+        result = Result(
             format_version=1,
-            case=describe_case(self.problem, self._request.name, self._request.options),
+            case=describe_case(
+                self._case, self._request.name, self._request.options, self._is_part
+            ),
             dispatch=self._dispatch,
             pricing=self._pricing,
             skipped=self._skipped,
             notes=[*self.context.responder.notes, *dict.fromkeys(self._time.budget.failures)],
-        )._warned(*self._warnings)
+        )
+        return CaseOrder(self._case).restored(result)._warned(*self._warnings)
 
 
 def run(market: Market, request: Request, budget: Budget, borders: Borders = NO_BORDERS) -> Result:

@@ -236,3 +236,8 @@ def _causes(detail: ErrorDetails, owner: type[Record]) -> list[str]:
         cause = _PLAIN["finite_number"]
     shown = "null" if value is None else repr(value)
     return [f"{cause}, not {shown if len(shown) <= 40 else shown[:37] + '...'}"]
+
+
+def name_order(name: str) -> tuple[int, str]:
+    """A key by which names are sorted, with `G9` before `G10`."""
+    return len(name), name

@@ -8,6 +8,7 @@ import numpy as np
 from hullprice.formulation.linear import Linear
 from hullprice.formulation.model import Model, formulates
 from hullprice.market import BlockOrder
+from hullprice.market.record import name_order
 from hullprice.market.topology import components
 from hullprice.result.parts import RATIO_REPORT
 
@@ -21,7 +22,7 @@ class BlockFamily:
 
 
 def families(blocks: Sequence[BlockOrder]) -> list[BlockFamily]:
-    """Each is named after its first block without a parent."""
+    """Each is named after its first block without a parent. The blocks' order decides nothing else."""
     by_name = {block.name: block for block in blocks}
     ties = [(block.name, block.parent) for block in blocks if block.parent]
     leaders: dict[str, str] = {}
@@ -29,7 +30,14 @@ def families(blocks: Sequence[BlockOrder]) -> list[BlockFamily]:
         if block.exclusive_group:
             ties.append((block.name, leaders.setdefault(block.exclusive_group, block.name)))
     groups = [tuple(by_name[name] for name in group) for group in components(by_name, ties)]
-    return [BlockFamily(next(b.name for b in group if not b.parent), group) for group in groups]
+    found = [
+        BlockFamily(
+            next(block.name for block in group if not block.parent),
+            tuple(sorted(group, key=lambda block: name_order(block.name))),
+        )
+        for group in groups
+    ]
+    return sorted(found, key=lambda family: name_order(family.blocks[0].name))
 
 
 @formulates(BlockFamily)

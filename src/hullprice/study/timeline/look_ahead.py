@@ -132,7 +132,9 @@ class LookAhead:
             if rule not in unsplit
         }
         pricing |= alone.pricing if alone else {}
-        case = describe_case(problem, request.name, request.options)
+        case = describe_case(
+            problem.market, request.name, request.options, problem.layout.borders.is_part
+        )
         # A penalty in the look-ahead may never be paid.
         warnings = [text for text in longer._warnings() if kind_of(text) != Kind.PENALTY]
         warnings += breach_warnings(kept.dispatch.breaches, "the dispatch", problem.layout.hours)
