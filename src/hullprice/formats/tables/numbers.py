@@ -13,9 +13,10 @@ _WITH_UNIT = re.compile(
     r"(?P<sign>[+-]?)(?P<before>[^\d\s.,+-]*)\s*(?P<digits>[+-]?[.,]?\d(?:[\d.,\s'’]*\d)?(?:[eE][+-]?\d+)?)\s*(?P<after>(?:[^\d\s.,].*)?)"
 )
 _LONGEST = 80
+# Nobody writes thousands before an exponent.
 _FORMS = {
-    ".": re.compile(r"[+-]?(\d*|[1-9]\d{0,2}(,\d{3})+)(\.\d*)?([eE][+-]?\d+)?"),
-    ",": re.compile(r"[+-]?(\d*|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?([eE][+-]?\d+)?"),
+    ".": re.compile(r"[+-]?([1-9]\d{0,2}(,\d{3})+(\.\d*)?|\d*(\.\d*)?([eE][+-]?\d+)?)"),
+    ",": re.compile(r"[+-]?([1-9]\d{0,2}(\.\d{3})+(,\d*)?|\d*(,\d*)?([eE][+-]?\d+)?)"),
 }
 
 
@@ -47,6 +48,12 @@ class Notation:
             if _DIGITS.fullmatch(text) and not _EITHER.fullmatch(text):
                 marks |= {mark for mark, form in _FORMS.items() if form.fullmatch(text)}
         self._marks, self._usual = marks, usual
+
+    def is_guess(self, cell: str) -> bool:
+        """Whether only the table's kind says that its point is a decimal one."""
+        if self._marks or self._usual != "." or "." not in cell:
+            return False
+        return _EITHER.fullmatch(_bare(split_unit(cell)[0])) is not None
 
     def number(self, cell: str) -> float | None:
         """None if it is not a number. Raises ValueError if it could be either of two."""

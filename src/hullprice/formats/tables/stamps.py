@@ -3,12 +3,14 @@
 import re
 from collections.abc import Collection
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import pairwise
 from typing import Any, NamedTuple
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, available_timezones
 
 from hullprice.errors import InputError
+from hullprice.formats.tables.units import bracketed
+from hullprice.market.record import suggest
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _DATE = (
@@ -28,7 +30,12 @@ _ABBREVIATIONS = {
 _REGIONS = {
     "cet": "Europe/Brussels", "eet": "Europe/Athens", "wet": "Europe/Lisbon",
     "ept": "America/New_York", "cpt": "America/Chicago", "ppt": "America/Los_Angeles",
+    "eastern": "America/New_York",
 }  # fmt: skip
+# What else a time column's brackets may hold: which end is meant, a unit, or how a time is written.
+_NO_ZONE = re.compile(
+    r"(local|time|hours?|interval|period|start|begin(ning)?|end(ing)?|min(utes)?|he|iso|(yy+|mm+|dd|hh?|ss)t?|[\d\W])*"
+)
 
 
 class Stamp(NamedTuple):
@@ -101,12 +108,35 @@ def _offset(text: str) -> tzinfo | None:
     return timezone(ahead if found[1] == "+" else -ahead)
 
 
+@lru_cache(maxsize=1024)
 def zone_of(header: str) -> tzinfo | None:
-    """The clocks that a header names, as in `MTU (CET/CEST)` or `time_utc`."""
-    for word in re.findall(r"(?:utc|gmt)(?:[-+][\d:]+)?|[a-z]+", header.lower()):
-        if zone := ZoneInfo(_REGIONS[word]) if word in _REGIONS else _offset(word):
+    """The clocks that a time column's header names, as in `MTU (CET/CEST)`, `time_utc` or `time (Asia/Tokyo)`."""
+    said = bracketed(header)[1].strip()
+    for name in re.findall(r"[a-z]+(?:/[\w+-]+)+", said.lower().replace(" ", "_")):
+        if name in _zone_names():
+            return ZoneInfo(_zone_names()[name])
+    for word in re.findall(r"(?:utc|gmt)(?: ?[-+][\d:]+)?|[a-z]+", header.lower()):
+        if zone := ZoneInfo(_REGIONS[word]) if word in _REGIONS else _offset(word.replace(" ", "")):
             return zone
-    return None
+    if _NO_ZONE.fullmatch(said.lower()):
+        return None
+    return named_zone(said, f"the column {header!r}")
+
+
+def named_zone(text: str, place: str) -> tzinfo:
+    """An abbreviation, an offset or an IANA name."""
+    if zone := _offset(text.lower()):
+        return zone
+    if text.lower() not in _zone_names():
+        raise InputError(
+            f"{place}: unknown time zone {text!r}{suggest(text, _zone_names().values())}; use a name such as Europe/London"
+        )
+    return ZoneInfo(_zone_names()[text.lower()])
+
+
+@cache
+def _zone_names() -> dict[str, str]:
+    return {name.lower(): name for name in available_timezones()}
 
 
 def is_day_first(stamps: Collection[Stamp], near: date | None) -> bool:

@@ -12,19 +12,21 @@ from typing import NamedTuple
 from hullprice.errors import InputError
 from hullprice.formats.tables.rows import Row
 from hullprice.formats.tables.sheets import Sheet, bare_heading
-from hullprice.formats.tables.stamps import Stamp, is_day_first, parse_stamp, zone_of
+from hullprice.formats.tables.stamps import Stamp, is_day_first, named_zone, parse_stamp, zone_of
 from hullprice.market.clock import is_skipped, later, local
 
 HOUR = timedelta(hours=1)
+_RUN = timedelta(minutes=5)
 # For times of day in a table that has no date.
 NO_DATE = date(1900, 1, 1)
-_ZONE = r"(?:utc|gmt|cet|ept|cpt|ppt|est|local)?"
-_TIMES = r"(?:time|timestamp|datetime|snapshot|interval|mtu)"
+_ZONE = r"(?:utc|gmt|cet|ept|cpt|ppt|est|eastern|local)?"
+_TIMES = r"(?:time|timestamp|scedtimestamp|datetime|datehour|snapshot|interval|mtu)"
 # Against headings without their underscores.
 _STAMPS = re.compile(
-    rf"{_ZONE}(?:{_TIMES}|(?:{_TIMES}|hour|period|delivery)?(?P<edge>start|begin|beginning|end|ending)(?:time)?){_ZONE}"
+    rf"{_ZONE}(?:{_TIMES}|(?:{_TIMES}|hour|period|delivery|rtd)?(?P<edge>start|begin|beginning|end|ending)(?:time|timestamp)?){_ZONE}"
 )
 _DATES = re.compile(r"(?:delivery|operating|opr|trading|market|settlement)?(?:date|day|dt)")
+_ZONES = re.compile(r"tz|.*timezone")
 _HOURS = re.compile(r"(?:delivery|opr)?(?:hour|hr)(?P<edge>ending|beginning)?|(?P<he>he)")
 
 
@@ -41,6 +43,8 @@ class Convention(NamedTuple):
     day_first: bool | None = None
     # Whether the stamps of rows shorter than an hour are their ends, though no header says so.
     short_rows_end: bool = False
+    # Whether rows are runs of a program, stamped some seconds after the five minutes that they are for.
+    runs_late: bool = False
     # A day that the table is likely to hold, and the length of a row that stands alone.
     near: date | None = None
     length: timedelta = HOUR
@@ -68,6 +72,8 @@ class TimeColumns:
     date: str | None = None
     # Numbers the quarters of an hour.
     quarter: str | None = None
+    # Gives each row's time zone.
+    zone: str | None = None
 
     @property
     def dated(self) -> bool:
@@ -115,10 +121,14 @@ class TimeColumns:
             if _is_end(name) and stamp and not _is_end(stamp) and zone_of(name) == zone_of(stamp)
         ]
         quarter = others.get("deliveryinterval") if hours else None
-        names = frozenset(filter(None, [*stamps, count, quarter]))
+        zone = next((name for word, name in others.items() if _ZONES.fullmatch(word)), None)
+        zone = zone if stamp else None
+        names = frozenset(filter(None, [*stamps, count, quarter, zone]))
         if not names:
             raise InputError(f"{rows[0].place}: no cell of it is a period or a time")
-        return cls(names, count, stamp, next(iter(ends), None), next(iter(days), None), quarter)
+        return cls(
+            names, count, stamp, next(iter(ends), None), next(iter(days), None), quarter, zone
+        )
 
 
 def _is_end(column: str) -> bool:
@@ -151,7 +161,8 @@ def spans(
         day_first = is_day_first(
             {s for column in cells.values() for cell in column for s in cell}, known.near
         )
-    zone = zone_of(names[0]) or known.zone
+    named = map(zone_of, filter(None, [*names, columns.count]))
+    zone = next(filter(None, named), known.zone)
 
     def day_of(k: int, stamp: Stamp) -> date:
         beside = cells[columns.date][k][0] if columns.date else stamp
@@ -164,9 +175,12 @@ def spans(
         return day
 
     def moment(k: int, stamp: Stamp) -> datetime:
-        return datetime.combine(day_of(k, stamp), time(), stamp.offset) + (
-            stamp.clock or timedelta()
-        )
+        offset, clock = stamp.offset, stamp.clock or timedelta()
+        if columns.zone and not offset:
+            offset = named_zone(rows[k].text(columns.zone), f"{rows[k].place}, {columns.zone}")
+        if known.runs_late and clock % _RUN < _RUN / 5:
+            clock -= clock % _RUN
+        return datetime.combine(day_of(k, stamp), time(), offset) + clock
 
     if not columns.stamp and columns.count:
         days = [day_of(k, cell[0]) for k, cell in enumerate(cells[names[0]])]
@@ -187,7 +201,7 @@ def spans(
     if all(ends) and len(
         set(zip(series, (e.timestamp() if zone else e for e in ends if e), strict=True))
     ) == len(ends):
-        return [Span(later(end, -step), end) for end in ends if end]
+        return _ending([end for end in ends if end], series, step)
     # Hour ending 2 comes twice, though it is the hour that begins at 1 that the clocks repeat.
     return _beginning([end - step for end in written], series, zone, [step] * len(rows))
 
@@ -240,6 +254,18 @@ def _beginning(
 ) -> list[Span | None]:
     begins = _placed(written, series, zone)
     return [_span(begin, length) for begin, length in zip(begins, lengths, strict=True)]
+
+
+def _ending(ends: list[datetime], series: Sequence[Hashable], step: timedelta) -> list[Span | None]:
+    """A row begins where the last of its series ended, unless one is missing between them."""
+    moments = [end.astimezone(UTC) if end.tzinfo else end for end in ends]
+    lengths, last = [step] * len(ends), dict[Hashable, datetime]()
+    for k in sorted(range(len(ends)), key=lambda k: moments[k].replace(tzinfo=None)):
+        now = moments[k].replace(tzinfo=None)
+        if (since := now - last.get(series[k], now - step)) < 2 * step:
+            lengths[k] = since
+        last[series[k]] = now
+    return [Span(later(end, -length), end) for end, length in zip(ends, lengths, strict=True)]
 
 
 def _span(begin: datetime | None, length: timedelta) -> Span | None:
