@@ -207,7 +207,7 @@ def test_another_resolution_is_aligned_by_its_times(tmp_path, count, settings, p
         (quarters(12), {}, "it covers 3 hours and the case 2: give the case a start"),
         (quarters(8), {"start": "2024-06-01"}, "cover no period of the case"),
         (quarters(8) + "2024-01-01 00:15,5", {}, "row 10: its time is that of row 3 too"),
-        ("period,price\n1,5\n2,5\n3,5", {}, "it runs to period 3, and the case has 2"),
+        ("period,price\n1,5\n2,5\n3,5\n4,5", {}, "it runs to period 4, and the case has 2"),
         ("period,buss,price\n1,A,5", {}, "unknown column 'buss'"),
         ("period,price (MW)\n1,5", {}, "MW cannot be converted to money/MWh"),
         ("period,node,lmp\n1,X,5", {}, r"none of its places \(X\) is a bus"),

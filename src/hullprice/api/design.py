@@ -23,7 +23,7 @@ from hullprice.market import Market
 from hullprice.market.copies import one_by_one
 from hullprice.market.market import Span
 from hullprice.result import Result
-from hullprice.result.alerts import Kind, kind_of
+from hullprice.result.alerts import Kind, alert, kind_of
 from hullprice.result.answer import Answer
 from hullprice.result.figures.style import chosen
 from hullprice.study.design import two_settlements as settling
@@ -87,23 +87,29 @@ def who_pays(
         In the case's money, the tables `load`, `lost_opportunity` and `funding` by rule, and `buses`, `participants`
         and `rights` in detail. The figures are `payments` and `losses`.
     """
-    market, rights = a_market(market), []
+    market, rights, remarks = a_market(market), [], []
     chosen(uplift, paying.UPLIFTS, "uplift")
     result, rules = _rules_of(market, result, rules)
     request = Request(clears=True, rules=rules, gap=gap, time_limit=time_limit)
     if ftrs is not None:
         with table(ftrs, "ftrs", _key(ftrs)) as sheet:
-            rights = read_transfers(
-                sheet, [bus.name for bus in market.all_buses()], "bus", market.periods
-            )
+            rights = read_transfers(sheet, [bus.name for bus in market.all_buses()], "bus", market)
+        remarks = sheet.remarks
     with running() as budget:
-        return paying.who_pays(
+        answer = paying.who_pays(
             market,
             result or run(market, request, budget.within(time_limit)),
             rights,
             uplift,
             budget,
         )
+    return _remarking(answer, remarks)
+
+
+def _remarking(answer: Answer, remarks: list[str]) -> Answer:
+    """With what reading a table beside the case has guessed at."""
+    told = [alert(Kind.TABLE, remark) for remark in remarks]
+    return replace(answer, warnings=[*answer.warnings, *told])
 
 
 def _key(frame: Any) -> str:
@@ -155,13 +161,14 @@ def zonal(
     request = Request(clears=True, rules=listed(rules), gap=gap, time_limit=time_limit)
     chosen(redispatch, zoning.REDISPATCHES, "redispatch")
     zones, transfers = set(zone_of(a_market(market)).values()), transfer_limits(market, [], share)
+    remarks = []
     if limits is not None:
         with table(limits, "limits", _key(limits)) as sheet:
-            transfers = transfer_limits(
-                market, read_transfers(sheet, zones, "zone", market.periods), share
-            )
+            transfers = transfer_limits(market, read_transfers(sheet, zones, "zone", market), share)
+        remarks = sheet.remarks
     with running() as budget:
-        return zoning.zonal(market, transfers, request, fast_hours, redispatch, budget)
+        answer = zoning.zonal(market, transfers, request, fast_hours, redispatch, budget)
+    return _remarking(answer, remarks)
 
 
 def two_settlements(

@@ -21,6 +21,7 @@ from hullprice.result.alerts import Kind, about, alert
 File = str | os.PathLike[str]
 # Prices that may be of any day.
 _GUESSES = ("reference", "initial_prices")
+_USUAL_MINUTES = (5, 10, 15, 30, 60)
 
 
 @dataclass(frozen=True)
@@ -82,17 +83,16 @@ def _read(
     wanted_sheet = field if field in ("dispatch", "forecast") else "prices"
     sheet = source if isinstance(source, Sheet) else opened(source, wanted_sheet)
     if field == "dispatch":
-        return read_dispatch(
-            sheet, market, source.name if isinstance(source, Sheet) else str(source)
-        ), []
+        name = source.name if isinstance(source, Sheet) else str(source)
+        return read_dispatch(sheet, market, name), [] if isinstance(sheet, dict) else sheet.remarks
     if isinstance(sheet, dict):
         if not guess or isinstance(source, Sheet):
             raise InputError(f"it should be a table of the {value}, not JSON")
         return read_result(source), []
     series, remarks = read_series(sheet, value, market, case, any_day=guess)
     last = max((max(values, default=0) for values in series.values()), default=0)
-    # It may be of another resolution. Only where a longer one is to be expected does it pass, with a warning.
-    if last > market.periods and not (case or guess or "periods" in request.options):
+    expected = case or guess or "periods" in request.options
+    if last > market.periods and not expected and (field != "observed" or _is_finer(last, market)):
         raise InputError(
             f"it runs to period {last}, and the case has {market.periods}: give it for the case's own periods, or with times"
         )
@@ -111,6 +111,12 @@ def _read(
         if missing := [t for t in wanted if t not in values]:
             raise InputError(f"{bus or value}: there is no {value} for period {missing[0]}")
     return {bus: [values[t] for t in wanted] for bus, values in series.items()}, remarks
+
+
+def _is_finer(rows: int, market: Market) -> bool:
+    """Whether so many rows would be the case's own horizon in shorter periods."""
+    each, left = divmod(rows, market.periods)
+    return not left and market.period_minutes / each in _USUAL_MINUTES
 
 
 @contextmanager

@@ -21,6 +21,7 @@ from hullprice.formats.foreign import (
     rts_gmlc,
     ucjl,
 )
+from hullprice.formats.foreign.rts_gmlc_tables import source_data
 from hullprice.formats.foreign.translation import Translation
 from hullprice.formats.native import document, from_tables
 from hullprice.formats.native.shapes import MARKET, SERIES
@@ -48,7 +49,7 @@ def _read_folder(folder: Path, into: Translation) -> Market:
     if MARKET not in files and files.keys() & {"network", "snapshots"}:
         return pypsa.read_path(folder, into)
     if MARKET not in files and not files.keys() & order_book.TABLES:
-        if tables := rts_gmlc.source_data(folder):
+        if tables := source_data(folder):
             return rts_gmlc.read(tables, into)
         if omie.recognises(folder):
             return omie.read(folder, into)

@@ -32,7 +32,7 @@ def read_dispatch(sheet: Sheet | dict[str, Any], market: Market, source: str) ->
     if isinstance(sheet, dict):
         return given_by(sheet, source)
     values: dict[str, dict[str, dict[int, float]]] = {}
-    rows = sheet.rows("participant", exact=True)
+    rows = sheet.named_rows("participant")
     times = TimeColumns.of(rows)
     for row, period in zip(rows, _periods(rows, times, market), strict=True):
         mine = values.setdefault(row.text("participant"), {})

@@ -25,14 +25,18 @@ class Outturn:
     def applied(self, market: Market) -> tuple[Market, list[str]]:
         """The market with these series in place of its own, and what was averaged or left out."""
         sheet = self._for(market)
-        series, remarks = read_series(sheet, "load", market)
         plants = {who.name: who for who in market.participants if isinstance(who, Generator)}
         buses = {bus.name: bus for bus in market.all_buses()}
+        series, remarks = read_series(sheet, "load", market, plants=plants)
         # A column with no values at all is a gap too, and not a wish to keep the day-ahead series.
-        columns = sheet.rows(time_key(sheet), exact=True)[0].columns
+        columns = sheet.named_rows(time_key(sheet))[0].columns
         series = {name: {} for name in (*plants, *buses) if name in columns} | series
         for name, values in series.items():
-            name = name or SINGLE_BUS
+            if not name and len(buses) > 1:
+                raise InputError(
+                    "the market has several buses: give the load of each under its name"
+                )
+            name = name or next(iter(buses))
             if (name in plants) == (name in buses):
                 why = (
                     "is both a generator and a bus"
@@ -79,13 +83,15 @@ class Outturn:
                 if days
                 else "it has dates, but the case has no start"
             )
-        return Sheet(self._sheet.name, [["date", *header], *rows])
+        return Sheet(self._sheet.name, [["date", *header], *rows], self._sheet.remarks)
 
     @cached_property
     def _by_day(self) -> tuple[list[str], dict[str, list[list[Any]]]]:
-        rows, by_day = self._sheet.rows("year", exact=True), defaultdict[str, list[list[Any]]](list)
+        rows, by_day = self._sheet.named_rows("year"), defaultdict[str, list[list[Any]]](list)
         names = {bare_heading(name): name for name in rows[0].columns} if rows else {}
-        header = [name for plain, name in names.items() if plain not in _DAY]
+        header = [
+            name for row in rows[:1] for name in row.columns if bare_heading(name) not in _DAY
+        ]
         for row in rows:
             day = "-".join(row.text(names[part]).zfill(2) for part in _DAY)
             by_day[day].append([row.cells.get(name) for name in header])

@@ -5,31 +5,37 @@ import io
 import re
 from collections.abc import Collection
 from datetime import timedelta, timezone
+from itertools import zip_longest
 from zoneinfo import ZoneInfo
 
 from hullprice.errors import InputError
 from hullprice.formats.tables.sheets import Sheet, bare_heading
 from hullprice.formats.tables.timing import Convention
+from hullprice.formats.tables.units import bracketed
 
 # All of these are headings without their underscores. Where a table has several, the first is meant.
 VALUES = {
     "price": (
         "dayaheadprice", "priceeurpermwh", "lbmp", "totallmpda", "totallmprt", "lmp",
-        "locationalmarginalprice", "settlementpointprice",
+        "locationalmarginalprice", "settlementpointprice", "spp", "dayahead", "damzonallbmp",
+        "damgenlbmp", "rtdzonallbmp", "rtdgenlbmp", "twizonallbmp", "twigenlbmp",
     ),
     "load": ("dayaheadtotalloadforecast", "loadforecast", "forecast"),
 }  # fmt: skip
 PLACES = (
     "bus", "name", "node", "zone", "area", "pnodename", "settlementpoint", "settlementpointname",
     "busname", "locationname", "settlementlocation", "location", "ptid", "pnodeid", "locationid", "pnode",
+    "zonename", "generatorname", "zoneptid", "generatorptid",
 )  # fmt: skip
 # A row with another value in one of these columns is no price of energy, or not the final one.
 KEPT = {
     "product": ("energy",),
     "lmptype": ("lmp",),
     "rowiscurrent": ("true",),
-    "sequence": ("1", "sequence 1", "without sequence"),
+    "sequence": ("1", "sequence 1", "sequence sequence 1", "without sequence"),
 }
+# And a row with one of these values. ERCOT gives each load zone twice, the second time weighted by energy.
+DROPPED = {"settlementpointtype": ("lzew", "lz_dcew")}
 GAPS = ("-", "n/e", "n/a", "na", "nan", "null")
 
 _EASTERN = Convention(ZoneInfo("America/New_York"), day_first=False)
@@ -37,6 +43,9 @@ _CENTRAL = Convention(ZoneInfo("America/Chicago"), day_first=False)
 # By a column that only one operator has.
 _CONVENTIONS = {
     "ptid": _EASTERN._replace(short_rows_end=True),
+    "zoneptid": _EASTERN,
+    "generatorptid": _EASTERN,
+    "scedtimestamp": _CENTRAL._replace(runs_late=True),
     "pnodeid": _EASTERN,
     "locationalmarginalprice": _EASTERN,
     "intervalstarttimegmt": Convention(ZoneInfo("America/Los_Angeles")),
@@ -71,6 +80,10 @@ def as_table(sheet: Sheet) -> tuple[Sheet, Convention | None]:
     try:
         if head.upper().startswith("MARGINALPDBC"):
             return _omie(sheet.name, sheet.content), Convention(ZoneInfo("Europe/Madrid"))
+        if head.startswith("OMIE") and "Precio marginal" in head:
+            return _omie_report(sheet.name, sheet.content), Convention(
+                ZoneInfo("Europe/Madrid"), day_first=True
+            )
         if re.match(r'"?C"?,', head) and re.search(r'^"?H"?,', head, re.MULTILINE):
             return _new_england(sheet.name, sheet.content), None
         if re.search(r"^Node,Type,Value,HE ?1,", head, re.MULTILINE):
@@ -89,6 +102,25 @@ def _omie(name: str, text: str) -> Sheet:
         name,
         [["date", "period", "PT", "ES"], *(["-".join(cells[:3]), *cells[3:]] for cells in lines)],
     )
+
+
+def _omie_report(name: str, text: str) -> Sheet:
+    """A title with the day, and then a row for each country's price, with the periods across."""
+    title, *rows = (line.split(";") for line in text.splitlines())
+    days = [cell for cell in title if re.fullmatch(r"\d\d/\d\d/\d{4}", cell.strip())]
+    prices = {
+        f"{zone} ({bracketed(row[0])[1]})": row[1:]
+        for row in rows
+        for zone, system in (("ES", "sistema espa"), ("PT", "sistema portugu"))
+        if row[0].startswith("Precio marginal") and system in row[0]
+    }
+    if not (days and prices):
+        raise InputError(
+            "it should have a date in its title, and a row of Spain's or Portugal's prices"
+        )
+    periods = enumerate(zip_longest(*prices.values(), fillvalue=""), 1)
+    body = [[days[0], t, *cells] for t, cells in periods if "".join(cells).strip()]
+    return Sheet(name, [["date", "period", *prices], *body])
 
 
 def _new_england(name: str, text: str) -> Sheet:

@@ -1,12 +1,12 @@
 """Prices or a forecast, by bus and by a market's own periods."""
 
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from pathlib import Path
 from typing import NamedTuple
 
 from hullprice.errors import InputError
 from hullprice.formats.beside import publishers
-from hullprice.formats.beside.publishers import GAPS, KEPT, PLACES, word
+from hullprice.formats.beside.publishers import DROPPED, GAPS, KEPT, PLACES, word
 from hullprice.formats.tables.alignment import Alignment, Horizon
 from hullprice.formats.tables.rows import Row
 from hullprice.formats.tables.sheets import Sheet, bare_heading
@@ -33,29 +33,38 @@ def horizon_of(market: Market) -> Horizon:
 
 
 def read_series(
-    sheet: Sheet, value: str, market: Market, case: str | None = None, any_day: bool = False
+    sheet: Sheet,
+    value: str,
+    market: Market,
+    case: str | None = None,
+    any_day: bool = False,
+    plants: Collection[str] = (),
 ) -> Series:
     """`value` is `price` or `load`. With `case`, only the rows that name it are read.
 
     With `any_day`, a table that numbers its periods is read by them, and not by its times.
+    `plants` may have series as buses do.
     """
-    return _Reader(sheet, value, market).read(case, any_day)
+    values, remarks = _Reader(sheet, value, market, plants).read(case, any_day)
+    return Series(values, [*sheet.remarks, *remarks])
 
 
 class _Reader:
-    def __init__(self, sheet: Sheet, value: str, market: Market) -> None:
+    def __init__(self, sheet: Sheet, value: str, market: Market, plants: Collection[str]) -> None:
         sheet, convention = publishers.as_table(sheet)
-        self._rows = sheet.rows(time_key(sheet), exact=True)
+        self._rows = sheet.named_rows(time_key(sheet))
         if not self._rows:
             raise InputError(f"it holds no {value}")
         self._value, self._market, self._remarks = value, market, list[str]()
         self._times = TimeColumns.of(self._rows)
         self._convention = convention or publishers.convention_of(self._rows[0].columns)
+        self._header = list(self._rows[0].columns)
+        # Of two that differ only in their brackets, the first.
         self._columns = {
-            word(name): name for name in self._rows[0].columns if name not in self._times.names
+            word(name): name for name in reversed(self._header) if name not in self._times.names
         }
         self._buses = {bus.name for bus in market.all_buses()}
-        self._units = Converter()
+        self._plants, self._units = set(plants), Converter()
 
     def read(self, case: str | None, any_day: bool) -> Series:
         if case is not None:
@@ -71,13 +80,21 @@ class _Reader:
             None if self._buses.issuperset(names) else publishers.value_column(names, self._value)
         )
         column = own or theirs
+        if names == ["0"] and "0" not in {*self._buses, *self._plants}:
+            # What pandas calls a series that has no name.
+            column = own = "0"
+        elif self._plants.intersection(map(self._bus_of, names)):
+            column = None
         if "bus" in self._columns and not column:
             raise InputError(f"it has a column bus, but none named {self._value}")
         if column:
             buses, cells = self._long(column, lenient=not own or self._convention.zone is not None)
         else:
             # A column for each bus.
-            buses, cells = [""] * len(self._rows), {self._bus_of(name): name for name in names}
+            buses, cells = [""] * len(self._rows), dict[str, str]()
+            for name in names:
+                if (first := cells.setdefault(self._bus_of(name), name)) != name:
+                    raise InputError(f"the columns {first!r} and {name!r} are the same series")
         found = [
             (k, bus or other, self._figure(row, name))
             for k, (row, bus) in enumerate(zip(self._rows, buses, strict=True))
@@ -88,12 +105,12 @@ class _Reader:
             if case is None:
                 raise InputError(f"it holds no {self._value}")
             return Series({}, [])
-        if self._units.currency and not Converter(self._market.currency).agrees(
-            self._units.currency
-        ):
-            self._remarks.append(
-                f"it is in {self._units.currency}, but the case is in {self._market.currency}"
-            )
+        stated = {str(row.cells.get(self._columns.get("currency", ""), "")) for row in self._rows}
+        for currency in {self._units.currency, *(Converter(one).currency for one in stated)}:
+            if currency and not Converter(self._market.currency).agrees(currency):
+                self._remarks.append(
+                    f"it is in {currency}, but the case is in {self._market.currency}"
+                )
         times = self._times
         if times.count and (
             not times.dated or ((any_day or not self._market.start) and self._counts_through(buses))
@@ -109,8 +126,9 @@ class _Reader:
             raise InputError("it needs a column case, unless it has times and the case a start")
 
     def _bus_of(self, header: str) -> str:
-        name, unit = bracketed(header)
-        return name if header not in self._buses and parse_unit(unit) else header
+        known, (name, unit) = self._buses | self._plants, bracketed(header)
+        name = name if header not in known and parse_unit(unit) else header
+        return "" if name not in known and word(name) == self._value else name
 
     def _keep(self, kept: list[bool], why: str) -> None:
         if not all(kept):
@@ -120,9 +138,10 @@ class _Reader:
     def _long(self, column: str, lenient: bool) -> tuple[list[str], dict[str, str]]:
         """The bus of each row that is kept. An operator's table may have other columns, and other nodes."""
         places = [self._columns[name] for name in PLACES if name in self._columns]
-        used = {column, *places, *(self._columns.get(name) for name in (*KEPT, *_OWN))}
+        used = {column, *places, *(self._columns.get(name) for name in (*KEPT, *DROPPED, *_OWN))}
         filled = {name for row in self._rows for name in row.cells}
-        others = [name for name in self._columns.values() if name in filled and name not in used]
+        used |= self._times.names
+        others = [name for name in self._header if name in filled and name not in used]
         if others and not lenient:
             raise InputError(
                 f"unknown column {others[0]!r}{suggest(bare_heading(others[0]), ['bus', self._value])}"
@@ -135,6 +154,10 @@ class _Reader:
                 kept = [
                     str(row.cells.get(header, values[0])).lower() in values for row in self._rows
                 ]
+                self._keep(kept, f"of another {header}")
+        for name, values in DROPPED.items():
+            if header := self._columns.get(name):
+                kept = [str(row.cells.get(header)).lower() not in values for row in self._rows]
                 self._keep(kept, f"of another {header}")
         if header := self._columns.get("rule"):
             rules = dict.fromkeys(row.text(header) for row in self._rows)
@@ -176,7 +199,8 @@ class _Reader:
         value, own = row.quantity(column)
         if type(value) not in (int, float) or not abs(value) < 1e300:
             return row.number(column)
-        unit = None if column in self._buses else parse_unit(bracketed(column)[1])
+        named = column in self._buses or column in self._plants
+        unit = None if named else parse_unit(bracketed(column)[1])
         try:
             return scaled(float(value), self._units.factor(fuller(own, unit), _UNITS[self._value]))
         except InputError as error:

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 from hullprice.errors import InputError
 from hullprice.formats.tables.rows import Row
-from hullprice.formats.tables.sheets import Sheet, with_unit
+from hullprice.formats.tables.sheets import Sheet
 from hullprice.formats.tables.units import Converter, scaled
+from hullprice.market import Market
 from hullprice.market.record import suggest
 
 _COLUMNS = ("name", "source", "sink", "mw", "period")
@@ -22,15 +23,16 @@ class Transfer(NamedTuple):
 
 
 def read_transfers(
-    sheet: Sheet, places: Collection[str], what: str, periods: int
+    sheet: Sheet, places: Collection[str], what: str, market: Market
 ) -> list[Transfer]:
     """`what` is the word for one of the `places`."""
     transfers = []
-    for row in sheet.rows("source"):
-        columns = {with_unit(header, _COLUMNS)[0]: header for header in row.cells}
-        if unknown := next((name for name in columns if name not in _COLUMNS), None):
+    periods = market.periods
+    for row in sheet.rows("source", _COLUMNS, units=True):
+        unit = row.columns.get("period")
+        if unit and Converter().factor(unit, "h") != market.hours:
             raise InputError(
-                f"unknown column {unknown!r}{suggest(unknown, _COLUMNS)}; the columns are {', '.join(_COLUMNS)}"
+                f"its column period is in {unit.text}, but the case's periods are {market.period_minutes:g} minutes: number them"
             )
         source, sink = row.text("source"), row.text("sink")
         for end in (source, sink):
@@ -40,9 +42,7 @@ def read_transfers(
         if period is not None and not 1 <= period <= periods:
             raise InputError(f"{row.place}: the period should be from 1 to {periods}, not {period}")
         name = row.text("name") if "name" in row.cells else f"{source} to {sink}"
-        transfers.append(
-            Transfer(name, source, sink, _megawatts(row, columns.get("mw", "mw")), period)
-        )
+        transfers.append(Transfer(name, source, sink, _megawatts(row, "mw"), period))
     if not transfers:
         raise InputError("it has no rows")
     return transfers

@@ -18,13 +18,18 @@ from hullprice.arrays import Floats
 from hullprice.errors import InputError, reading
 from hullprice.formats.foreign.translation import Translation, to_number
 from hullprice.formats.tables.rows import Row
-from hullprice.formats.tables.sheets import Sheet, read_csv
+from hullprice.formats.tables.sheets import Sheet, check_unread_files, csv_files, read_csv
+from hullprice.formats.tables.stamps import parse_stamp
 from hullprice.formats.text import read_bytes
 from hullprice.market import BlockOrder, Bus, ConditionalOrder, CurveOrder, Link, Market
 
 _FILE = re.compile(r"(cab|det|capacidad_inter_pbc)_(\d{8})\.(\d{1,3})", re.IGNORECASE)
 _KINDS = ("CAB", "DET", "capacidad_inter_pbc")
-_ZONES_FILE = "participants_bidding_zones.csv"
+_ZONES_TABLE = "participants_bidding_zones"
+_BORDER_COLUMNS = (
+    "frontera", "fecha", "periodo", "hora", "capacidad_importación", "ocupación_importación",
+    "capacidad_exportación", "ocupación_exportación",
+)  # fmt: skip
 _CLOCKS = "Europe/Madrid"
 # OMIE's codes. Offers from Andorra and Morocco are in the books, and clear in Spain.
 _PORTUGAL, _FRANCE = 2, 3
@@ -98,12 +103,16 @@ def read(folder: Path, into: Translation) -> Market:
         )
     zones = _zones(folder, into)
     for key, offer in offers.items():
+        if key not in steps:
+            into.unsupported(
+                f"an offer with no steps in {files['det'].name}, which may be cut short", key
+            )
         bus = zones.get(offer["unit"], "PT" if offer["border"] == str(_PORTUGAL) else "ES")
         with into.item(offer["place"]):
             _add_offer(
                 offer, bus, [step for step in steps[key] if step.period <= periods], periods, into
             )
-    _add_borders(files["capacidad_inter_pbc"], periods, per_hour, into)
+    _add_borders(files["capacidad_inter_pbc"], day, periods, per_hour, into)
     return into.market(
         periods=periods,
         period_minutes=60 / per_hour,
@@ -154,10 +163,20 @@ def _lines(path: Path, ends: dict[str, int]) -> Iterator[tuple[str, dict[str, st
 
 def _zones(folder: Path, into: Translation) -> dict[str, str]:
     """A table of units' zones, if there is one, comes before the code in each offer."""
-    if not (path := folder / _ZONES_FILE).exists():
-        return {}
-    rows = read_csv(path, into.warnings).rows("id_unidad")
-    return {row.text("id_unidad"): row.text("cat_bidding_zone") for row in rows}
+    path = csv_files(folder).get(_ZONES_TABLE)
+    check_unread_files(
+        folder, [path] if path else [], [] if path else [_ZONES_TABLE], into.warnings
+    )
+    zones: dict[str, str] = {}
+    for row in (
+        read_csv(path, into.warnings).foreign_rows(["id_unidad", "cat_bidding_zone"])
+        if path
+        else ()
+    ):
+        unit, zone = row.text("id_unidad"), row.text("cat_bidding_zone")
+        if zones.setdefault(unit, zone) != zone:
+            raise InputError(f"{row.place}: {unit} has two zones")
+    return zones
 
 
 def _add_offer(
@@ -235,8 +254,18 @@ def _with_minimums(steps: list[_Step], side: str) -> list[dict[str, Any]]:
     return found
 
 
-def _add_borders(path: Path, periods: int, per_hour: int, into: Translation) -> None:
-    rows = Sheet(path.name, _text(path)).rows("frontera")
+def _add_borders(path: Path, day: date, periods: int, per_hour: int, into: Translation) -> None:
+    sheet = Sheet(path.name, _text(path), into.warnings)
+    rows = sheet.foreign_rows(_BORDER_COLUMNS, idle="capacidad_libre_.*")
+    for row in rows:
+        stamps = parse_stamp(row.cells.get("fecha"))
+        if stamps and stamps[0].day not in [
+            (day.year, day.month, day.day),
+            (day.year, day.day, day.month),
+        ]:
+            raise InputError(
+                f"{row.place}: it is for {row.text('fecha')}, and the offers for {day}"
+            )
 
     def series(border: int, column: str) -> Floats:
         mine = [row for row in rows if row.whole("frontera") == border]

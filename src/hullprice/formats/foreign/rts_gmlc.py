@@ -1,29 +1,26 @@
 """One day ahead of the Reliability Test System of the Grid Modernization Lab Consortium, from its source folder."""
 
 from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hullprice.errors import InputError
 from hullprice.formats.foreign.rts_gmlc_series import DaySeries
-from hullprice.formats.foreign.translation import Translation, coordinates
+from hullprice.formats.foreign.rts_gmlc_tables import MOST_POINTS, SourceTables
+from hullprice.formats.foreign.translation import Translation, coordinates, extended
 from hullprice.formats.tables.rows import Row
-from hullprice.formats.tables.sheets import heading, read_csv
+from hullprice.formats.tables.sheets import heading
 from hullprice.market import Bus, Fuel, Generator, Line, Link, Market, Reserve, Storage, ThermalUnit
 
-_POINTERS = "timeseries_pointers.csv"
 _RENEWABLE = ("WIND", "PV", "RTPV", "HYDRO", "ROR")
 # The source gives none. Money a MWh.
 _MISMATCH, _SHORTFALL = 10_000.0, 1_000.0
 _TONNES_A_POUND = 4.5359237e-4
-
-
-def source_data(folder: Path) -> Path | None:
-    """The folder of tables, which may be this one or inside it."""
-    places = (folder, folder / "SourceData", folder / "RTS_Data" / "SourceData")
-    return next((place for place in places if (place / _POINTERS).is_file()), None)
+# Prescient's folders give only a product's name, which holds its kind and its area. Seconds in which it is due.
+_TIMEFRAMES = {"spin_up": 600, "reg_up": 300, "reg_down": 300, "flex_up": 1200, "flex_down": 1200}
 
 
 def read(folder: Path, into: Translation) -> Market:
@@ -38,50 +35,53 @@ def _optional(row: Row, column: str) -> float | None:
     return None if str(row.cells.get(column, "NA")).upper() in ("NA", "NAN") else row.number(column)
 
 
+def _category(row: Row) -> str:
+    return _names(row, "category" if "category" in row.columns else "unit_type")[0]
+
+
+class _Product(NamedTuple):
+    name: str
+    seconds: float
+    # None for every area, and for every thermal unit.
+    areas: list[str] | None
+    categories: list[str] | None
+
+
 class _Reader:
     def __init__(self, folder: Path, into: Translation) -> None:
-        self._folder, self._into = folder, into
-        settings = {
-            row.text("simulation_parameters"): row
-            for row in self._table("simulation_objects", "simulation_parameters")
+        self._into, self._tables = into, SourceTables(folder, into.warnings)
+        self._settings = settings = {
+            heading(row.text("simulation_parameters")): row
+            for row in self._tables.rows("simulation_objects")
         }
-        seconds = (
-            settings["Period_Resolution"].number("day_ahead")
-            if "Period_Resolution" in settings
-            else 3600
-        )
+        resolution = settings.get("period_resolution")
+        seconds = resolution.number("day_ahead") if resolution else 3600
         if not 60 <= seconds <= 86_400 or 86_400 % seconds:
             raise InputError("simulation_objects.csv: Period_Resolution should divide a day")
         self._periods = round(86_400 / seconds)
-        pointers = [
-            row
-            for row in self._table("timeseries_pointers", "simulation")
-            if row.text("simulation") == "DAY_AHEAD"
-        ]
-        self._series = DaySeries(folder, pointers, into.day, self._periods)
+        self._series = DaySeries(
+            folder, self._tables.rows("timeseries_pointers"), into.day, self._periods, into.warnings
+        )
+        self._tables.check_unread(self._series.files)
         self._areas: dict[str, str] = {}
         self._fuels: dict[tuple[str, float, float], str] = {}
-        self._products = self._table("reserves", "reserve_product", required=False)
+        self._products: list[_Product] = []
         self._stores = [
             row
-            for row in self._table("storage", "gen_uid", required=False)
-            if row.cells.get("position") != "tail"
+            for row in self._tables.rows("storage", required=False)
+            if heading(row.cells.get("position")) != "tail"
         ]
-
-    def _table(self, name: str, key: str, required: bool = True) -> list[Row]:
-        path = self._folder / f"{name}.csv"
-        return read_csv(path, self._into.warnings).rows(key) if required or path.exists() else []
 
     def market(self) -> Market:
         into = self._into
         self._buses()
-        for row in self._table("branch", "uid"):
+        for row in self._tables.rows("branch"):
             with into.item(f"branch.csv, {row.text('uid')}"):
                 into.add(
                     Line, row.text("uid"), from_bus=row.text("from_bus"), to_bus=row.text("to_bus"),
-                    reactance=row.number("x") * (row.number("tr_ratio") or 1.0), limit=row.number("cont_rating") or None,
+                    reactance=row.number("x") * (_optional(row, "tr_ratio") or 1.0), limit=_optional(row, "cont_rating") or None,
                 )  # fmt: skip
-        for row in self._table("dc_branch", "uid", required=False):
+        for row in self._tables.rows("dc_branch", required=False):
             with into.item(f"dc_branch.csv, {row.text('uid')}"):
                 into.add(
                     Link,
@@ -90,21 +90,25 @@ class _Reader:
                     to_bus=row.text("to_bus"),
                     limit=row.number("mw_load"),
                 )
-        for row in self._products:
-            with into.item(f"reserves.csv, {(name := row.text('reserve_product'))}"):
-                into.add(
-                    Reserve, name, direction=row.text("direction").lower(), zones=_names(row, "eligible_regions"),
-                    requirement=self._figure("Reserve", name, "Requirement", row, "requirement_(mw)"), shortfall_price=_SHORTFALL,
-                )  # fmt: skip
-        states = self._initial_states()
-        plants = self._table("gen", "gen_uid")
-        categories = {_names(row, "category")[0] for row in plants}
+        for row in self._tables.rows("reserves", required=False):
+            with into.item(f"reserves.csv, {row.text('reserve_product')}"):
+                self._reserve(row)
+        plants = self._tables.rows("gen")
+        names = [row.text("gen_uid") for row in plants]
+        states = self._tables.initial_states(names)
+        categories = set(map(_category, plants))
         for product in self._products:
-            for name in sorted(set(_names(product, "eligible_device_subcategories")) - categories):
+            for name in sorted(set(product.categories or ()) - categories):
                 into.remark("reserves.csv lists a category that no plant has", name)
+        for row in self._stores:
+            if row.text("gen_uid") not in names:
+                into.remark(
+                    "storage.csv has a row for a plant that gen.csv lacks", row.text("gen_uid")
+                )
         for row in plants:
             with into.item(f"gen.csv, {row.text('gen_uid')}"):
                 self._plant(row, states)
+        self._series.tell_of_unread_columns()
         for name in self._series.unread():
             into.unsupported("a series that the pointers name", name)
         return into.market(
@@ -112,13 +116,42 @@ class _Reader:
             unserved_load_price=_MISMATCH, surplus_price=_MISMATCH,
         )  # fmt: skip
 
+    def _reserve(self, row: Row) -> None:
+        name = row.text("reserve_product")
+        kind = next((kind for kind in _TIMEFRAMES if heading(name).startswith(kind)), "")
+        area = name[len(kind) :].removeprefix("_R")
+        if kind and "eligible_regions" not in row.columns:
+            zones = [area] if area else None
+        else:
+            zones = _names(row, "eligible_regions")
+        usual = (
+            {"timeframe_(sec)": _TIMEFRAMES[kind], "direction": kind.split("_")[1]} if kind else {}
+        )
+        row = replace(
+            row, cells={k: v for k, v in usual.items() if k not in row.columns} | row.cells
+        )
+        requirement = self._figure("Reserve", name, "Requirement", row, "requirement_(mw)")
+        listed = self._settings.get("reserve_products")
+        if kind and listed and kind not in heading(listed.cells.get("day_ahead")):
+            self._into.remark(
+                "simulation_objects.csv does not list this reserve, so none is required", name
+            )
+            requirement = 0.0
+        self._into.add(
+            Reserve, name, direction=row.text("direction").lower(), zones=zones,
+            requirement=requirement, shortfall_price=_SHORTFALL,
+        )  # fmt: skip
+        eligible = "eligible_device_subcategories"
+        categories = _names(row, eligible) if eligible in row.columns else None
+        self._products.append(_Product(name, row.number("timeframe_(sec)"), zones, categories))
+
     def _figure(self, category: str, name: str, parameter: str, row: Row, column: str) -> Any:
         series = self._series.get(category, name, parameter)
         return row.number(column) if series is None else series
 
     def _buses(self) -> None:
         """An area's load is shared as its buses' peak loads are."""
-        rows, peaks = self._table("bus", "bus_id"), defaultdict[str, float](float)
+        rows, peaks = self._tables.rows("bus"), defaultdict[str, float](float)
         for row in rows:
             self._areas[row.text("bus_id")] = row.text("area")
             peaks[row.text("area")] += row.number("mw_load")
@@ -129,36 +162,25 @@ class _Reader:
             with self._into.item(f"bus.csv, {row.text('bus_id')}"):
                 self._into.add(
                     Bus, row.text("bus_id"), load=load + (_optional(row, "mw_shunt_g") or 0.0), zone=area,
-                    reference=row.text("bus_type") == "Ref", **coordinates(_optional(row, "lng"), _optional(row, "lat")),
+                    reference=heading(row.cells.get("bus_type")) == "ref", **coordinates(_optional(row, "lng"), _optional(row, "lat")),
                 )  # fmt: skip
 
-    def _initial_states(self) -> list[Row]:
-        """As Prescient keeps them: a column for each unit, with its hours on or off, and then its output."""
-        path = self._folder / "initial_status.csv"
-        if not path.exists():
-            return []
-        sheet = read_csv(path, self._into.warnings)
-        return sheet.rows(next(iter(sheet.headings()), ""))
-
-    def _offers(self, row: Row) -> list[dict[str, Any]]:
+    def _offers(self, row: Row, thermal: bool) -> list[dict[str, Any]]:
         """A plant offers what it can ramp within a product's time."""
-        area, ramp = self._areas.get(row.text("bus_id")), row.number("ramp_rate_mw/min")
+        area, ramp = self._areas.get(row.text("bus_id")), _optional(row, "ramp_rate_mw/min")
         return [
-            {
-                "product": product.text("reserve_product"),
-                "limit": ramp * product.number("timeframe_(sec)") / 60,
-            }
+            {"product": product.name, "limit": ramp and ramp * product.seconds / 60}
             for product in self._products
-            if area in _names(product, "eligible_regions")
-            and _names(row, "category")[0] in _names(product, "eligible_device_subcategories")
+            if (product.areas is None or area in product.areas)
+            and (thermal if product.categories is None else _category(row) in product.categories)
         ]
 
     def _plant(self, row: Row, states: list[Row]) -> None:
-        name, kind = row.text("gen_uid"), row.text("unit_type")
+        name, kind = row.text("gen_uid"), row.text("unit_type").upper()
         shared: dict[str, Any] = {
             "bus": row.text("bus_id"),
-            "technology": row.text("category"),
-            "reserves": self._offers(row),
+            "technology": _category(row),
+            "reserves": self._offers(row, thermal=kind not in (*_RENEWABLE, "CSP", "STORAGE")),
         }
         if kind in ("CSP", "STORAGE"):
             self._into.add(Storage, name, **shared, **self._storage(row))
@@ -176,11 +198,9 @@ class _Reader:
             )
 
     def _thermal(self, row: Row) -> dict[str, Any]:
-        price, low, ramp = (
-            row.number("fuel_price_$/mmbtu"),
-            row.number("pmin_mw"),
-            60 * row.number("ramp_rate_mw/min"),
-        )
+        price, low = row.number("fuel_price_$/mmbtu"), row.number("pmin_mw")
+        ramp = _optional(row, "ramp_rate_mw/min")
+        ramp = ramp and 60 * ramp
         fuel = (
             row.text("fuel"),
             price,
@@ -190,16 +210,6 @@ class _Reader:
             self._fuels[fuel] = self._into.add(
                 Fuel, fuel[0], row.text("gen_uid"), price=price, co2=fuel[2]
             )
-        # Heat rates are in Btu a kWh: the average at the first point, and then the increment to each.
-        curve: list[tuple[float, float]] = []
-        while (share := _optional(row, f"output_pct_{len(curve)}")) is not None:
-            # The first share is the minimum, but for rounding.
-            mw, (before, heat) = (
-                share * row.number("pmax_mw") if curve else low,
-                curve[-1] if curve else (0.0, 0.0),
-            )
-            rate = row.number(f"hr_incr_{len(curve)}" if curve else "hr_avg_0")
-            curve.append((mw, heat + (mw - before) * rate / 1000))
         # A start after so long off is hot, warm or cold. Of two that begin together, the colder holds.
         rest, starts = row.number("min_down_time_hr"), {}
         for state in ("hot", "warm", "cold"):
@@ -209,19 +219,50 @@ class _Reader:
             )
             if hours is not None and fuel_used is not None:
                 starts[max(hours, rest)] = price * fuel_used
+            elif hours is not None or fuel_used:
+                self._into.remark(
+                    f"a {state} start has only one of a time and a heat, and is left out",
+                    row.text("gen_uid"),
+                )
         return {
-            "fuels": [self._fuels[fuel]], "heat_curve": curve, "ramp_up": ramp, "ramp_down": ramp,
+            "fuels": [self._fuels[fuel]], "heat_curve": self._heat_curve(row), "ramp_up": ramp, "ramp_down": ramp,
             "start_cost": _optional(row, "non_fuel_start_cost_$"), "stop_cost": _optional(row, "non_fuel_shutdown_cost_$"),
             "start_cost_by_time_off": sorted(starts.items()), "start_limit": low, "stop_limit": low,
             "min_up_hours": row.number("min_up_time_hr"), "min_down_hours": rest,
         }  # fmt: skip
 
+    def _heat_curve(self, row: Row) -> list[tuple[float, float]]:
+        """Heat rates are in Btu a kWh: the average at the first point, and then the increment to each."""
+        low, high = row.number("pmin_mw"), row.number("pmax_mw")
+        curve: list[tuple[float, float]] = []
+        while (share := _optional(row, f"output_pct_{len(curve)}")) is not None:
+            mw, (before, heat) = share * high, curve[-1] if curve else (0.0, 0.0)
+            # The first share is often the minimum, but for rounding.
+            mw = low if not curve and abs(mw - low) <= 1e-3 * high else mw
+            rate = row.number(f"hr_incr_{len(curve)}" if curve else "hr_avg_0")
+            curve.append((mw, heat + (mw - before) * rate / 1000))
+        for k in range(len(curve), MOST_POINTS):
+            if _optional(row, f"output_pct_{k}") or _optional(row, f"hr_incr_{k}"):
+                raise InputError(f"output_pct_{len(curve)}: is missing, but the curve goes on")
+        if len(curve) > 1 and (curve[0][0] > low or curve[-1][0] < high * (1 - 1e-6)):
+            self._into.remark(
+                "a heat curve that stops short of a unit's limits is drawn out to them, as Egret does",
+                row.text("gen_uid"),
+            )
+        return extended(curve, low, high)
+
     def _initial(self, row: Row, states: list[Row]) -> dict[str, Any]:
         column, low = heading(row.text("gen_uid")), row.number("pmin_mw")
-        if not states or column not in states[0].cells:
+        if not states:
             self._into.warnings.append(
                 "the source has no initial state, so thermal units begin on, at their minimum and free to stop; only a run of days carries a state from one to the next"
             )
+        elif column not in states[0].cells:
+            self._into.remark(
+                "a unit that initial_status.csv lacks begins on, at its minimum",
+                row.text("gen_uid"),
+            )
+        if not states or column not in states[0].cells:
             return {"initially_on": True, "initial_output": low}
         hours = states[0].number(column)
         output = states[1].number(column) if len(states) > 1 else low
@@ -237,7 +278,7 @@ class _Reader:
         if head is None:
             raise InputError("it has no row in storage.csv")
         level = 1000 * head.number("initial_volume_gwh")
-        if row.text("unit_type") == "CSP":
+        if row.text("unit_type").upper() == "CSP":
             self._into.remark(
                 "a solar thermal plant is a store with an inflow: its start and stop costs, minimum times, ramps and part-load losses are left out",
                 name,

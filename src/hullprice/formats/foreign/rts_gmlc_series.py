@@ -8,23 +8,42 @@ import numpy as np
 
 from hullprice.arrays import Floats
 from hullprice.errors import InputError, reading
+from hullprice.formats.foreign.translation import naming
 from hullprice.formats.tables.rows import Row
-from hullprice.formats.tables.sheets import Sheet
+from hullprice.formats.tables.sheets import Sheet, heading
 from hullprice.formats.text import decode, read_bytes
 
-_DAY = re.compile(r'^"?(\d{4})"?[,;]"?(\d\d?)"?[,;]"?(\d\d?)"?[,;].*', re.MULTILINE)
+# A line's date, after any index. Spreadsheets and pandas may quote each cell.
+_CUT = r'"? *[,;\t|] *"?'
+_DAY = re.compile(rf'^(?:"?\d*{_CUT})?"?(\d{{4}}){_CUT}(\d\d?){_CUT}(\d\d?){_CUT}.*', re.MULTILINE)
+_HEADER = re.compile(rf"year{_CUT}month{_CUT}day{_CUT}", re.IGNORECASE)
+_DATE = ("year", "month", "day")
 
 
 class DaySeries:
-    def __init__(self, folder: Path, pointers: list[Row], day: date | None, periods: int) -> None:
-        self._pointers = {
-            (row.text("category"), row.text("object"), row.text("parameter")): row
-            for row in pointers
-        }
+    def __init__(
+        self, folder: Path, pointers: list[Row], day: date | None, periods: int, warnings: list[str]
+    ) -> None:
+        # Every file that a pointer names, those of real time too.
+        self.files = {_located(folder, row.text("data_file")) for row in pointers}
+        self._pointers: dict[tuple[str, str, str], Row] = {}
+        for row in pointers:
+            simulation = heading(row.text("simulation"))
+            if simulation not in ("day_ahead", "real_time"):
+                raise InputError(f"{row.place}, simulation: should be DAY_AHEAD or REAL_TIME")
+            key = (row.text("category"), row.text("object"), row.text("parameter"))
+            if simulation == "day_ahead" and self._pointers.setdefault(key, row).cells != row.cells:
+                raise InputError(f"{row.place}: {key[2]} of {key[1]} has two pointers")
         self._asked: set[tuple[str, str, str]] = set()
-        self._periods = periods
-        names = dict.fromkeys(row.text("data_file") for row in pointers)
-        self._rows = {name: _rows_of(_located(folder, name), day) for name in names}
+        self._periods, self._warnings = periods, warnings
+        names = dict.fromkeys(row.text("data_file") for row in self._pointers.values())
+        self._rows = {name: _rows_of(_located(folder, name), day, warnings) for name in names}
+        self._unread = {
+            name: [
+                column for column in rows[0].columns if heading(column) not in (*_DATE, "period")
+            ]
+            for name, rows in self._rows.items()
+        }
         if day is None:
             raise InputError("choose a day with --date")
 
@@ -37,17 +56,28 @@ class DaySeries:
             return None
         file = pointer.text("data_file")
         rows, wanted = self._rows[file], list(range(1, self._periods + 1))
-        if "Period" not in rows[0].columns and len(rows) == 1:
+        period = next((one for one in rows[0].columns if heading(one) == "period"), None)
+        if period is None and len(rows) == 1:
             # A row for each day, with the periods across.
-            return np.array([rows[0].number(str(t)) for t in wanted])
-        rows = sorted(rows, key=lambda row: row.whole("Period"))
-        if [row.whole("Period") for row in rows] != wanted:
-            raise InputError(
-                f"{Path(file).name}: the day should have each of {self._periods} periods once"
-            )
-        return np.array(
-            [row.number(name if name in row.columns else column or name) for row in rows]
-        )
+            cells = [(rows[0], str(t)) for t in wanted]
+        else:
+            numbers = [row.whole(period or "Period") for row in rows]
+            if sorted(numbers) != wanted:
+                raise InputError(
+                    f"{Path(file).name}: the day should have each of {self._periods} periods once"
+                )
+            column = name if name in rows[0].columns else column or name
+            cells = [(rows[k], column) for k in np.argsort(numbers)]
+        used = {column for _, column in cells}
+        self._unread[file] = [one for one in self._unread[file] if one not in used]
+        return np.array([row.number(column) for row, column in cells])
+
+    def tell_of_unread_columns(self) -> None:
+        self._warnings += [
+            naming(f"{Path(file).name}: a column that no pointer names was not read", columns)
+            for file, columns in self._unread.items()
+            if columns
+        ]
 
     def unread(self) -> list[str]:
         return [
@@ -74,20 +104,26 @@ def _located(folder: Path, pointer: str) -> Path:
     return path
 
 
-def _rows_of(path: Path, day: date | None) -> list[Row]:
-    """Only the day's lines are parsed, since a file holds a year."""
+def _rows_of(path: Path, day: date | None, warnings: list[str]) -> list[Row]:
     with reading(path):
         text = decode(read_bytes(path), [])
-    lines = [
-        ((int(found[1]), int(found[2]), int(found[3])), found[0]) for found in _DAY.finditer(text)
-    ]
-    if mine := [line for when, line in lines if day and when == (day.year, day.month, day.day)]:
-        name = f"{path.name}, on {day}"
-        return Sheet(name, "\n".join([text.partition("\n")[0], *mine])).rows("year", exact=True)
-    first, last = (
-        "{}-{:02}-{:02}".format(*end((when for when, _ in lines), default=(0, 0, 0)))
-        for end in (min, max)
-    )
+    wanted, header = day and (day.year, day.month, day.day), text.partition("\n")[0]
+    if _HEADER.search(header):
+        # Only the day's lines are parsed, since a file holds a year.
+        lines = [(tuple(map(int, found.groups())), found[0]) for found in _DAY.finditer(text)]
+        dates, mine = [when for when, _ in lines], [line for when, line in lines if when == wanted]
+        sheet = Sheet(f"{path.name}, on {day}", "\n".join([header, *mine]), warnings)
+        rows = sheet.named_rows("year")
+    else:
+        rows = Sheet(path.name, text, warnings).named_rows("year")
+        names = {heading(name): name for row in rows[:1] for name in row.columns}
+        dates = [tuple(row.whole(names.get(part, part)) for part in _DATE) for row in rows]
+        rows = [row for row, when in zip(rows, dates, strict=True) if when == wanted]
+    if rows:
+        return rows
+    if not dates:
+        raise InputError(f"{path.name}: no row begins with a year, a month and a day")
+    first, last = ("{}-{:02}-{:02}".format(*end(dates)) for end in (min, max))
     if day is None:
         raise InputError(f"it holds many days: choose one from {first} to {last} with --date")
     raise InputError(f"{path.name} has no {day}: it runs from {first} to {last}")

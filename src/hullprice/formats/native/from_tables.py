@@ -90,7 +90,7 @@ class _Reader:
         return data
 
     def _read_series(self, sheet: Sheet, settings: dict[str, Any]) -> None:
-        rows = sheet.rows(time_key(sheet), exact=True)
+        rows = sheet.named_rows(time_key(sheet))
         times = TimeColumns.of(rows)
         rows = in_order(sheet.name, rows, times, settings)
         if rows:

@@ -5,9 +5,11 @@ import io
 import math
 import re
 from collections import Counter, deque
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -41,6 +43,10 @@ def bare_heading(text: object) -> str:
     return heading(bracketed(str(text))[0])
 
 
+def near_miss(name: str, wanted: Collection[str]) -> str | None:
+    return next(iter(get_close_matches(name, list(wanted), n=1, cutoff=0.8)), None)
+
+
 def with_unit(header: str, known: Collection[str]) -> tuple[str, Unit | None]:
     """The known name that a header begins with, if all the rest is a unit; or else just its heading."""
     if heading(header) not in known and len(header) < _LONGEST_HEADER:
@@ -58,20 +64,55 @@ class Sheet:
 
     name: str
     content: str | list[list[Any]]
+    # What reading it guessed at or left unread, for the caller to pass on.
+    remarks: list[str] = field(default_factory=list, compare=False)
 
-    def rows(
-        self,
-        key: str,
-        known: Collection[str] | None = None,
-        exact: bool = False,
-        units: bool = False,
-    ) -> list[Row]:
+    def rows(self, key: str, known: Collection[str], units: bool = False) -> list[Row]:
         """The rows below the header, which is the first row with the column `key`.
 
-        With `known`, any other column is refused; with `units` too, a unit may follow a column's name.
-        With `exact`, the others keep their spelling, and an unnamed first column may stand for the key.
+        A column that is not `known` is refused. With `units`, a unit may follow a column's name.
         """
-        grid, top, usual = self._find(key, unnamed=exact)
+        return self._rows(key, known, units=units)
+
+    def named_rows(self, key: str) -> list[Row]:
+        """For a table whose columns are the user's own names, each of which the caller must use or report.
+
+        They keep their spelling, and an unnamed first column may stand for the key.
+        """
+        return self._rows(key, None, exact=True)
+
+    def foreign_rows(self, read: Sequence[str], idle: str = "") -> list[Row]:
+        """For another program's table. Its rows have only the columns that are to be `read`, the key first.
+
+        `idle` is a pattern for the format's columns that are no part of a market. Of any other, a
+        near miss of one that is absent is refused, and the rest are reported.
+        """
+        rows = self._rows(read[0], None)
+        columns = rows[0].columns if rows else {}
+        strays = [name for name in columns if name not in read and not re.fullmatch(idle, name)]
+        for name in strays:
+            if close := near_miss(name, [one for one in read if one not in columns]):
+                raise InputError(f"{self.name}: unknown column {name!r} (did you mean {close!r}?)")
+        if strays:
+            self._remark(f"{self.name}: these columns were not read: {', '.join(strays)}")
+        wanted = {name: unit for name, unit in columns.items() if name in read}
+        return [
+            Row(
+                row.place, {k: v for k, v in row.cells.items() if k in wanted}, row.notation, wanted
+            )
+            for row in rows
+        ]
+
+    def _remark(self, text: str) -> None:
+        if text not in self.remarks:
+            self.remarks.append(text)
+
+    def _rows(
+        self, key: str, known: Collection[str] | None, exact: bool = False, units: bool = False
+    ) -> list[Row]:
+        grid, top, delimiter = self._find(key, unnamed=exact)
+        # Only a file that semicolons do not divide says, by its kind, what its decimal mark is.
+        usual = "." if isinstance(self.content, str) and delimiter != ";" else None
         header, body = grid[top], grid[top + 1 :]
         if exact and key not in map(bare_heading, header):
             header = [key, *header[1:]]
@@ -128,7 +169,24 @@ class Sheet:
             problems.append(f"{rows[-1].place}: this row adds up the others: remove it")
         if problems:
             raise InputError(*problems)
+        self._tell_of_guesses(rows, notation, delimiter)
         return rows
+
+    def _tell_of_guesses(self, rows: list[Row], notation: Notation, delimiter: str) -> None:
+        """Where decimal commas are written, 2.000 is two thousand, and a table may be saved with tabs."""
+        guesses = (
+            (row.place, column, cell)
+            for row in rows
+            for column, cell in row.cells.items()
+            if isinstance(cell, str) and notation.is_guess(cell)
+            # Between commas, only a zero that a program would not have written is a sign of that.
+            if delimiter != "," or cell.endswith("0")
+        )
+        for place, column, cell in islice(guesses, 1):
+            self._remark(
+                f"{place}, {column}: the point in {cell!r} is read as a decimal point, here and in any cell like it; "
+                "if it marks thousands, remove it"
+            )
 
     def headings(self) -> dict[str, None]:
         """The bare headings that the first rows could hold, in order."""
@@ -141,7 +199,7 @@ class Sheet:
             if isinstance(c, str)
         }
 
-    def _find(self, key: str, unnamed: bool) -> tuple[list[list[Any]], int, str | None]:
+    def _find(self, key: str, unnamed: bool) -> tuple[list[list[Any]], int, str]:
         found: list[tuple[int, int, int, str]] = []
         unnamed = unnamed and key not in self.headings()
         for grid, usual in self._readings(_MOST_TITLE_ROWS):
@@ -157,8 +215,7 @@ class Sheet:
         if isinstance(self.content, str):
             self._check_quotes(self.content, delimiter, grid, len(grid[-top]))
         self._check_titles(grid[:-top], key, sum(c is not None for c in grid[-top]))
-        # Only a file that semicolons do not divide says, by its kind, what its decimal mark is.
-        return grid, -top, "." if isinstance(self.content, str) and delimiter != ";" else None
+        return grid, -top, delimiter
 
     def _check_titles(self, titles: list[list[Any]], key: str, width: int) -> None:
         """Rows above the header are not read, so none may be part of a table."""
@@ -249,7 +306,7 @@ def untrimmable(table: Table) -> Table:
 
 def read_csv(path: Path, warnings: list[str]) -> Sheet:
     with reading(path):
-        return Sheet(path.name, decode(read_bytes(path), warnings))
+        return Sheet(path.name, decode(read_bytes(path), warnings), warnings)
 
 
 def csv_files(folder: Path) -> dict[str, Path]:
@@ -263,3 +320,17 @@ def csv_files(folder: Path) -> dict[str, Path]:
                 )
             files[heading(path.stem)] = path
     return files
+
+
+def check_unread_files(
+    folder: Path, read: Collection[Path], absent: Collection[str], warnings: list[str]
+) -> None:
+    """In another program's folder. A near miss of a table that is `absent` is refused, and other tables are reported."""
+    unread = []
+    for path in sorted(set(folder.iterdir()) - set(read)):
+        if path.is_file() and not path.name.startswith((".", "~")):
+            if close := near_miss(heading(path.name.partition(".")[0]), absent):
+                raise InputError(f"{path.name}: it would be read only if it were {close}.csv")
+            unread += [path.name] * (path.suffix.lower() == ".csv")
+    if unread:
+        warnings.append(f"these tables were not read: {', '.join(unread)}")
