@@ -193,3 +193,26 @@ def test_a_result_of_another_network_writes_nothing():
     with pytest.raises(hp.InputError, match="not of this network"):
         hp.price(hp.read("example:three-units")).to_pypsa(n)
     assert n.buses_t.marginal_price.empty
+
+
+def test_a_result_written_back_replaces_all_of_an_earlier_solve():
+    import pypsa
+
+    def wet(load):
+        n = pypsa.Network()
+        n.set_snapshots(range(3))
+        n.add("Bus", ["A", "B"])
+        n.add("Line", "AB", bus0="A", bus1="B", x=1, s_nom=50)
+        n.add("Load", "town", bus="B", p_set=load)
+        n.add("Generator", "gas", bus="B", p_nom=99, marginal_cost=30)
+        n.add("StorageUnit", "dam", bus="A", p_nom=10, max_hours=0, p_min_pu=0, inflow=25)
+        return n
+
+    theirs, mine = wet(40), wet(5)
+    for n in (theirs, mine):
+        n.optimize(solver_name="highs", output_flag=False)
+    mine.loads["p_set"] = 40.0
+    hp.clear(hp.read(mine)).to_pypsa(mine)
+    assert mine.objective == approx(theirs.objective) == 3 * 30 * 30
+    assert mine.storage_units_t.spill.dam.tolist() == approx([15] * 3)
+    assert mine.buses_t.p[["A", "B"]].to_numpy() == approx(theirs.buses_t.p[["A", "B"]].to_numpy())

@@ -21,7 +21,10 @@ def write_into(network: Any, case: CaseInfo, dispatch: Dispatch | None, part: Pr
         writer.plants(dispatch)
         writer.stores(dispatch)
         writer.branches(dispatch)
+        writer.injections()
     writer.finish()
+    if dispatch:
+        writer.forget_earlier_solve(dispatch.cost)
 
 
 def _found(items: Mapping[str, Any], name: Any, tag: str) -> Any:
@@ -86,7 +89,7 @@ class _Writer:
         weights = self._network.snapshot_weightings.iloc[0]
         # The reader scales levels to the objective's hours.
         scale = weights["stores"] / weights["objective"]
-        for name in self.active("storage_units"):
+        for name, row in self.active("storage_units").items():
             schedule = _found(dispatch.units, name, "storage unit")
             charge, discharge, level = (
                 schedule.details[key] for key in ("charge", "discharge", "level")
@@ -99,16 +102,67 @@ class _Writer:
                 p_dispatch=discharge,
                 state_of_charge=np.multiply(level, scale),
             )
+            self._spill(name, row, weights["stores"])
         for name in self.active("stores"):
             schedule = _found(dispatch.units, name, "store")
             self.put(
                 "stores", name, p=schedule.output, e=np.multiply(schedule.details["level"], scale)
             )
 
+    def _spill(self, name: Any, row: dict[str, Any], hours: float) -> None:
+        """The inflow that the balance of its level leaves over."""
+        inflow, loss, into, out = (
+            self._given("storage_units", name, row, key)
+            for key in ("inflow", "standing_loss", "efficiency_store", "efficiency_dispatch")
+        )
+        level, charge, discharge = (
+            self._series["storage_units", key][name]
+            for key in ("state_of_charge", "p_store", "p_dispatch")
+        )
+        kept = np.roll(level, 1) * (1 - loss) ** hours
+        if not row["cyclic_state_of_charge"]:
+            kept[0] = row["state_of_charge_initial"]
+        used = (level - kept) / hours - into * charge + discharge / np.where(out, out, 1.0)
+        self.put(
+            "storage_units", name, spill=np.clip(inflow - used, 0.0, inflow.clip(0.0)).round(9)
+        )
+
+    def injections(self) -> None:
+        """A bus's `p` is what everything but its lines and transformers gives it."""
+        net = {bus: np.zeros(len(self._snapshots)) for bus in self.active("buses")}
+        for component in ("generators", "loads", "storage_units", "stores"):
+            for name, row in self.active(component).items():
+                net[row["bus"]] += row["sign"] * self._series[component, "p"][name]
+        for (component, attribute), series in self._series.items():
+            if component in ("links", "processes") and re.fullmatch(r"p\d+", attribute):
+                buses = self._network.components[component].static[f"bus{attribute[1:]}"]
+                for name, taken in series.items():
+                    net[buses[name]] -= taken
+        for bus, mw in net.items():
+            self.put("buses", bus, p=mw)
+
+    def forget_earlier_solve(self, cost: float) -> None:
+        """Its angles, shadow prices and objective would pass for this dispatch's."""
+        network = self._network
+        for component in dict.fromkeys(component for component, _ in self._series):
+            tables = network.components[component]
+            for attribute, frame in tables.dynamic.items():
+                stale = attribute == "v_ang" or attribute.startswith("mu_")
+                if stale and not frame.empty:
+                    frame.loc[self._snapshots] = np.nan
+        if network.is_solved or len(self._snapshots) == len(network.snapshots):
+            whole = len(self._snapshots) == len(network.snapshots)
+            # PyPSA has no public way to set these.
+            network._objective, network._objective_constant = cost if whole else np.nan, 0.0
+
     def branches(self, dispatch: Dispatch) -> None:
+        # The reader leaves out a line that has no circuits.
+        lines = dispatch.flows.get("lines", {})
         for component, tag in (("lines", "line"), ("transformers", "transformer")):
-            for name in self.active(component):
-                flow = np.array(_found(dispatch.flows.get("lines", {}), name, tag))
+            for name, row in self.active(component).items():
+                flow = np.zeros(len(self._snapshots))
+                if (row["num_parallel"] and np.isfinite(row["x"])) or str(name) in lines:
+                    flow += _found(lines, name, tag)
                 self.put(component, name, p0=flow, p1=-flow)
         for component, tag in (("links", "link"), ("processes", "process")):
             for name, row in self.active(component).items():

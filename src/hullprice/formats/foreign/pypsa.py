@@ -176,6 +176,10 @@ class _Grid:
                 f"lines on the carrier {carrier!r} are read as AC; PyPSA would share their flows by resistance"
             )
         reactance = line["r_pu_eff" if carrier == "DC" else "x_pu_eff"]
+        if np.isinf(reactance):
+            self._into.remark("a line with no circuits carries nothing, and is left out", line.name)
+            line.asked |= {"s_nom", "s_max_pu", "bus0", "bus1"}
+            return
         limit = line["s_nom"] * line.series("s_max_pu")
         fields = {
             "from_bus": line["bus0"],

@@ -160,6 +160,11 @@ def _levels(
 ) -> dict[str, Any]:
     """A period is as long as the costs say. If a store's is another length, its energy is scaled to match."""
     scale, kept = weights.objective / weights.stores, 1 - store.numbers("standing_loss")
+    # A level that a solver found may be past the store's size by its rounding.
+    room = 1e-6 * np.maximum(np.abs(high), 1.0)
+    low = np.where((low > high) & (low <= high + room), high, low)
+    if 0 < initial - np.max(high) <= np.max(room):
+        initial = float(np.max(high))
     return {
         "bus": store["bus"],
         "technology": store.technology,
