@@ -116,7 +116,7 @@ class Sources:
 class Job:
     request: Request
     ignore_unsupported: bool
-    # By path within the case. None for an example, or where the job has its `market`.
+    # The case's file, by name. Nothing for an example, or where the job has its `market`.
     files: dict[str, bytes]
     market: Market | None = None
     # The name and content of a file of observed prices.
@@ -149,18 +149,12 @@ class Job:
 
 
 def _files(source: str) -> dict[str, bytes] | None:
-    """None for a folder that holds only folders."""
+    """None for a folder, whose series may lie outside it."""
     if source.startswith(EXAMPLE):
         return {}
     path = locate(source)
     with reading(source):
-        if not path.is_dir():
-            return {path.name: read_bytes(path)}
-        return {
-            f"case/{file.name}": read_bytes(file)
-            for file in sorted(path.iterdir())
-            if file.is_file()
-        } or None
+        return None if path.is_dir() else {path.name: read_bytes(path)}
 
 
 def work(pickled: bytes, threads: int) -> JobOutcome:
@@ -190,9 +184,8 @@ def _outcome(job: Job, budget: Budget) -> JobOutcome:
         with tempfile.TemporaryDirectory() as scratch:
             source = request.name
             for name, content in job.files.items():
-                (Path(scratch) / name).parent.mkdir(exist_ok=True)
                 (Path(scratch) / name).write_bytes(content)
-                source = str(Path(scratch) / name.split("/")[0])
+                source = str(Path(scratch) / name)
             market = job.market or load(source, job.ignore_unsupported)
         if job.observed:
             with tempfile.TemporaryDirectory() as scratch:
