@@ -1,5 +1,6 @@
 """A limit may leave a solve behind. Nothing must then touch its solver."""
 
+import sys
 import threading
 import time
 
@@ -105,3 +106,24 @@ def test_a_time_limit_at_any_point_never_crashes(start, seed):
     process = start("-c", STRESS, seed)
     out, err = process.communicate(timeout=300)
     assert process.returncode == 0 and "none" in out, err
+
+
+SHORT_OF_MEMORY = """
+import resource, numpy as np, hullprice as hp
+from scipy import sparse
+from hullprice.solver import Highs, Options, Program, highs
+ones = np.ones(1000)
+program = Program.linear(ones, 0 * ones, ones, sparse.csr_array(ones[None]), ones[:1])
+highs._BYTES_EACH = 50_000_000
+resource.setrlimit(resource.RLIMIT_AS, (50 * 2**30, 50 * 2**30))
+try:
+    Highs(program, Options())
+except hp.NoResultError as error:
+    print(error)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the limit")
+def test_a_solve_that_the_memory_cannot_hold_is_not_begun(start):
+    out, err = start("-c", SHORT_OF_MEMORY).communicate(timeout=120)
+    assert out == "out of memory: a solve needs about 100.0 GB more\n", err

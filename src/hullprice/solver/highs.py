@@ -1,5 +1,6 @@
 """Linear and mixed-integer programs on HiGHS."""
 
+import mmap
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -29,6 +30,8 @@ _STATUS = {
 }
 # Below this many coefficients an LP ends sooner than a person would notice a delayed Ctrl-C.
 _SMALL = 30_000
+# Bytes that a solve takes for each coefficient and column, and the least need that is worth asking about.
+_BYTES_EACH, _MUCH_MEMORY = 200, 2e8
 _GRACE_SECONDS = 0.3
 _FEASIBLE = 2
 # A MILP's answer may break a row by this much once its integers are rounded.
@@ -128,6 +131,7 @@ class Highs:
             raise NoResultError("the solver refused the model: its numbers are too far apart")
         if options.start is not None:
             highs.setSolution(program.size, np.arange(program.size, dtype=np.int32), options.start)
+        _require_memory(_BYTES_EACH * self._size)
 
     @_alone
     def set_cost(self, cost: Floats) -> None:
@@ -267,6 +271,17 @@ class Highs:
             return Solution(status, np.array(values.col_value), np.zeros(0), objective, bound)
         x, duals = np.array(values.col_value), np.array(values.row_dual)
         return Solution(status, x, duals, objective, objective)
+
+
+def _require_memory(size: int) -> None:
+    """HiGHS crashes where an allocation fails. So the system is asked first, for pages that are never touched."""
+    if size > _MUCH_MEMORY:
+        try:
+            mmap.mmap(-1, size).close()
+        except OSError:
+            raise NoResultError(
+                f"out of memory: a solve needs about {size / 1e9:.1f} GB more"
+            ) from None
 
 
 class _Watch:
