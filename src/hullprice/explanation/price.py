@@ -17,7 +17,7 @@ from hullprice.problem.parties import Problem
 from hullprice.result.answer import Answer
 from hullprice.result.price_words import MOST_NAMED, NOBODY, binding, level
 from hullprice.result.tables import Table
-from hullprice.result.wording import figure
+from hullprice.result.wording import money
 from hullprice.runtime import Budget
 
 
@@ -54,7 +54,12 @@ def explain_price(market: Market, period: int, bus: str | None, budget: Budget) 
     ]
     offers = MarginalOffers(context, priced.mix, priced.prices, math.inf)
     setters += [(at, text, []) for at, text in offers.in_period(t, budget, near)]
-    setters.sort(key=lambda one: round(abs(pricing.energy[one[0]][t] - pricing.energy[bus][t]), 6))
+
+    def net(at: str) -> float:
+        return pricing.energy[at][t] - (pricing.components["loss"][at][t] if market.buses else 0.0)
+
+    # Losses part no prices. Among equals, starts and minimums stay first.
+    setters.sort(key=lambda one: round(abs(net(one[0]) - net(bus)), 4))
     paragraphs += [text for _, text, _ in setters[:MOST_NAMED]]
     if len(setters) > MOST_NAMED:
         paragraphs.append(
@@ -65,7 +70,7 @@ def explain_price(market: Market, period: int, bus: str | None, budget: Budget) 
     paragraphs += lossy_links(problem, pricing, near, period)
     low, high = chp.exact_set(context, budget).range(layout.buses[bus], t, budget)
     if low is None or high is None or high - low > 1e-5 * context.default_dual(budget).scale:
-        ends = ["no limit" if end is None else figure(end * layout.per_mwh) for end in (low, high)]
+        ends = ["no limit" if end is None else money(end * layout.per_mwh) for end in (low, high)]
         paragraphs.append(
             f"This price is not unique: hull prices here range from {ends[0]} to {ends[1]}."
         )

@@ -10,7 +10,7 @@ from hullprice.participants.block_orders import families
 from hullprice.result import Result
 from hullprice.result.answer import Answer
 from hullprice.result.tables import Table, labelled
-from hullprice.result.wording import figure
+from hullprice.result.wording import money
 
 
 def account_of(market: Market, name: str) -> tuple[str, str]:
@@ -53,29 +53,29 @@ def explain_uplift(market: Market, result: Result, rule: str, participant: str) 
         else []
     )
     paragraphs.append(
-        f"At the {rule} prices {name} earns {figure(account.revenue)} on its cleared schedule, which "
-        f"costs it {figure(account.cost)}: a profit of {figure(account.profit)}."
+        f"At the {rule} prices {name} earns {money(account.revenue)} on its cleared schedule, which "
+        f"costs it {money(account.cost)}: a profit of {money(account.profit)}."
     )
     rounding = 1e-9 * (abs(account.revenue) + abs(account.cost) + abs(account.best_profit))
     if account.preferred:
         rest = account.lost_opportunity - sales.sum()
         paragraphs.append(
-            f"Alone it would make {figure(account.best_profit)}, so its lost opportunity is "
-            f"{figure(account.lost_opportunity)}. On the schedule that it would choose, its sales of energy "
-            f"{'rise' if sales.sum() >= 0 else 'fall'} by {figure(abs(sales.sum()))} and its costs"
-            f"{', net of reserve payments,' * bool(market.reserves)} {'fall' if rest >= 0 else 'rise'} by {figure(abs(rest))}."
+            f"Alone it would make {money(account.best_profit)}, so its lost opportunity is "
+            f"{money(account.lost_opportunity)}. On the schedule that it would choose, its sales of energy "
+            f"{'rise' if sales.sum() >= 0 else 'fall'} by {money(abs(sales.sum()))} and its costs"
+            f"{', net of reserve payments,' * bool(market.reserves)} {'fall' if rest >= 0 else 'rise'} by {money(abs(rest))}."
         )
     else:
         paragraphs.append("No other schedule would earn it more, so it has no lost opportunity.")
     if account.make_whole > rounding:
         forced = max(-account.best_profit, 0.0)
         why = (
-            f" Of that, {figure(forced)} is forced by its own limits: no schedule avoids it."
+            f" Of that, {money(forced)} is forced by its own limits: no schedule avoids it."
             if forced > rounding
             else ""
         )
         paragraphs.append(
-            f"A make-whole payment of {figure(account.make_whole)} covers its loss.{why}"
+            f"A make-whole payment of {money(account.make_whole)} covers its loss.{why}"
         )
     rows = [
         [t + 1, *row]

@@ -2,9 +2,9 @@
 // What `explain` says of a hull price, put together from the parts that the result holds.
 
 // To four decimals, or to more where that would leave under four digits.
-function figure(value) {
+function cents(value) {
   const size = Math.abs(value);
-  const maximumFractionDigits = size >= 0.1 || size < 1e-9 ? 4 : 3 - Math.floor(Math.log10(size));
+  const maximumFractionDigits = size >= 1 ? 2 : size >= 0.1 || size < 1e-9 ? 4 : 3 - Math.floor(Math.log10(size));
   return value.toLocaleString("en-US", { maximumFractionDigits }).replace(/^-0$/, "0");
 }
 
@@ -21,17 +21,20 @@ function sentences(bus, t) {
   const { components, binding, setters, most, nobody, unique } = data.words;
   const priceAt = (k) => data.rules.chp.energy[k][t];
   const name = data.buses[bus];
-  const told = [`The hull price at ${name} in period ${t + 1} is ${figure(priceAt(bus))} a MWh.`];
+  const told = [`The hull price at ${name} in period ${t + 1} is ${cents(priceAt(bus))} a MWh.`];
   if (components.energy) {
     const [energy, loss] = ["energy", "loss"].map((kind) => components[kind].series[components[kind].which[bus]][t]);
     const parts = [["energy", energy], ["congestion", Number((priceAt(bus) - energy - loss).toFixed(9))], ["loss", loss]];
-    told.push(`It is ${parts.filter(([, value], k) => !k || value).map(([kind, value]) => `${figure(value)} for ${kind}`).join(" plus ")}.`);
+    const named = parts.filter(([, value], k) => !k || Math.abs(value) > 1e-8 * Math.abs(energy));
+    if (named.length > 1) told.push(`It is ${named.map(([kind, value]) => `${cents(value)} for ${kind}`).join(" plus ")}.`);
   }
   told.push(...binding[t]);
   const now = setters.filter(({ period }) => period === t + 1);
   const mine = now.find(({ buses }) => buses.includes(name)) ?? now.find(({ buses }) => !buses.length);
   if (!mine) return [...told, "This result does not record who sets it: `hullprice explain` finds that from the case."];
-  const far = ([at]) => Math.abs(priceAt(busNumber.get(at)) - priceAt(bus));
+  // Losses part no prices. Among equals the result's own order stands, which has starts and minimums first.
+  const net = (k) => priceAt(k) - (components.loss ? components.loss.series[components.loss.which[k]][t] : 0);
+  const far = ([at]) => Math.round(1e4 * Math.abs(net(busNumber.get(at)) - net(bus)));
   const nearest = [...mine.sentences].sort((a, b) => far(a) - far(b));
   told.push(...mine.reserves, ...nearest.slice(0, most).map(([, text]) => text));
   if (nearest.length > most) told.push(`${nearest.length - most} more participants, at prices further from this one, are marginal too.`);

@@ -13,6 +13,11 @@ def figure(value: float) -> str:
     return f"{round(value, decimals) + 0.0:,.{decimals}f}".rstrip("0").rstrip(".")
 
 
+def money(value: float) -> str:
+    """To the cent. A sum under one keeps its digits, since the currency may be a large one."""
+    return figure(value if abs(value) < 1 else round(value, 2))
+
+
 def runs(marked: Bools) -> str:
     """The marked periods, counted from 1, as in `2, 4-6`."""
     edges = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)

@@ -11,7 +11,7 @@ from hullprice.dual.master import MasterSolution
 from hullprice.formulation.layout import PriceLayout
 from hullprice.participants.unit_parameters import TIME_TOLERANCE, UnitParameters
 from hullprice.pricing.context import PricingContext
-from hullprice.result.wording import figure, runs
+from hullprice.result.wording import figure, money, runs
 
 _USED = 1e-7
 # Of the rows that come with each sentence.
@@ -22,6 +22,7 @@ COLUMNS = ["participant", "weight", "output", "runs_in", "start_cost", "cost", "
 class _Option:
     weight: float
     output: Floats
+    on: Bools
     cost: float
     start_cost: float
     revenue: float
@@ -30,10 +31,11 @@ class _Option:
 def indifferent(
     context: PricingContext, mix: MasterSolution, prices: Floats, t: int
 ) -> Iterator[tuple[str, str, list[list[object]]]]:
-    """Each one's bus, a sentence, and a row for each of its schedules."""
+    """Each one's bus, a sentence, and a row for each of its schedules. Those with a start or a minimum at stake come first."""
     problem, responder = context.problem, context.responder
     layout = problem.layout
-    for group, options in _mixed_groups(context, mix, prices, t):
+    mixed = _mixed_groups(context, mix, prices, t)
+    for group, options in sorted(mixed, key=lambda one: _rank(one[1], t)):
         party, others = (
             problem.parties[responder.groups[group][0]],
             len(responder.groups[group]) - 1,
@@ -59,6 +61,13 @@ def indifferent(
             _indifference(name, f" at {bus}" * (len(layout.buses) > 1), options, price, t, layout),
             rows,
         )
+
+
+def _rank(options: list[_Option], t: int) -> tuple[bool, bool, float]:
+    """A unit that is torn between off and on here lifts the price. One that stays on only follows it."""
+    low, high = options[0], options[-1]
+    starts = abs(high.start_cost - low.start_cost) > _USED
+    return bool(low.on[t] == high.on[t]), not starts, float(low.output[t] - high.output[t])
 
 
 def _mixed_groups(
@@ -98,6 +107,7 @@ def _mixed_groups(
                     _Option(
                         float(weight),
                         output,
+                        on,
                         float(cost.sum()) * layout.money,
                         starts,
                         float((supply * prices[ports]).sum()) * layout.money,
@@ -136,12 +146,25 @@ def _indifference(
     )
     spread = f"{figure(mw)} MW" + (f" for {figure(hours)} h" if hours != 1 else "")
     if abs(elsewhere) < nothing and abs(more - energy) < 1e-6:
-        text += f"{figure(price)} is its {figure(running / energy)} a MWh"
-        if abs(start) > nothing:
-            text += f" {'plus' if start > 0 else 'less'} its start of {figure(abs(start))} spread over {spread}"
-        return text + "."
+        if abs(start) < nothing:
+            return text + (
+                "The price is its average cost."
+                if low.on[t] != high.on[t]
+                else "The price is its marginal cost."
+            )
+        return text + (
+            f"{money(price)} is its {money(running / energy)} a MWh {'plus' if start > 0 else 'less'} "
+            f"its start of {money(abs(start))} spread over {spread}."
+        )
+    parts = {
+        "running costs": running,
+        "starts": start,
+        "earnings from other periods and reserve": elsewhere,
+    }
+    added = [
+        f"{money(amount)} in {what}" for what, amount in parts.items() if abs(amount) > nothing
+    ]
     return text + (
-        f"The second schedule adds {figure(running)} in running costs and {figure(start)} in starts, and "
-        f"{figure(elsewhere)} in earnings from other periods and reserve. That leaves "
-        f"{figure(running + start - elsewhere)} to recover from {spread}, which is {figure(price)} a MWh."
+        f"The second schedule adds {' and '.join(added) or 'nothing'}. That leaves "
+        f"{money(running + start - elsewhere)} to recover from {spread}, which is {money(price)} a MWh."
     )

@@ -11,7 +11,7 @@ from hullprice.market import ConditionalOrder, Generator, Storage, values
 from hullprice.pricing.context import PricingContext
 from hullprice.problem.parties import Party, Problem, Role
 from hullprice.result.parts import Pricing
-from hullprice.result.wording import figure, runs
+from hullprice.result.wording import figure, money, runs
 from hullprice.runtime import Budget
 from hullprice.solver import directions, solve
 
@@ -68,7 +68,7 @@ class MarginalOffers:
             self._prices.values.ravel()[place],
         )
         if self._convex.loose[column] and abs(offer - price) < 1e-4 * max(1.0, abs(price)):
-            return f"sets the price: its offer of {figure(offer * problem.layout.per_mwh)} a MWh is accepted in part"
+            return f"sets the price: its offer of {money(offer * problem.layout.per_mwh)} a MWh is accepted in part"
         if k in self._weights:
             return f"sets the price: {_breaks_even(problem.parties[k], self._weights[k])}"
         if self._left <= 0:
@@ -87,7 +87,7 @@ def _name(party: Party) -> str:
 def _breaks_even(party: Party, weight: float) -> str:
     why = "it breaks even over all its periods"
     if isinstance(party.data, ConditionalOrder):
-        why = f"its margin just covers its fixed cost of {figure(party.data.fixed_cost)}"
+        why = f"its margin just covers its fixed cost of {money(party.data.fixed_cost)}"
     return f"{why}, and the mix accepts it with weight {figure(weight)}"
 
 
@@ -114,8 +114,8 @@ def _trades_off(
     reserve = bool(np.abs(change[list(layout.reserves.values())]).max(initial=0.0) > 1e-6)
     if not (periods.any() or reserve):
         if abs(earned) > 1e-6 * layout.money:
-            return f"its offer of {figure(cost)} a MWh, less the {figure(earned)} that an interface pays it, is accepted in part"
-        return f"its offer of {figure(cost)} a MWh is accepted in part"
+            return f"its offer of {money(cost)} a MWh, less the {money(earned)} that an interface pays it, is accepted in part"
+        return f"its offer of {money(cost)} a MWh is accepted in part"
     who = problem.parties[party].data
     tie = (
         "its store ties"
@@ -128,8 +128,8 @@ def _trades_off(
         "its reserve"
     ] * reserve
     return (
-        f"{tie} this output to {' and '.join(others)}. One more MWh here changes its costs by {figure(cost)} "
-        f"and its other earnings by {figure(earned)}, which leaves {figure(cost - earned)}"
+        f"{tie} this output to {' and '.join(others)}. One more MWh here changes its costs by {money(cost)} "
+        f"and its other earnings by {money(earned)}, which leaves {money(cost - earned)}"
     )
 
 
@@ -175,6 +175,6 @@ def lossy_links(problem: Problem, pricing: Pricing, near: set[str], period: int)
             for limit in pricing.limits
         ):
             sentences.append(
-                f"The link {link.name} is at the margin: {figure(link.efficiency)} times the price at {link.to_bus} is the price at {link.from_bus} plus its charge of {figure(charge)}."
+                f"The link {link.name} is at the margin: {figure(link.efficiency)} times the price at {link.to_bus} is the price at {link.from_bus} plus its charge of {money(charge)}."
             )
     return sentences[:_MOST_NAMED]

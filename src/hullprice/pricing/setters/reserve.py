@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from hullprice.arrays import Floats
 from hullprice.formulation.layout import PriceLayout
 from hullprice.market.values import MW_TOLERANCE, at
-from hullprice.result.wording import figure
+from hullprice.result.wording import figure, money
 
 
 def demand_curves(layout: PriceLayout, net: Floats, t: int) -> Iterator[str]:
@@ -22,6 +22,6 @@ def demand_curves(layout: PriceLayout, net: Floats, t: int) -> Iterator[str]:
             left -= at(step.quantity, t)
             if left <= MW_TOLERANCE:
                 place = "at the end of" if left > -MW_TOLERANCE else "on"
-                where = f"{place} step {number} of its demand curve, which values it at {figure(at(step.price, t))}"
+                where = f"{place} step {number} of its demand curve, which values it at {money(at(step.price, t))}"
                 break
         yield f"The {product.name} reserve is {figure(short)} MW short of its requirement, {where}."
