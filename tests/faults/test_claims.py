@@ -1,12 +1,14 @@
 """Small markets on which a result once claimed more than was true."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 from pytest import approx
 
 import hullprice as hp
+from hullprice.clearing import dispatch_step
 
 INPUTS = Path(__file__).parent / "claims"
 
@@ -119,3 +121,18 @@ def test_a_tied_dispatch_is_priced_alike_in_either_order(rule):
     first, second = (audited(f"order-{order}.json", rule) for order in ("AB", "BA"))
     assert first.pricing[rule].energy == second.pricing[rule].energy
     assert (list(first.dispatch.units), list(second.dispatch.units)) == (["A", "B"], ["B", "A"])
+
+
+def test_a_day_whose_look_ahead_was_cut_short_says_so_with_its_gap(monkeypatch):
+    find = dispatch_step.find_dispatch
+
+    def cut_short(*arguments):
+        found = find(*arguments)
+        record = found.record.model_copy(update={"status": "time_limit"})
+        return replace(found, bound=0.99 * found.bound, record=record)
+
+    monkeypatch.setattr(dispatch_step, "find_dispatch", cut_short)
+    answer = hp.batch("example:three-units-six-hours", rolling=True, day=3, look_ahead=3)
+    days = answer.frame()
+    assert set(days.dispatch_status) == {"time_limit"} and days.gap.min() > 0.009
+    assert not answer.frames()["summary"].optimal.any()

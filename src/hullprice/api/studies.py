@@ -228,7 +228,7 @@ def batch(
             if rolling:
                 run_rolling(sequence, ledger, budget)
             else:
-                run_batch(requests, sources, ledger, runner)
+                run_batch(requests, sources, ledger, runner, budget)
         except SchedulerLost as error:
             lost = error
         finally:

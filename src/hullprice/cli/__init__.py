@@ -11,6 +11,7 @@ import typer
 import hullprice
 from hullprice.blas import load_blas_with_one_thread
 from hullprice.cli import cases, design, questions, solving, studies
+from hullprice.cli.pipes import outlasting_its_reader
 from hullprice.errors import HullpriceError
 
 app = typer.Typer(
@@ -89,6 +90,7 @@ def main() -> None:
     load_blas_with_one_thread()
     # Imports and cases are many objects that all stay alive, so looking for garbage is wasted.
     gc.set_threshold(50_000)
+    sys.stdout, sys.stderr = map(outlasting_its_reader, (sys.stdout, sys.stderr))
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Collection
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from hullprice.cli import options as o
-from hullprice.errors import NoResultError, reading
+from hullprice.errors import InputError, NoResultError, reading
 
 if TYPE_CHECKING:
     from hullprice.result import Result
@@ -92,7 +93,15 @@ def _solve(*, case: str, clears: bool, time_limit: float | None, **given: Any) -
 
     outputs = {name: given[name] for name in ("json", "xlsx", "report", "out")}
     beside = ("observed", "forecast", "dispatch", "reference", "initial_prices", "replay")
-    inputs = [case, *(given.get(name) for name in beside)]
+    updated = ("initial_prices", "reference", "dispatch")
+    inputs = [
+        case,
+        *(
+            given.get(name)
+            for name in beside
+            if not (name in updated and _is_result_at(given.get(name), given["json"]))
+        ),
+    ]
     tables = results.table_paths(given["out"]) if given["out"] else []
     files = [*list(outputs.values())[:3], *(path for path in tables if not path.is_dir())]
     o.check_outputs(inputs, *files, folder=outputs["out"])
@@ -123,6 +132,17 @@ def _solve(*, case: str, clears: bool, time_limit: float | None, **given: Any) -
             deliver(result=error.partial)
         raise
     deliver(result=result)
+
+
+def _is_result_at(source: str | Path | None, output: Path | None) -> bool:
+    """Whether an input is an earlier result, which this output is to bring up to date."""
+    from hullprice.formats.results import read_result
+
+    if not (source and output and Path(source).resolve() == output.resolve()):
+        return False
+    with suppress(InputError):
+        return bool(read_result(output))
+    return False
 
 
 def _deliver(

@@ -5,7 +5,8 @@ import io
 import os
 import re
 import uuid
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -29,11 +30,39 @@ def check_writable(path: Path, folder: bool = False) -> None:
 
 
 def write_file(path: Path, content: str | bytes) -> None:
+    with _staged(path, content) as publish:
+        publish()
+
+
+def write_together(files: Mapping[Path, str]) -> None:
+    """New files never stand beside old ones: if one that exists cannot be replaced, none is.
+
+    Any other failure does not lose the rest.
+    """
+    failures, keep_old = [], False
+    with ExitStack() as stack:
+        staged = []
+        for path, content in files.items():
+            try:
+                staged.append(stack.enter_context(_staged(path, content)))
+            except InputError as error:
+                failures.append(str(error))
+                keep_old |= path.is_file()
+        for publish in () if keep_old else staged:
+            publish()
+    if failures:
+        raise InputError(*failures, *["so the earlier tables are all left as they were"] * keep_old)
+
+
+@contextmanager
+def _staged(path: Path, content: str | bytes) -> Iterator[Callable[[], object]]:
+    """Written in full beside its place. The function that it gives puts it there."""
     data = content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content
     try:
         if path.exists() and not path.is_file():
             # A pipe or a device cannot be replaced.
             path.write_bytes(data)
+            yield lambda: None
             return
         target = path.resolve()
         target.parent.mkdir(parents=True, exist_ok=True)
@@ -45,7 +74,7 @@ def write_file(path: Path, content: str | bytes) -> None:
                 os.fsync(file.fileno())
             if target.exists():
                 draft.chmod(target.stat().st_mode)
-            draft.replace(target)
+            yield lambda: draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 from hullprice.errors import InputError, reading
-from hullprice.formats.output import csv_text, workbook_bytes, write_file
+from hullprice.formats.output import csv_text, workbook_bytes, write_file, write_together
 from hullprice.formats.text import read_json
 from hullprice.result import Result
 from hullprice.result.tables import TABLES, Table
@@ -62,18 +62,13 @@ def _is_a_table(path: Path) -> bool:
 
 
 def write_tables(result: Result, folder: Path) -> None:
-    """A table that cannot be written does not lose the others."""
     refuse_others_files(folder)
-    tables, failures = result.tables(), []
-    for path in table_paths(folder):
-        name = path.stem
-        if name not in tables and path.exists():
-            # An earlier run's rows must not pass for this one's.
-            tables[name] = Table(_columns(name), [])
-        try:
-            if name in tables:
-                write_file(path, csv_text(tables[name]))
-        except InputError as error:
-            failures.append(str(error))
-    if failures:
-        raise InputError(*failures)
+    tables = result.tables()
+    # An earlier run's rows must not pass for this one's.
+    write_together(
+        {
+            path: csv_text(tables.get(path.stem, Table(_columns(path.stem), [])))
+            for path in table_paths(folder)
+            if path.stem in tables or path.exists()
+        }
+    )

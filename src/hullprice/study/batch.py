@@ -1,13 +1,14 @@
 """Many cases into one table. Each result is saved as it comes, so a batch resumes."""
 
 from collections.abc import Callable, Iterator, Mapping
+from itertools import takewhile
 from pathlib import Path
 from statistics import fmean
 from typing import Any
 
 from hullprice.clearing.request import Request
 from hullprice.errors import InputError, reading
-from hullprice.formats.output import csv_text, write_file
+from hullprice.formats.output import csv_text, write_file, write_together
 from hullprice.formats.results import read_result
 from hullprice.formats.text import read_bytes
 from hullprice.result import Result
@@ -104,8 +105,12 @@ class Ledger:
         summary = _summary([row for row in rows if "dual_value" in row])
         done = f"{self.finished - self.failed} of {len(self._rows)} cases done"
         if self._folder:
-            write_file(self._folder / "results.csv", csv_text(results))
-            write_file(self._folder / "summary.csv", csv_text(summary))
+            write_together(
+                {
+                    self._folder / "results.csv": csv_text(results),
+                    self._folder / "summary.csv": csv_text(summary),
+                }
+            )
             done += (
                 f" ({self.reused} from an earlier run). The table is {self._folder / 'results.csv'}"
             )
@@ -157,10 +162,10 @@ def _summary(rows: list[dict[str, Any]]) -> Table:
     body = []
     for rule in dict.fromkeys(row["rule"] for row in rows):
         mine = [row for row in rows if row["rule"] == rule]
+        # A dispatch that was given, or that a rule chose, was not cut short.
         proven = sum(
-            row["status"]
-            == row.get("dispatch_status", "optimal").replace("given", "optimal")
-            == "optimal"
+            row["status"] == "optimal"
+            and row.get("dispatch_status", "optimal") in ("optimal", "given", "chosen")
             for row in mine
         )
         values = {name: [row[name] for row in mine if name in row] for name in figures}
@@ -178,14 +183,16 @@ def _summary(rows: list[dict[str, Any]]) -> Table:
     return Table(["rule", "cases", "optimal", *figures], body)
 
 
-def run_batch(requests: list[Request], sources: Sources, ledger: Ledger, runner: Runner) -> None:
+def run_batch(
+    requests: list[Request], sources: Sources, ledger: Ledger, runner: Runner, budget: Budget
+) -> None:
     prices = None
     if observed := sources.observed:
         with reading(observed):
             prices = (observed.name, read_bytes(observed))
 
     def unfinished() -> Iterator[Job]:
-        for request in requests:
+        for request in takewhile(lambda _: not budget.spent(), requests):
             try:
                 job = Job.pack(request, sources, prices)
             except InputError as error:

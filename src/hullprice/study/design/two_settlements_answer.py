@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hullprice.errors import NoResultError
-from hullprice.formats.output import csv_text, write_file
+from hullprice.formats.output import csv_text, write_together
 from hullprice.market import Market
 from hullprice.market.record import Record
 from hullprice.result import Result, groups
@@ -164,8 +164,12 @@ class Ledger:
         if stopped:
             words.insert(0, f"{stopped[0].upper()}{stopped[1:]}.")
         if self._folder:
-            write_file(self._folder / "results.csv", csv_text(tables["days"]))
-            write_file(self._folder / "summary.csv", csv_text(whole))
+            write_together(
+                {
+                    self._folder / "results.csv": csv_text(tables["days"]),
+                    self._folder / "summary.csv": csv_text(whole),
+                }
+            )
             words.append(
                 f"{len(self._results)} days done ({self.reused} from an earlier run). The table is {self._folder / 'results.csv'}"
             )
