@@ -217,7 +217,7 @@ class DispatchClaims:
         changed = replace(stacked, program=replace(stacked.program, cost=cost))
         best = best_profits(problem, changed, prices, self._budget)
         for k, unit in problem.units.items() if any_segment else ():
-            if not unit.has_only_a_status:
+            if not (unit.convex or unit.regulates):
                 own, on = problem.stack([k]), self._dispatch.units[problem.parties[k].name].on
                 held = own.program.fixing(
                     problem.submodel(k).reports["on"].index[:, 0], np.array(on)
