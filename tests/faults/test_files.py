@@ -118,6 +118,8 @@ RTS = INPUTS / "rts-blank-ramp"
         ("branch.csv", "Cont Rating", "Cont Ratings", "did you mean 'cont_rating'"),
         ("gen.csv", "0.4,0.8,1,", "0.4,,1,", "output_pct_1: is missing"),
         ("timeseries_pointers.csv", "DAY_AHEAD,Gen", "DAYAHEAD,Gen", "should be DAY_AHEAD"),
+        ("simulation_objects.csv", "Resolution", "Resolutoin", "did you mean 'period_resolution'"),
+        ("bus.csv", "Ref,50", "Ref,0", "no MW Load to share it by"),
         ("initial_status.csv", "CC", "C", "no column is named after a plant"),
     ],
 )
@@ -185,5 +187,55 @@ def test_omies_steps_cut_short_are_refused(omie, tmp_path):
         hp.read(copy)
 
 
+def test_a_repeated_step_of_omies_is_refused_and_a_stray_period_is_left_out(omie, tmp_path):
+    copy = Path(shutil.copytree(omie, tmp_path / "day", copy_function=shutil.copyfile))
+    steps = (copy / "DET_20250621.1").read_bytes()
+    line = steps.splitlines(True)[0]
+    (copy / "DET_20250621.1").write_bytes(line + steps)
+    with pytest.raises(hp.InputError, match="line 2: this step is that of line 1 too"):
+        hp.read(copy)
+    (copy / "DET_20250621.1").write_bytes(line[:15] + b" 26" + line[18:] + steps)
+    assert hp.read(copy).periods == 24
+
+
 def test_a_batch_opens_omies_folder(omie):
     assert hp.batch([omie]).frame().status.tolist() == ["optimal"]
+
+
+def hourly(start, zone, costs, minutes=60):
+    plant = hp.Generator(name="g", max_output=9, marginal_cost=costs)
+    return hp.Market(periods=len(costs), period_minutes=minutes, start=start, time_zone=zone, load=1, participants=[plant])  # fmt: skip
+
+
+ERCOT = "DeliveryDate,HourEnding,SettlementPoint,SettlementPointPrice,DSTFlag"
+
+
+@pytest.mark.parametrize(
+    ("start", "minutes", "text"),
+    [
+        ("2024-03-04T06:00", 60, "time (-01:00),price\n2024-03-04 11:00,1\n2024-03-04 12:00,2"),
+        ("2024-03-04T06:00", 60, "time (UTC−5),price\n2024-03-04 07:00,1\n2024-03-04 08:00,2"),
+        ("2024-03-04T06:00", 60, "time (end),price\n2024-03-04 07:00,1\n2024-03-04 08:00,2"),
+        ("2024-03-04T06:00", 5, "GMT Interval,Settlement Location Name,LMP\n2024-03-04 12:05,A,1\n2024-03-04 12:10,A,2"),
+        ("2024-11-03T01:00", 60, f"{ERCOT}\n11/03/2024,02:00,A,2,Y\n11/03/2024,02:00,A,1,N\n11/03/2024,03:00,A,3,N"),
+    ],
+)  # fmt: skip
+def test_each_way_of_telling_the_time_is_heeded(tmp_path, start, minutes, text):
+    (tmp_path / "p.csv").write_text(text, "utf-8")
+    error = error_of(hourly(start, "America/Chicago", [1, 2], minutes), tmp_path / "p.csv")
+    assert (error.prices, error.largest_error) == (2, approx(0, abs=1e-6))
+
+
+@pytest.mark.parametrize(
+    ("option", "text", "words"),
+    [
+        ("observed", "period,price (p/kWh)\n1,2", "p/kWh cannot be converted"),
+        ("observed", "period,case,price\n1,a,2\n2,b,2", "several cases"),
+        ("observed", "period,bus,zone,price\n1,ctiy,north,2", "did you mean 'city'"),
+        ("forecast", "period,north,city\n1,1,\n2,1,\n3,1,", "city: there is no value"),
+    ],
+)
+def test_what_a_side_file_may_mean_otherwise_is_refused(tmp_path, option, text, words):
+    (tmp_path / "t.csv").write_text(text)
+    with pytest.raises(hp.InputError, match=words):
+        hp.clear(case("period-with-unit"), **{option: tmp_path / "t.csv"})

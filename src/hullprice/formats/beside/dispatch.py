@@ -11,6 +11,7 @@ from hullprice.formats.results import read_result
 from hullprice.formats.tables.alignment import Alignment
 from hullprice.formats.tables.rows import FLAGS, Row
 from hullprice.formats.tables.sheets import Sheet, with_unit
+from hullprice.formats.tables.stamps import parse_stamp
 from hullprice.formats.tables.timing import Convention, TimeColumns, period_numbers, spans
 from hullprice.formats.tables.units import Converter, scaled
 from hullprice.market import Market
@@ -34,6 +35,11 @@ def read_dispatch(sheet: Sheet | dict[str, Any], market: Market, source: str) ->
     values: dict[str, dict[str, dict[int, float]]] = {}
     rows = sheet.named_rows("participant")
     times = TimeColumns.of(rows)
+    if times.count and times.stamp and not times.date and market.start:
+        days = {(time.year, time.month, time.day) for time in market.times()}
+        stamps = [one for row in rows for one in parse_stamp(row.cells.get(times.stamp))]
+        if any(one.day and not one.ambiguous and one.day not in days for one in stamps):
+            sheet.remarks.append("its times are not the case's, and it is read by its periods")
     for row, period in zip(rows, _periods(rows, times, market), strict=True):
         mine = values.setdefault(row.text("participant"), {})
         for name in (name for name in row.cells if name not in (*times.names, "participant")):

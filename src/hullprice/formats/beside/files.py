@@ -19,9 +19,10 @@ def opened(path: Path, wanted: str) -> Sheet | dict[str, Any]:
                 raise InputError("a zip file should hold just one table")
             content = read_bytes(inner)
     if not content.startswith(ZIP):
-        text = decode(content, [])
+        remarks: list[str] = []
+        text = decode(content, remarks)
         data: dict[str, Any] | None = parse_json(text) if text.lstrip().startswith("{") else None
-        return Sheet(path.name, text) if data is None else data
+        return Sheet(path.name, text, remarks) if data is None else data
     sheets = {
         name: sheet for name, sheet in read_workbook(content).items() if not name.startswith(ASIDE)
     }

@@ -9,7 +9,6 @@ import numpy as np
 from hullprice.errors import InputError
 from hullprice.formats.beside.series import read_series
 from hullprice.formats.tables.sheets import Sheet, bare_heading
-from hullprice.formats.tables.timing import time_key
 from hullprice.market import Generator, Market
 from hullprice.market.participant import SINGLE_BUS
 from hullprice.market.record import suggest
@@ -28,9 +27,6 @@ class Outturn:
         plants = {who.name: who for who in market.participants if isinstance(who, Generator)}
         buses = {bus.name: bus for bus in market.all_buses()}
         series, remarks = read_series(sheet, "load", market, plants=plants)
-        # A column with no values at all is a gap too, and not a wish to keep the day-ahead series.
-        columns = sheet.named_rows(time_key(sheet))[0].columns
-        series = {name: {} for name in (*plants, *buses) if name in columns} | series
         for name, values in series.items():
             if not name and len(buses) > 1:
                 raise InputError(

@@ -25,7 +25,7 @@ VALUES = {
 PLACES = (
     "bus", "name", "node", "zone", "area", "pnodename", "settlementpoint", "settlementpointname",
     "busname", "locationname", "settlementlocation", "location", "ptid", "pnodeid", "locationid", "pnode",
-    "zonename", "generatorname", "zoneptid", "generatorptid",
+    "zonename", "generatorname", "zoneptid", "generatorptid", "settlementlocationname",
 )  # fmt: skip
 # A row with another value in one of these columns is no price of energy, or not the final one.
 KEPT = {
@@ -36,6 +36,8 @@ KEPT = {
 }
 # And a row with one of these values. ERCOT gives each load zone twice, the second time weighted by energy.
 DROPPED = {"settlementpointtype": ("lzew", "lz_dcew")}
+# ERCOT's columns that mark the second of two hours with one name.
+REPEATED_HOUR = ("dstflag", "repeatedhourflag")
 GAPS = ("-", "n/e", "n/a", "na", "nan", "null")
 
 _EASTERN = Convention(ZoneInfo("America/New_York"), day_first=False)
@@ -50,6 +52,7 @@ _CONVENTIONS = {
     "locationalmarginalprice": _EASTERN,
     "intervalstarttimegmt": Convention(ZoneInfo("America/Los_Angeles")),
     "gmtintervalend": _CENTRAL,
+    "gmtinterval": _CENTRAL._replace(short_rows_end=True),
     "dstflag": _CENTRAL,
     "repeatedhourflag": _CENTRAL,
     "mtu": Convention(day_first=True),

@@ -1,21 +1,24 @@
 """Prices or a forecast, by bus and by a market's own periods."""
 
+import re
 from collections.abc import Collection, Hashable
 from pathlib import Path
 from typing import NamedTuple
 
 from hullprice.errors import InputError
 from hullprice.formats.beside import publishers
-from hullprice.formats.beside.publishers import DROPPED, GAPS, KEPT, PLACES, word
+from hullprice.formats.beside.publishers import DROPPED, GAPS, KEPT, PLACES, REPEATED_HOUR, word
 from hullprice.formats.tables.alignment import Alignment, Horizon
 from hullprice.formats.tables.rows import Row
 from hullprice.formats.tables.sheets import Sheet, bare_heading
 from hullprice.formats.tables.timing import Span, TimeColumns, period_numbers, spans, time_key
-from hullprice.formats.tables.units import Converter, bracketed, fuller, parse_unit, scaled
+from hullprice.formats.tables.units import Converter, Unit, bracketed, fuller, parse_unit, scaled
 from hullprice.market import Market
 from hullprice.market.record import suggest
 
 _UNITS = {"price": "money/MWh", "load": "MW"}
+# In a unit that is not understood, signs that its figures are on another scale.
+_OTHER_SCALE = re.compile(r"[kg]w|watt|cent|00")
 # Beside the value, the time and the place, in a table of the project's own kind.
 _OWN = ("rule", "product", "case", "currency")
 
@@ -69,6 +72,8 @@ class _Reader:
     def read(self, case: str | None, any_day: bool) -> Series:
         if case is not None:
             self._choose_case(case)
+        elif len({row.cells.get(self._columns.get("case", "")) for row in self._rows}) > 1:
+            raise InputError("its column case names several cases: keep the rows of one")
         names = (
             [name for name in self._rows[0].columns if name not in self._times.names]
             if self._rows
@@ -115,8 +120,14 @@ class _Reader:
         if times.count and (
             not times.dated or ((any_day or not self._market.start) and self._counts_through(buses))
         ):
-            return Series(self._by_number(found, times.count), self._remarks)
-        return Series(self._by_time(found, buses), self._remarks)
+            series = self._by_number(found, times.count)
+        else:
+            series = self._by_time(found, buses)
+        for bus in () if column else sorted(cells.keys() - series.keys()):
+            if self._value == "load":
+                raise InputError(f"{cells[bus]}: there is no value for period 1")
+            self._remarks.append(f"the column {cells[bus]!r} is empty")
+        return Series(series, self._remarks)
 
     def _choose_case(self, case: str) -> None:
         if column := self._columns.get("case"):
@@ -138,7 +149,11 @@ class _Reader:
     def _long(self, column: str, lenient: bool) -> tuple[list[str], dict[str, str]]:
         """The bus of each row that is kept. An operator's table may have other columns, and other nodes."""
         places = [self._columns[name] for name in PLACES if name in self._columns]
-        used = {column, *places, *(self._columns.get(name) for name in (*KEPT, *DROPPED, *_OWN))}
+        used = {
+            column,
+            *places,
+            *(self._columns.get(name) for name in (*KEPT, *DROPPED, *REPEATED_HOUR, *_OWN)),
+        }
         filled = {name for row in self._rows for name in row.cells}
         used |= self._times.names
         others = [name for name in self._header if name in filled and name not in used]
@@ -165,6 +180,9 @@ class _Reader:
             self._keep(
                 [row.text(header) == rule for row in self._rows], f"of rules other than {rule}"
             )
+        if not lenient and "bus" in self._columns:
+            # A misspelt bus must not fall back on its zone.
+            places = [self._columns["bus"]]
         labels = [
             [row.text(name).removeprefix("BZN|") for name in places if name in row.cells]
             for row in self._rows
@@ -200,11 +218,20 @@ class _Reader:
         if type(value) not in (int, float) or not abs(value) < 1e300:
             return row.number(column)
         named = column in self._buses or column in self._plants
-        unit = None if named else parse_unit(bracketed(column)[1])
+        unit = None if named else self._unit_of(column)
         try:
             return scaled(float(value), self._units.factor(fuller(own, unit), _UNITS[self._value]))
         except InputError as error:
             raise InputError(f"{row.place}, {column}: {error}") from None
+
+    def _unit_of(self, column: str) -> Unit | None:
+        said, wanted = bracketed(column)[1], _UNITS[self._value]
+        if (unit := parse_unit(said)) is None and said.strip():
+            if _OTHER_SCALE.search(said.lower()):
+                raise InputError(f"the column {column!r}: {said} cannot be converted to {wanted}")
+            remark = f"{said!r} is no known unit, so the column {column!r} is read in {wanted}"
+            self._remarks += [remark] * (remark not in self._remarks)
+        return unit
 
     def _counts_through(self, buses: list[str]) -> bool:
         """Whether the periods' numbers go on from day to day, and the market has as many."""
@@ -231,6 +258,10 @@ class _Reader:
         horizon, keys = horizon_of(self._market), list[Hashable](buses)
         known = horizon.convention(self._convention)
         times = spans(self._rows, self._times, keys, known)
+        for flag in filter(None, map(self._columns.get, REPEATED_HOUR)):
+            again = [str(row.cells.get(flag)).lower() in ("y", "true") for row in self._rows]
+            if any(again):
+                times = [s and s.on_passage(second) for s, second in zip(times, again, strict=True)]
         alignment = Alignment.of(horizon, filter(None, times), self._convention.zone)
         by_bus: dict[str, dict[str, tuple[Span, float]]] = {}
         for k, bus, value in found:

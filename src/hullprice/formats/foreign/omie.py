@@ -18,9 +18,9 @@ from hullprice.arrays import Floats
 from hullprice.errors import InputError, reading
 from hullprice.formats.foreign.translation import Translation, to_number
 from hullprice.formats.tables.rows import Row
-from hullprice.formats.tables.sheets import Sheet, check_unread_files, csv_files, read_csv
+from hullprice.formats.tables.sheets import Sheet, check_unread_files, csv_files, heading, read_csv
 from hullprice.formats.tables.stamps import parse_stamp
-from hullprice.formats.text import read_bytes
+from hullprice.formats.text import decode, read_bytes
 from hullprice.market import BlockOrder, Bus, ConditionalOrder, CurveOrder, Link, Market
 
 _FILE = re.compile(r"(cab|det|capacidad_inter_pbc)_(\d{8})\.(\d{1,3})", re.IGNORECASE)
@@ -74,20 +74,24 @@ def read(folder: Path, into: Translation) -> Market:
         if fields["offer"] in offers or fields["side"] not in _SIDES:
             raise InputError(f"{place}: each offer should come once, with the side V or C")
         offers[fields["offer"]] = fields | {"place": place}
-    steps = defaultdict[str, list[_Step]](list)
+    steps, seen = defaultdict[str, list[_Step]](list), dict[tuple[str, ...], str]()
     for place, fields in _lines(files["det"], _DET):
         if offers.get(fields["offer"], {}).get("version") != fields["version"]:
             raise InputError(
                 f"{place}: offer {fields['offer']}, version {fields['version']}, is not in {files['cab'].name}"
             )
+        if seen.setdefault(which := tuple(fields.values()), place) != place:
+            raise InputError(f"{place}: this step is that of {seen[which].split(', ')[-1]} too")
         period, block, group, *figures = (
             to_number(fields[name], f"{place}, {name}") for name in _Step._fields
         )
         steps[fields["offer"]].append(_Step(int(period), int(block), int(group), *figures))
 
-    last = max((step.period for some in steps.values() for step in some), default=0)
+    numbers = np.array([step.period for some in steps.values() for step in some] or [0])
+    last = numbers.max()
     per_hour, midnight = (
-        4 if last > 25 else 1,
+        # One stray step does not make a day of quarter-hours.
+        4 if (numbers > 25).mean() > 0.1 else 1,
         datetime(day.year, day.month, day.day, tzinfo=ZoneInfo(_CLOCKS)),
     )
     periods = per_hour * round(
@@ -102,12 +106,16 @@ def read(folder: Path, into: Translation) -> Market:
             f"steps for periods past the day's {periods} are left out, as OMIE leaves them ({late:,})"
         )
     zones = _zones(folder, into)
+    for path in (path for depth in ("*", "*/*") for path in sorted(folder.glob(depth))):
+        misnamed = _FILE.match(path.name) and not _FILE.fullmatch(path.name)
+        if misnamed or (heading(path.stem) == _ZONES_TABLE and path.parent != folder):
+            into.remark("a file with another name or place than OMIE's was not read", path.name)
     for key, offer in offers.items():
         if key not in steps:
             into.unsupported(
                 f"an offer with no steps in {files['det'].name}, which may be cut short", key
             )
-        bus = zones.get(offer["unit"], "PT" if offer["border"] == str(_PORTUGAL) else "ES")
+        bus = zones.get(offer["unit"].upper(), "PT" if offer["border"] == str(_PORTUGAL) else "ES")
         with into.item(offer["place"]):
             _add_offer(
                 offer, bus, [step for step in steps[key] if step.period <= periods], periods, into
@@ -139,18 +147,14 @@ def _chosen(folder: Path, wanted: date | None) -> tuple[date, dict[str, Path]]:
 
 
 def _text(path: Path) -> str:
+    # OMIE writes Latin-1, which needs no warning, but an editor may have saved it again.
     with reading(path):
-        content = read_bytes(path)
-    try:
-        # OMIE writes Latin-1, but an editor may have saved it again.
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return content.decode("latin-1")
+        return decode(read_bytes(path), [])
 
 
 def _lines(path: Path, ends: dict[str, int]) -> Iterator[tuple[str, dict[str, str]]]:
     spans = list(zip(ends, [0, *ends.values()], ends.values(), strict=False))
-    for number, line in enumerate(re.split(r"\r\n|\r|\n", _text(path)), 1):
+    for number, line in enumerate(_text(path).split("\n"), 1):
         if line.strip(" \t\x1a"):
             place = f"{path.name}, line {number}"
             if len(line.rstrip()) != spans[-1][2]:
@@ -173,7 +177,7 @@ def _zones(folder: Path, into: Translation) -> dict[str, str]:
         if path
         else ()
     ):
-        unit, zone = row.text("id_unidad"), row.text("cat_bidding_zone")
+        unit, zone = row.text("id_unidad").upper(), row.text("cat_bidding_zone")
         if zones.setdefault(unit, zone) != zone:
             raise InputError(f"{row.place}: {unit} has two zones")
     return zones
@@ -263,9 +267,7 @@ def _add_borders(path: Path, day: date, periods: int, per_hour: int, into: Trans
             (day.year, day.month, day.day),
             (day.year, day.day, day.month),
         ]:
-            raise InputError(
-                f"{row.place}: it is for {row.text('fecha')}, and the offers for {day}"
-            )
+            into.remark(f"{path.name} has rows of another day than {day}", row.text("fecha"))
 
     def series(border: int, column: str) -> Floats:
         mine = [row for row in rows if row.whole("frontera") == border]

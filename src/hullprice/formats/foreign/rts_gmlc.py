@@ -12,7 +12,7 @@ from hullprice.formats.foreign.rts_gmlc_series import DaySeries
 from hullprice.formats.foreign.rts_gmlc_tables import MOST_POINTS, SourceTables
 from hullprice.formats.foreign.translation import Translation, coordinates, extended
 from hullprice.formats.tables.rows import Row
-from hullprice.formats.tables.sheets import heading
+from hullprice.formats.tables.sheets import heading, near_miss
 from hullprice.market import Bus, Fuel, Generator, Line, Link, Market, Reserve, Storage, ThermalUnit
 
 _RENEWABLE = ("WIND", "PV", "RTPV", "HYDRO", "ROR")
@@ -54,6 +54,13 @@ class _Reader:
             heading(row.text("simulation_parameters")): row
             for row in self._tables.rows("simulation_objects")
         }
+        for name in settings:
+            if close := near_miss(
+                name, {"period_resolution", "reserve_products"} - settings.keys()
+            ):
+                raise InputError(
+                    f"simulation_objects.csv: unknown {name!r} (did you mean {close!r}?)"
+                )
         resolution = settings.get("period_resolution")
         seconds = resolution.number("day_ahead") if resolution else 3600
         if not 60 <= seconds <= 86_400 or 86_400 % seconds:
@@ -155,9 +162,17 @@ class _Reader:
         for row in rows:
             self._areas[row.text("bus_id")] = row.text("area")
             peaks[row.text("area")] += row.number("mw_load")
+        totals = {area: self._series.get("Area", area, "MW Load") for area in peaks}
+        for area, total in totals.items():
+            if total is None and peaks[area] and any(one is not None for one in totals.values()):
+                self._into.remark("an area that has no load series keeps its MW Load all day", area)
+            elif total is not None and total.any() and not peaks[area]:
+                self._into.unsupported(
+                    "the load of an area whose buses have no MW Load to share it by", area
+                )
         for row in rows:
             area, load = row.text("area"), row.number("mw_load")
-            if (total := self._series.get("Area", area, "MW Load")) is not None and peaks[area]:
+            if (total := totals[area]) is not None and peaks[area]:
                 load = total * load / peaks[area]  # type: ignore[assignment]
             with self._into.item(f"bus.csv, {row.text('bus_id')}"):
                 self._into.add(

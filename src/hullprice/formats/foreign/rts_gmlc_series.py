@@ -66,7 +66,12 @@ class DaySeries:
                 raise InputError(
                     f"{Path(file).name}: the day should have each of {self._periods} periods once"
                 )
-            column = name if name in rows[0].columns else column or name
+            spelt = {heading(one): one for one in rows[0].columns}
+            found = (
+                one if one in rows[0].columns else spelt.get(heading(one))
+                for one in (name, column or name)
+            )
+            column = next(filter(None, found), column or name)
             cells = [(rows[k], column) for k in np.argsort(numbers)]
         used = {column for _, column in cells}
         self._unread[file] = [one for one in self._unread[file] if one not in used]

@@ -9,6 +9,8 @@ from hullprice.formats.tables.sheets import check_unread_files, csv_files, headi
 
 MOST_POINTS = 30
 _STATES = "initial_status"
+# A blank in these is no limit, which a whole table seldom means.
+_LIMITS = {"branch": "cont_rating", "gen": "ramp_rate_mw/min"}
 # By table: the columns that are read, and a pattern for the others that the layout defines. Those
 # are for AC power flow, for reliability and for dynamics, or are labels.
 _COLUMNS = {
@@ -67,7 +69,12 @@ class SourceTables:
                 raise InputError(f"{name}.csv is missing")
             return []
         read, idle = _COLUMNS[name]
-        return read_csv(self._files[name], self._warnings).foreign_rows(read.split(), idle)
+        rows = read_csv(self._files[name], self._warnings).foreign_rows(read.split(), idle)
+        if rows and name in _LIMITS and _LIMITS[name] not in rows[0].columns:
+            self._warnings.append(
+                f"{name}.csv has no column {_LIMITS[name]}, so there is no such limit"
+            )
+        return rows
 
     def initial_states(self, plants: Collection[str]) -> list[Row]:
         """As Prescient keeps them: a column for each unit, with its hours on or off, and then its output."""

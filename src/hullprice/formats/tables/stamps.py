@@ -111,7 +111,9 @@ def _offset(text: str) -> tzinfo | None:
 @lru_cache(maxsize=1024)
 def zone_of(header: str) -> tzinfo | None:
     """The clocks that a time column's header names, as in `MTU (CET/CEST)`, `time_utc` or `time (Asia/Tokyo)`."""
-    said = bracketed(header)[1].strip()
+    header = header.replace("−", "-")
+    if zone := _offset((said := bracketed(header)[1].strip()).lower()):
+        return zone
     for name in re.findall(r"[a-z]+(?:/[\w+-]+)+", said.lower().replace(" ", "_")):
         if name in _zone_names():
             return ZoneInfo(_zone_names()[name])

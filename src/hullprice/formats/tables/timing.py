@@ -34,6 +34,13 @@ class Span(NamedTuple):
     begin: datetime
     end: datetime
 
+    def on_passage(self, second: bool) -> "Span":
+        """If it begins in an hour that the clocks repeat, the first or the second time through."""
+        begin = self.begin.replace(fold=second)
+        if begin.utcoffset() == self.begin.utcoffset():
+            return self
+        return Span(begin, later(begin, self.end.astimezone(UTC) - self.begin.astimezone(UTC)))
+
 
 class Convention(NamedTuple):
     """What is known of a table's times beforehand."""
@@ -136,7 +143,7 @@ def _is_end(column: str) -> bool:
     return (
         _word(column) == "he"
         or bool(found and (found["edge"] or "").startswith("end"))
-        or "ending" in column.lower()
+        or re.search(r"ending|[(\[].*\b(end|he)\b", column.lower()) is not None
     )
 
 
