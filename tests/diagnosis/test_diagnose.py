@@ -161,3 +161,17 @@ def test_a_study_names_the_cause_too(study):
     else:
         zoned = bad.replace(buses=[bus.replace(zone="Z") for bus in bad.buses])
         assert words in str(diagnosis(getattr(hp, study), zoned))
+
+
+def test_load_is_short_where_it_is_and_not_beyond_a_link():
+    market = hp.Market(
+        periods=1, buses=[hp.Bus(name="n", load=80), hp.Bus(name="a")],
+        links=[hp.Link(name="dc", from_bus="n", to_bus="a", limit=20)],
+        participants=[hp.ThermalUnit(name="U", bus="n", max_output=50)],
+    )  # fmt: skip
+    (short,) = diagnosis(hp.clear, market).shortfalls
+    assert short == ("unserved_load", "n", 1, approx(30), None, "unserved_load_price")
+
+
+def test_check_settles_a_large_market_that_has_a_solution():
+    assert "not known" not in str(hp.check(hp.synthetic_units(150, 24, seed=1)))

@@ -49,7 +49,7 @@ def check_feasible(problem: Problem, budget: Budget) -> str | None:
             return None
         budget = budget.allowing(_CHECKING_WORK).silent()
         # Any mix of schedules will do, however far from the cheapest.
-        if maximise(Responder(problem, budget), DualSettings(tolerance=np.inf), budget).mix is None:
+        if maximise(Responder(problem, budget), DualSettings(tolerance=1e6), budget).mix is None:
             raise budget.stopped()
     except NoResultError as error:
         return f"Whether it has a solution is not known: {error}."
@@ -138,10 +138,12 @@ def _remedy(shortfalls: tuple[Shortfall, ...]) -> str:
     """The prices that would let it run. A link has none of its own."""
     owners: dict[str, dict[str, None]] = {}
     for one in shortfalls:
+        if one.kind == "link":
+            continue
         if one.penalty:
             whose = "the market" if one.kind in ("unserved_load", "surplus") else one.name
             owners.setdefault(one.penalty, {})[whose] = None
-        elif one.kind != "link":
+        else:
             return ""
     parts = [f"{field} on {listed(list(names), _MOST_NAMED)}" for field, names in owners.items()]
     if any(one.kind == "link" for one in shortfalls):

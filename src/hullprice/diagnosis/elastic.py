@@ -106,7 +106,10 @@ class ElasticProblem(Problem):
         used[[layout.buses[island[0]] for island in self.market.islands()]] = True
         room, dear = np.outer(used, np.full(layout.periods, most)), tuple(_BALANCE * self._price)
         super()._add_imbalances()
+        # Load that is there is shed first, rather than power made up at a bus that has none.
+        load, cheaper = np.maximum(layout.load, 0.0), tuple(0.99 * _BALANCE * self._price)
         slacks = [
+            Party(UNSERVED, Imbalance(UNSERVED, 1.0, cheaper, load), Role.IMBALANCE),
             Party(UNSERVED, Imbalance(UNSERVED, 1.0, dear, room), Role.IMBALANCE),
             Party(SURPLUS, Imbalance(SURPLUS, -1.0, dear, room), Role.IMBALANCE),
             *(
@@ -205,12 +208,16 @@ def _read(
 
 def _of_slacks(problem: ElasticProblem, stacked: StackedModel, x: Floats) -> Iterator[Shortfall]:
     layout, islands = problem.layout, problem.market.islands()
+    alike: dict[tuple[Role, str], list[int]] = {}
     for k in problem.slacks:
-        party, mine = problem.parties[k], stacked.owner == k
+        alike.setdefault((problem.parties[k].role, problem.parties[k].name), []).append(k)
+    for some in alike.values():
+        party, mine = problem.parties[some[0]], np.isin(stacked.owner, some)
         if party.role is Role.LINK:
             past = x[mine][: 2 * layout.periods].reshape(2, -1).sum(axis=0)
             yield from (
-                Shortfall("link", party.name, t, mw) for t, mw in enumerate(past.tolist(), 1)
+                Shortfall("link", party.name, t, mw, penalty=f"{UNSERVED}_price")
+                for t, mw in enumerate(past.tolist(), 1)
             )
             continue
         used = np.abs(stacked.supply @ (x * mine)).reshape(layout.load.shape)
