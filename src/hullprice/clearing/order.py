@@ -106,7 +106,7 @@ class CaseOrder:
         }
 
     def restored(self, result: Result) -> Result:
-        pricing = {rule: self._pricing(part) for rule, part in result.pricing.items()}
+        pricing = {rule: self.pricing(part) for rule, part in result.pricing.items()}
         dispatch = self._dispatch(result.dispatch)
         return result.model_copy(update={"dispatch": dispatch, "pricing": pricing})
 
@@ -128,7 +128,7 @@ class CaseOrder:
         fields["flows"] = {kind: self._sorted(mw, kind) for kind, mw in dispatch.flows.items()}
         return dispatch.model_copy(update=fields)
 
-    def _pricing(self, part: Pricing) -> Pricing:
+    def pricing(self, part: Pricing) -> Pricing:
         ranks = self._ranks
         places = {name: k for k, name in enumerate([*ranks["buses"], *ranks["reserves"]])}
         fields: dict[str, Any] = {

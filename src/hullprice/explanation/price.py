@@ -3,8 +3,10 @@
 import math
 
 from hullprice.clearing.describe_prices import describe_prices
+from hullprice.clearing.order import CaseOrder, in_name_order
 from hullprice.dual.search import DualSettings
 from hullprice.errors import InputError
+from hullprice.formulation.borders import NO_BORDERS
 from hullprice.market import Market
 from hullprice.market.record import suggest
 from hullprice.pricing.context import PricingContext
@@ -22,6 +24,8 @@ from hullprice.runtime import Budget
 
 
 def explain_price(market: Market, period: int, bus: str | None, budget: Budget) -> Answer:
+    # As a run does, so that the two find the same mix of schedules.
+    order, market = CaseOrder(market), in_name_order(market, NO_BORDERS)[0]
     problem = Problem(market)
     layout = problem.layout
     if bus is None and len(layout.buses) > 1:
@@ -39,10 +43,9 @@ def explain_price(market: Market, period: int, bus: str | None, budget: Budget) 
     pricing = describe_prices(
         problem, priced, layout.load, seconds=0.0, dual_value=0.0, guarantee=""
     )
+    pricing = order.pricing(pricing)
     limits = [limit for limit in pricing.limits if limit.period == period]
-    paragraphs = [*level(pricing, bus, period), *binding(pricing, limits, period)]
-    paragraphs += demand_curves(layout, priced.mix.net, t)
-
+    paragraphs = list(level(pricing, bus, period))
     told = len(paragraphs)
     near = next(
         set(group)
@@ -76,5 +79,6 @@ def explain_price(market: Market, period: int, bus: str | None, budget: Budget) 
         )
     elif len(paragraphs) == told:
         paragraphs.append(NOBODY)
+    paragraphs += [*binding(pricing, limits, period), *demand_curves(layout, priced.mix.net, t)]
     rows = [row for _, _, some in setters[:MOST_NAMED] for row in some]
     return Answer(paragraphs, {"schedules": Table(COLUMNS, rows)}, market.warnings)

@@ -4,7 +4,7 @@
 // To four decimals, or to more where that would leave under four digits.
 function cents(value) {
   const size = Math.abs(value);
-  const maximumFractionDigits = size >= 1 ? 2 : size >= 0.1 || size < 1e-9 ? 4 : 3 - Math.floor(Math.log10(size));
+  const maximumFractionDigits = size >= 0.1 || size < 1e-9 ? 2 : 3 - Math.floor(Math.log10(size));
   return value.toLocaleString("en-US", { maximumFractionDigits }).replace(/^-0$/, "0");
 }
 
@@ -28,19 +28,18 @@ function sentences(bus, t) {
     const named = parts.filter(([, value], k) => !k || Math.abs(value) > 1e-8 * Math.abs(energy));
     if (named.length > 1) told.push(`It is ${named.map(([kind, value]) => `${cents(value)} for ${kind}`).join(" plus ")}.`);
   }
-  told.push(...binding[t]);
   const now = setters.filter(({ period }) => period === t + 1);
   const mine = now.find(({ buses }) => buses.includes(name)) ?? now.find(({ buses }) => !buses.length);
-  if (!mine) return [...told, "This result does not record who sets it: `hullprice explain` finds that from the case."];
+  if (!mine) return [...told, ...binding[t], "This result does not record who sets it: `hullprice explain` finds that from the case."];
   // Losses part no prices. Among equals the result's own order stands, which has starts and minimums first.
   const net = (k) => priceAt(k) - (components.loss ? components.loss.series[components.loss.which[k]][t] : 0);
   const far = ([at]) => Math.round(1e4 * Math.abs(net(busNumber.get(at)) - net(bus)));
   const nearest = [...mine.sentences].sort((a, b) => far(a) - far(b));
-  told.push(...mine.reserves, ...nearest.slice(0, most).map(([, text]) => text));
+  told.push(...nearest.slice(0, most).map(([, text]) => text));
   if (nearest.length > most) told.push(`${nearest.length - most} more participants, at prices further from this one, are marginal too.`);
   told.push(...mine.links);
   if (!nearest.length && !mine.links.length) told.push(unique === false ? "No offer is accepted in part here, so the price may be one of a range: `hullprice explain` gives it." : nobody);
-  return told;
+  return [...told, ...binding[t], ...mine.reserves];
 }
 
 // The words go under the figure that was clicked.

@@ -14,8 +14,8 @@ def figure(value: float) -> str:
 
 
 def money(value: float) -> str:
-    """To the cent. A sum under one keeps its digits, since the currency may be a large one."""
-    return figure(value if abs(value) < 1 else round(value, 2))
+    """To the cent. A sum under a tenth keeps its digits, since the currency may be a large one."""
+    return figure(value if abs(value) < 0.1 else round(value, 2))
 
 
 def runs(marked: Bools) -> str:
