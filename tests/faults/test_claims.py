@@ -39,6 +39,20 @@ def test_generalised_uplift_keeps_a_divisible_offer_at_nothing():
     assert part.details["marginal_cost_changes"]["B"] == approx(15)
 
 
+def test_generalised_uplift_names_who_would_hold_other_reserve(tmp_path):
+    offers = {"U": 2, "F": 4.5}
+    units = [
+        hp.ThermalUnit(name=name, max_output=40, marginal_cost=10, reserves=[hp.ReserveOffer(product="spin", price=price)])
+        for name, price in offers.items()
+    ]  # fmt: skip
+    spin = hp.Reserve(name="spin", requirement=5)
+    market = hp.Market(periods=1, load=35, reserves=[spin], participants=units)
+    (tmp_path / "d.csv").write_text("participant,period,output,reserve:spin\nU,1,5,0\nF,1,30,5\n")
+    result = hp.clear(market, ["generalised-uplift"], dispatch=tmp_path / "d.csv")
+    assert result.pricing["generalised-uplift"].details["would_move"]
+    assert hp.verify(market, result) == []
+
+
 @pytest.mark.parametrize("rule", ["average-cost", "generalised-uplift"])
 def test_a_rules_own_dispatch_has_a_true_bound(rule):
     result = audited("own-dispatch.toml", rule, dispatch=INPUTS / "own-dispatch.csv")
@@ -102,7 +116,7 @@ def test_verify_finds_that_a_warning_of_shed_load_is_gone():
     found = differences(
         market, ["chp"], lambda result: result.update(warnings=[], warning_kinds=[])
     )
-    assert found == "it pays a penalty for unserved load, and no warning says so"
+    assert found.endswith("MWh of unserved load, and no warning says so")
 
 
 def test_verify_says_first_that_a_tolerance_is_loose(shell, tmp_path):

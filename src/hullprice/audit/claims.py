@@ -1,6 +1,5 @@
 """What a result claims beyond its arithmetic: its bounds, its statuses, and that `ip` prices are duals."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -67,11 +66,12 @@ def untold_breaches(result: Result) -> Iterator[str]:
     payers: list[Dispatch | Certificate | None] = [result.dispatch, *(p.dispatch for p in parts)]
     if result.dispatch is None:
         payers += [part.certificate for part in parts]
-    needed = Counter(kind for one in payers if one for kind in {b.kind for b in one.breaches})
-    for kind, count in sorted(needed.items()):
-        words = kind.replace("_", " ")
-        if sum(words in warning for warning in result.warnings) < count:
-            yield f"it pays a penalty for {words}, and no warning says so"
+    for payer in filter(None, payers):
+        for kind in sorted({breach.kind for breach in payer.breaches}):
+            mw = sum(breach.mw for breach in payer.breaches if breach.kind == kind)
+            words = f"{mw * (result.case.period_minutes / 60):,.6g} MWh of {kind.replace('_', ' ')}"
+            if not any(f" {words}" in warning for warning in result.warnings):
+                yield f"it pays a penalty for {words}, and no warning says so"
 
 
 def hull_findings(

@@ -203,6 +203,8 @@ def _primal_dual(it: Settled, _: Findings) -> Iterator[str]:
     # The relaxation's dual value is at most L.
     if it.pricing.details["duality_gap"] < it.settlement.lost_opportunity - it.close:
         yield "duality_gap is below the lost opportunity"
+    if it.pricing.details["least_duality_gap"] > it.pricing.details["duality_gap"] + it.close:
+        yield "least_duality_gap, a lower bound, is above duality_gap"
 
 
 def _funds_itself(it: Settled, buyers_may_lose: bool = False) -> Iterator[str]:
@@ -260,7 +262,7 @@ def _generalised_uplift(it: Settled, found: Findings) -> Iterator[str]:
     )
     yield from _funds_itself(it)
     if by_mwh:
-        yield from _content(it, found, by_mwh, [])
+        yield from _content(it, found, by_mwh, it.pricing.details.get("would_move", []))
 
 
 def _semi_lagrangian(it: Settled, _: Findings) -> Iterator[str]:

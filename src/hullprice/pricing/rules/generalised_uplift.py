@@ -14,7 +14,8 @@ from hullprice.pricing.equal_shares import require_one_bus, shared_equally
 from hullprice.pricing.losses import Positions
 from hullprice.pricing.rule import NotApplicable, Rule
 from hullprice.pricing.rule_prices import RulePrices
-from hullprice.pricing.rules.ip import marginal_prices
+from hullprice.pricing.rules.ip import marginal_prices, restless_at
+from hullprice.result.wording import listed
 from hullprice.runtime import Budget
 from hullprice.solver import Program, directions, solve
 
@@ -69,13 +70,19 @@ def _price(context: PricingContext, budget: Budget) -> RulePrices:
             by_mw[k] = paid - np.clip(paid, *_marginal_costs(model, plan, k, others.values, budget))
     named = np.union1d(who, np.flatnonzero(by_mw))
     names = [context.problem.parties[k].name for k in named]
-    details = {
+    details: dict[str, object] = {
         f"{kind}_cost_changes": dict(zip(names, change[named].tolist(), strict=True))
         for kind, change in (
             ("marginal", by_mw * layout.per_mwh),
             ("fixed", on_cost * layout.money),
         )
     }
+    # No change to an energy offer mends a holding of reserve that was not the cheapest.
+    restless = restless_at(context, marginal, budget) if layout.reserves else {}
+    if moving := sorted({name for some in restless.values() for name in some}):
+        details["would_move"] = moving
+        note = f"this dispatch is not the cheapest for its commitments, so {listed(moving, 5)} may want to hold other reserve"
+        priced = replace(priced, notes=[*priced.notes, note])
     return replace(
         priced, method="quadratic program", side_payments=payments, details=details,
         own=None if plan is context.plan else plan,

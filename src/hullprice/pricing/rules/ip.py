@@ -68,7 +68,7 @@ def _falling_cost_units(context: PricingContext, budget: Budget) -> list[Incenti
     ]
 
 
-def _restless(context: PricingContext, prices: Prices, budget: Budget) -> dict[str, list[str]]:
+def restless_at(context: PricingContext, prices: Prices, budget: Budget) -> dict[str, list[str]]:
     """Who would earn more at another output with the same commitment, by the reason."""
     model, plan, parties = context.model(budget), context.plan, context.problem.parties
     falling = [
@@ -107,7 +107,7 @@ def _price(context: PricingContext, budget: Budget) -> RulePrices:
         problem.parties[k].name: float(payments[k] * problem.layout.money)
         for k in np.flatnonzero(committed)
     }
-    restless = _restless(context, priced.prices, budget.afresh(60.0))
+    restless = restless_at(context, priced.prices, budget.afresh(60.0))
     notes = [
         f"the guarantee cannot hold where {why}: with the same commitment, {listed(names)} would earn more at another output"
         for why, names in restless.items()
