@@ -175,3 +175,15 @@ def test_load_is_short_where_it_is_and_not_beyond_a_link():
 
 def test_check_settles_a_large_market_that_has_a_solution():
     assert "not known" not in str(hp.check(hp.synthetic_units(150, 24, seed=1)))
+
+
+def test_a_large_fleet_is_told_its_shortfall_and_whose_ramp_is_in_the_way():
+    fleet = [
+        hp.ThermalUnit(name=f"U{k}", min_output=5, max_output=20, marginal_cost=10 + k, start_cost=50 * k)
+        for k in range(150)
+    ]  # fmt: skip
+    slow = hp.ThermalUnit(name="slow", max_output=900, marginal_cost=5, ramp_up=10, must_run=True, initially_on=True, initial_output=0)  # fmt: skip
+    load = np.where(np.arange(24) == 4, 3000 + 50 + 70, 1000)
+    error = diagnosis(hp.price, hp.Market(periods=24, load=load, participants=[*fleet, slow]))
+    assert [one[:4] for one in error.shortfalls] == [("unserved_load", "system", 5, approx(70))]
+    assert error.limits == (("slow", "ramp_up"), ("slow", "must_run")) and "partly on" in str(error)

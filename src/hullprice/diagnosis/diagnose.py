@@ -6,7 +6,7 @@ from itertools import groupby
 
 import numpy as np
 
-from hullprice.diagnosis.elastic import ElasticProblem, least_breakage
+from hullprice.diagnosis.elastic import breakage
 from hullprice.diagnosis.own_limits import OwnLimits
 from hullprice.dispatch.feasibility import check_dispatch, is_small
 from hullprice.dual.maximise import maximise
@@ -67,7 +67,7 @@ def _complete(error: InfeasibleError, market: Market, borders: Borders, budget: 
         if error.participant:
             limits += own.contradicting(error.participant)
         else:
-            found = least_breakage(ElasticProblem(market, borders, first), budget)
+            found = breakage(market, borders, first, budget)
             error.shortfalls = tuple(found.shortfalls)
             if found.shortfalls:
                 unmet = _unmet(found.shortfalls, market, at_least=found.prices is not None)

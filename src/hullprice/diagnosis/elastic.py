@@ -41,6 +41,8 @@ from hullprice.runtime import Budget
 
 # The cost of a MW past a limit; and how many times that a MW of imbalance, or one too early, costs.
 _LIMIT, _BALANCE, _EARLY = 10.0, 100.0, 300.0
+# How many times smaller than in the real market the units' costs are, where they are kept.
+_FAINT = 1e4
 # Fewer MW than this are the solver's rounding.
 _NOTHING = 1e-5
 _NO_FIXED_COST = {
@@ -72,17 +74,23 @@ def _overflow(overflow: _Overflow, model: Model) -> None:
 
 
 class ElasticProblem(Problem):
-    """`first` is the first period at fault, from 0. The last parties are the `slacks`."""
+    """`first` is the first period at fault, from 0. The last parties are the `slacks`.
 
-    def __init__(self, market: Market, borders: Borders, first: int) -> None:
+    Given the `money` unit of the real market, thermal units keep their costs, which are faint beside the penalties.
+    """
+
+    def __init__(
+        self, market: Market, borders: Borders, first: int, money: float | None = None
+    ) -> None:
         periods = np.arange(market.periods)
         # Of two periods, the later is a little cheaper.
         self._price = (
             np.where(periods < first, _EARLY, 1.0) * (2 - periods / market.periods) * _LIMIT
         )
-        self._price /= market.hours
+        self._price *= (10 * _FAINT * money if money else 1.0) / market.hours
         self.slacks: list[int] = []
-        super().__init__(_elastic(market, tuple(self._price.tolist())), borders, money=1.0)
+        elastic = _elastic(market, tuple(self._price.tolist()), units_pay=money is not None)
+        super().__init__(elastic, borders, _FAINT * money if money else 1.0)
 
     def submodel(self, party: int) -> Submodel:
         model = super().submodel(party)
@@ -121,7 +129,7 @@ class ElasticProblem(Problem):
         self.parties += slacks
 
 
-def _elastic(market: Market, price: tuple[float, ...]) -> Market:
+def _elastic(market: Market, price: tuple[float, ...], units_pay: bool) -> Market:
     """What the market lets be broken is free to break, and the rest has this price."""
 
     def priced(items: tuple[Any, ...], field: str) -> tuple[Any, ...]:
@@ -135,7 +143,7 @@ def _elastic(market: Market, price: tuple[float, ...]) -> Market:
 
     def costless(who: Participant) -> Participant:
         """The others' costs are taken out of their formulations."""
-        if type(who) is ThermalUnit:
+        if type(who) is ThermalUnit and not units_pay:
             offers = who.reserves and tuple(free(offer, "price") for offer in who.reserves)
             # A unit that has no range, and only a cost, would no longer choose to regulate. It loses nothing by that.
             return who.model_copy(update={**NO_RUNNING_COST, **_NO_FIXED_COST, "reserves": offers})
@@ -172,6 +180,22 @@ class Breakage:
     cost: float
     shortfalls: list[Shortfall]
     prices: Prices | None = None
+
+
+def breakage(market: Market, borders: Borders, first: int, budget: Budget) -> Breakage:
+    """With no costs at all, a large fleet's master is so degenerate that it takes ten times as long. So it first keeps them."""
+    real = Problem(market, borders)
+    if not is_small(real):
+        problem = ElasticProblem(market, borders, first, real.layout.money)
+        search = maximise(Responder(problem, budget), DualSettings(tolerance=1e-6), budget)
+        mix, prices = search.mix, search.best.prices
+        if mix is not None and search.status == "optimal":
+            found = _read(problem, problem.convex, mix.convex, mix.net, mix.prices.rows)
+            # Prices far below a penalty come from those costs, and say nothing of what is in the way.
+            kept = prices.multipliers * (np.abs(prices.multipliers) > _LIMIT / 10)
+            if found:
+                return Breakage(search.best.value, found, replace(prices, multipliers=kept))
+    return least_breakage(ElasticProblem(market, borders, first), budget)
 
 
 def least_breakage(problem: ElasticProblem, budget: Budget) -> Breakage:
