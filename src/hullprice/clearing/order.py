@@ -143,7 +143,11 @@ class CaseOrder:
             },
         }
         if proof := part.certificate:
-            mixes = sorted(proof.mixes, key=lambda mix: ranks["parties"][mix.participants[0]])
+            # Those that have a status come first.
+            mixes = sorted(
+                proof.mixes,
+                key=lambda mix: (not mix.schedules[0].on, ranks["parties"][mix.participants[0]]),
+            )
             fields["certificate"] = proof.model_copy(update={"mixes": mixes})
         if part.settlement:
             accounts = self._sorted(part.settlement.participants, "parties")
