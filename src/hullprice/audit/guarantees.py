@@ -80,8 +80,12 @@ class Settled:
             return marginal.settlement.make_whole
         return np.inf
 
-    def pays(self, due: Mapping[str, float]) -> Iterator[str]:
-        size = self.value.size + self.books.size
+    def close_for(self, account: Account) -> float:
+        return self.tolerance.of(abs(account.revenue) + abs(account.cost))
+
+    def pays(self, due: Mapping[str, float], pooled: bool = False) -> Iterator[str]:
+        """A `pooled` payment is worked out from the whole market's sums, and inherits their rounding."""
+        size = self.value.size + self.books.size if pooled else 0.0
         for _, name, account in self.accounts():
             yield from self.tolerance.differs(
                 f"{name}, side_payment", account.side_payment, due.get(name, 0.0), size
@@ -208,7 +212,7 @@ def _primal_dual(it: Settled, _: Findings) -> Iterator[str]:
 
 
 def _funds_itself(it: Settled, buyers_may_lose: bool = False) -> Iterator[str]:
-    close = it.close
+    close = it.tolerance.of(sum(abs(one.revenue) + abs(one.cost) for _, _, one in it.accounts()))
     if abs(it.settlement.side_payments) > close:
         yield f"the side payments sum to {it.tolerance.text(it.settlement.side_payments)}, and not to zero"
     for k, name, account in it.accounts():
@@ -236,7 +240,7 @@ def _zero_sum(it: Settled, found: Findings) -> Iterator[str]:
         gained = sum(float(adder.values[product] @ mw) for product, mw in it.books.deliveries[k])
         keeps = bidders_pay and it.problem.parties[k].buys
         due[name] = max(gained - account.profit, 0.0) - gained * (not keeps)
-    yield from it.pays(due)
+    yield from it.pays(due, pooled=True)
     yield from _funds_itself(it, bidders_pay)
 
 
@@ -246,7 +250,8 @@ def _van_vyve(it: Settled, _: Findings) -> Iterator[str]:
         {
             name: -min(account.profit, rate * float(np.abs(it.energy(k)).sum()))
             for k, name, account in it.accounts()
-        }
+        },
+        pooled=True,
     )
     yield from _funds_itself(it)
 
@@ -258,7 +263,8 @@ def _generalised_uplift(it: Settled, found: Findings) -> Iterator[str]:
         {
             name: -by_mwh.get(name, 0.0) * hours * float(it.energy(k).sum()) - fixed.get(name, 0.0)
             for k, name, _ in it.accounts()
-        }
+        },
+        pooled=True,
     )
     yield from _funds_itself(it)
     if by_mwh:
@@ -273,9 +279,8 @@ def _semi_lagrangian(it: Settled, _: Findings) -> Iterator[str]:
         on = it.result.dispatch.units[name].on or 0
         due[name] = layout.hours * float(np.multiply(on, sizes) @ prices)
     yield from it.pays(due)
-    close = it.close
     for _k, name, account in it.accounts() if it.pricing.details.get("costs_recovered") else ():
-        if account.profit + account.side_payment < -close:
+        if account.profit + account.side_payment < -it.close_for(account):
             yield f"costs are called recovered, but {name} loses money"
 
 
@@ -292,7 +297,7 @@ def _eu(it: Settled, _: Findings) -> Iterator[str]:
     yield from it.pays({})
     close, rejected = it.close, set(it.pricing.details["paradoxically_rejected"])
     for k, name, account in it.accounts():
-        if account.profit < min(0.0, account.best_profit) - close:
+        if account.profit < min(0.0, account.best_profit) - it.close_for(account):
             yield f"{name} has a loss that it could have avoided"
         if account.lost_opportunity > close and not it.problem.submodel(k).integer.any():
             yield f"{name} is a divisible offer, and would trade otherwise at these prices"
