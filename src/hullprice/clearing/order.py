@@ -13,6 +13,7 @@ from hullprice.formulation.borders import Borders
 from hullprice.formulation.layout import PriceLayout
 from hullprice.formulation.stacked import Entries, Submodel
 from hullprice.market import BlockOrder, Market, Participant, ReserveProvider
+from hullprice.market.market import PARTS
 from hullprice.market.plants import Plant
 from hullprice.market.record import name_order
 from hullprice.result import Result
@@ -20,11 +21,9 @@ from hullprice.result.parts import Dispatch, Pricing
 
 T = TypeVar("T")
 
-_PARTS = ("buses", "lines", "links", "flow_limits", "interfaces", "contingencies", "reserves")
-
 
 def in_name_order(market: Market, borders: Borders) -> tuple[Market, Borders]:
-    parts = {part: _by_name(getattr(market, part)) for part in _PARTS}
+    parts = {part: _by_name(getattr(market, part)) for part in PARTS}
     # A family of blocks is named after its first, so blocks are put in order only once they are in families.
     blocks = [who for who in market.participants if isinstance(who, BlockOrder)]
     others = _by_name(who for who in market.participants if not isinstance(who, BlockOrder))
@@ -93,9 +92,9 @@ class CaseOrder:
     """Puts a result's named things back in the order of its case."""
 
     def __init__(self, market: Market) -> None:
-        self._market = market
+        self._lossless = _unreferenced_islands(market, lossy=False)
         self._ranks = {
-            part: {item.name: k for k, item in enumerate(getattr(market, part))} for part in _PARTS
+            part: {item.name: k for k, item in enumerate(getattr(market, part))} for part in PARTS
         }
         # Copies take their plant's place, and blocks come last.
         everyone = sorted(market.participants, key=lambda who: isinstance(who, BlockOrder))
@@ -157,7 +156,7 @@ class CaseOrder:
     def _components(self, part: Pricing) -> dict[str, dict[str, list[float]]]:
         """With no losses, the energy component is the price at the case's own reference bus."""
         found = {name: self._sorted(by_bus, "buses") for name, by_bus in part.components.items()}
-        for island in _unreferenced_islands(self._market, lossy=False):
+        for island in self._lossless:
             energy = part.energy[island[0]]
             for bus in island if found["energy"][island[0]] != energy else ():
                 found["energy"][bus] = list(energy)

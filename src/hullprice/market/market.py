@@ -26,7 +26,7 @@ from hullprice.market.values import Amounts, Count, Name, Positive, Series
 
 _MOST_DATED_MINUTES = 900 * 365 * 24 * 60
 
-_PARTS = ("buses", "lines", "links", "flow_limits", "interfaces", "contingencies", "reserves")
+PARTS = ("buses", "lines", "links", "flow_limits", "interfaces", "contingencies", "reserves")
 
 
 class Market(Record):
@@ -128,7 +128,7 @@ class Market(Record):
         counts = Counter[str]()
         for who in self.participants:
             counts[who.section or type(who).__name__] += getattr(who, "count", 1)
-        counts.update({name: len(getattr(self, name)) for name in (*_PARTS, "fuels")})
+        counts.update({name: len(getattr(self, name)) for name in (*PARTS, "fuels")})
         labels = {"start": self.start, "time zone": self.time_zone, "currency": self.currency}
         return [
             f"periods: {self.periods}, of {self.period_minutes:g} minutes",
@@ -145,7 +145,7 @@ class Market(Record):
         )
 
     def faults(self) -> Iterator[str]:
-        network = sum(len(getattr(self, part)) for part in _PARTS[:-1])
+        network = sum(len(getattr(self, part)) for part in PARTS[:-1])
         network += sum(len(limit.ptdf) for limit in self.flow_limits)
         too_large = [
             *size_faults(NETWORK, network, self.periods),
@@ -162,7 +162,7 @@ class Market(Record):
         if self.buses and self.load:
             yield "load is given for the whole market, which has buses: give it for each bus"
         yield from _duplicates("participants", self._participant_names())
-        for part in (*_PARTS, "fuels"):
+        for part in (*PARTS, "fuels"):
             yield from _duplicates(part, (item.name for item in getattr(self, part)))
         yield from cycle_faults([p for p in self.participants if isinstance(p, BlockOrder)])
         dangling = list(self._reference_faults())
@@ -195,7 +195,7 @@ class Market(Record):
             {product.name: self.reserve_buses(product) for product in self.reserves},
             {product.name: product.direction for product in self.reserves},
         )
-        for part in ("participants", *_PARTS[1:]):
+        for part in ("participants", *PARTS[1:]):
             for item in getattr(self, part):
                 for fault in item.reference_faults(directory):
                     yield f"{getattr(item, 'section', None) or part}, {item.name}: {fault}"

@@ -150,8 +150,8 @@ class _Writer:
                 stale = attribute == "v_ang" or attribute.startswith("mu_")
                 if stale and not frame.empty:
                     frame.loc[self._snapshots] = np.nan
-        if network.is_solved or len(self._snapshots) == len(network.snapshots):
-            whole = len(self._snapshots) == len(network.snapshots)
+        whole = len(self._snapshots) == len(network.snapshots)
+        if network.is_solved or whole:
             # PyPSA has no public way to set these.
             network._objective, network._objective_constant = cost if whole else np.nan, 0.0
 

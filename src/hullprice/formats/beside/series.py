@@ -68,6 +68,7 @@ class _Reader:
         }
         self._buses = {bus.name for bus in market.all_buses()}
         self._plants, self._units = set(plants), Converter()
+        self._named = self._buses | self._plants
 
     def read(self, case: str | None, any_day: bool) -> Series:
         if case is not None:
@@ -85,7 +86,7 @@ class _Reader:
             None if self._buses.issuperset(names) else publishers.value_column(names, self._value)
         )
         column = own or theirs
-        if names == ["0"] and "0" not in {*self._buses, *self._plants}:
+        if names == ["0"] and "0" not in self._named:
             # What pandas calls a series that has no name.
             column = own = "0"
         elif self._plants.intersection(map(self._bus_of, names)):
@@ -137,9 +138,9 @@ class _Reader:
             raise InputError("it needs a column case, unless it has times and the case a start")
 
     def _bus_of(self, header: str) -> str:
-        known, (name, unit) = self._buses | self._plants, bracketed(header)
-        name = name if header not in known and parse_unit(unit) else header
-        return "" if name not in known and word(name) == self._value else name
+        name, unit = bracketed(header)
+        name = name if header not in self._named and parse_unit(unit) else header
+        return "" if name not in self._named and word(name) == self._value else name
 
     def _keep(self, kept: list[bool], why: str) -> None:
         if not all(kept):
@@ -217,8 +218,7 @@ class _Reader:
         value, own = row.quantity(column)
         if type(value) not in (int, float) or not abs(value) < 1e300:
             return row.number(column)
-        named = column in self._buses or column in self._plants
-        unit = None if named else self._unit_of(column)
+        unit = None if column in self._named else self._unit_of(column)
         try:
             return scaled(float(value), self._units.factor(fuller(own, unit), _UNITS[self._value]))
         except InputError as error:

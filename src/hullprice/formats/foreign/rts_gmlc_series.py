@@ -25,7 +25,9 @@ class DaySeries:
         self, folder: Path, pointers: list[Row], day: date | None, periods: int, warnings: list[str]
     ) -> None:
         # Every file that a pointer names, those of real time too.
-        self.files = {_located(folder, row.text("data_file")) for row in pointers}
+        named = dict.fromkeys(row.text("data_file") for row in pointers)
+        paths = {name: _located(folder, name) for name in named}
+        self.files = set(paths.values())
         self._pointers: dict[tuple[str, str, str], Row] = {}
         for row in pointers:
             simulation = heading(row.text("simulation"))
@@ -37,7 +39,7 @@ class DaySeries:
         self._asked: set[tuple[str, str, str]] = set()
         self._periods, self._warnings = periods, warnings
         names = dict.fromkeys(row.text("data_file") for row in self._pointers.values())
-        self._rows = {name: _rows_of(_located(folder, name), day, warnings) for name in names}
+        self._rows = {name: _rows_of(paths[name], day, warnings) for name in names}
         self._unread = {
             name: [
                 column for column in rows[0].columns if heading(column) not in (*_DATE, "period")
