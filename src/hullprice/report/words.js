@@ -1,7 +1,7 @@
 "use strict";
 // What `explain` says of a hull price, put together from the parts that the result holds.
 
-// To four decimals, or to more where that would leave under four digits.
+// To the cent. A sum under a tenth keeps four digits.
 function cents(value) {
   const size = Math.abs(value);
   const maximumFractionDigits = size >= 0.1 || size < 1e-9 ? 2 : 3 - Math.floor(Math.log10(size));

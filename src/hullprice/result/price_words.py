@@ -1,4 +1,4 @@
-"""What a rule's own moneys say about one of its prices."""
+"""What a rule's own figures say about one of its prices."""
 
 from collections.abc import Iterator
 
