@@ -174,12 +174,19 @@ def _has_no_order(market, result, rate, rng):
     parts += ["buses"] * (
         not any(np.any(b.loss_factor) or np.any(b.loss_offset) for b in market.buses)
     )
+    others = [
+        who.replace(steps=shuffled(who.steps)) if hasattr(who, "steps") else who
+        for who in market.participants
+        if who not in blocks
+    ]
     other = market.replace(
-        participants=blocks + shuffled([who for who in market.participants if who not in blocks]),
+        participants=blocks + shuffled(others),
         **{part: shuffled(getattr(market, part)) for part in parts},
     )
     again = cleared(other, list(result.pricing))
-    assert again.dispatch.units == result.dispatch.units
+    for name, one in result.dispatch.units.items():
+        # A conditional order's `accepted` is by step.
+        assert again.dispatch.units[name].replace(details={}) == one.replace(details={}), name
     assert list(again.pricing["chp"].energy) == [bus.name for bus in other.all_buses()]
     for rule, part in again.pricing.items():
         assert (part.energy, part.reserve) == (

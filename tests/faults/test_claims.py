@@ -150,3 +150,18 @@ def test_a_day_whose_look_ahead_was_cut_short_says_so_with_its_gap(monkeypatch):
     days = answer.frame()
     assert set(days.dispatch_status) == {"time_limit"} and days.gap.min() > 0.009
     assert not answer.frames()["summary"].optimal.any()
+
+
+@pytest.mark.parametrize("kind", [hp.CurveOrder, hp.ConditionalOrder])
+def test_the_order_of_tied_steps_does_not_choose_between_them(kind):
+    steps = [{"period": 1, "quantity": mw, "price": 10} for mw in (30, 20, 40)]
+    accepted = []
+    for listed in (steps, steps[::-1], steps[1:] + steps[:1]):
+        order = kind(name="o", side="sell", steps=listed)
+        market = hp.Market(periods=1, load=35, participants=[order])
+        result = hp.clear(market)
+        assert hp.verify(market, result) == []
+        found = result.dispatch
+        mw = found.orders["o"].output if found.orders else found.units["o"].details["accepted"]
+        accepted.append({step["quantity"]: one for step, one in zip(listed, mw, strict=True)})
+    assert accepted[0] == accepted[1] == accepted[2]

@@ -12,7 +12,7 @@ import numpy as np
 from hullprice.formulation.borders import Borders
 from hullprice.formulation.layout import PriceLayout
 from hullprice.formulation.stacked import Entries, Submodel
-from hullprice.market import BlockOrder, Market, Participant, ReserveProvider
+from hullprice.market import BlockOrder, CurveOrder, Market, Participant, ReserveProvider
 from hullprice.market.market import PARTS
 from hullprice.market.plants import Plant
 from hullprice.market.record import name_order
@@ -27,7 +27,7 @@ def in_name_order(market: Market, borders: Borders) -> tuple[Market, Borders]:
     # A family of blocks is named after its first, so blocks are put in order only once they are in families.
     blocks = [who for who in market.participants if isinstance(who, BlockOrder)]
     others = _by_name(who for who in market.participants if not isinstance(who, BlockOrder))
-    parts["participants"] = (*map(_with_offers_in_order, others), *blocks)
+    parts["participants"] = (*map(_with_parts_in_order, others), *blocks)
     parts["interfaces"] = tuple(
         one.model_copy(
             update={kind: dict(sorted(getattr(one, kind).items())) for kind in ("links", "outputs")}
@@ -50,7 +50,19 @@ def _by_name(items: Iterable[Any]) -> tuple[Any, ...]:
     return tuple(sorted(items, key=lambda item: name_order(item.name)))
 
 
-def _with_offers_in_order(who: Participant) -> Participant:
+def _step_order(curve: CurveOrder) -> list[int]:
+    """The positions of its steps, in the order in which they are solved."""
+    keys = [
+        (s.period, s.price, s.price if s.end_price is None else s.end_price, s.quantity)
+        for s in curve.steps
+    ]
+    return sorted(range(len(keys)), key=keys.__getitem__)
+
+
+def _with_parts_in_order(who: Participant) -> Participant:
+    """Other kinds' steps are put in order by their formulations."""
+    if type(who) is CurveOrder and len(who.steps) > 1:
+        return who.model_copy(update={"steps": tuple(who.steps[k] for k in _step_order(who))})
     if not (isinstance(who, ReserveProvider) and who.reserves):
         return who
     offers = sorted(who.reserves, key=lambda offer: name_order(offer.product))
@@ -96,6 +108,11 @@ class CaseOrder:
         self._ranks = {
             part: {item.name: k for k, item in enumerate(getattr(market, part))} for part in PARTS
         }
+        self._curves = {
+            who.name: who
+            for who in market.participants
+            if type(who) is CurveOrder and len(who.steps) > 1
+        }
         # Copies take their plant's place, and blocks come last.
         everyone = sorted(market.participants, key=lambda who: isinstance(who, BlockOrder))
         self._ranks["parties"] = {
@@ -113,6 +130,11 @@ class CaseOrder:
         ranks = self._ranks[part]
         return {name: named[name] for name in sorted(named, key=lambda name: ranks.get(name, 0))}
 
+    def _by_step(self, order: str, solved: list[T]) -> list[T]:
+        if order not in self._curves:
+            return solved
+        return [solved[k] for k in np.argsort(_step_order(self._curves[order])).tolist()]
+
     def _dispatch(self, dispatch: Dispatch | None) -> Dispatch | None:
         if dispatch is None:
             return None
@@ -124,6 +146,9 @@ class CaseOrder:
             name: one.model_copy(update={"reserve": self._sorted(one.reserve, "reserves")})
             for name, one in fields["units"].items()
         }
+        for name in self._curves:
+            steps = {field: self._by_step(name, values) for field, values in dispatch.orders[name]}
+            fields["orders"][name] = dispatch.orders[name].model_copy(update=steps)
         fields["flows"] = {kind: self._sorted(mw, kind) for kind, mw in dispatch.flows.items()}
         return dispatch.model_copy(update=fields)
 
@@ -147,7 +172,8 @@ class CaseOrder:
                 proof.mixes,
                 key=lambda mix: (not mix.schedules[0].on, ranks["parties"][mix.participants[0]]),
             )
-            fields["certificate"] = proof.model_copy(update={"mixes": mixes})
+            orders = {name: self._by_step(name, taken) for name, taken in proof.orders.items()}
+            fields["certificate"] = proof.model_copy(update={"mixes": mixes, "orders": orders})
         if part.settlement:
             accounts = self._sorted(part.settlement.participants, "parties")
             fields["settlement"] = part.settlement.model_copy(update={"participants": accounts})

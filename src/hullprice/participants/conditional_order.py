@@ -9,7 +9,9 @@ from hullprice.market import ConditionalOrder
 @formulates(ConditionalOrder)
 def _conditional(order: ConditionalOrder, model: Model) -> None:
     table = [(step.period - 1, step.quantity, step.price, step.min_ratio) for step in order.steps]
-    period, quantity, price, min_ratio = np.array(table).reshape(-1, 4).T
+    # The order in which the steps are listed must not break a tie.
+    listed = np.array(sorted(range(len(table)), key=table.__getitem__), dtype=np.int64)
+    period, quantity, price, min_ratio = np.array(table).reshape(-1, 4)[listed].T
     active = model.binary(size=1)
     taken = model.variable(0.0, quantity, size=len(table))
     volume = taken.sum_by(period.astype(np.int64), model.periods)
@@ -24,6 +26,6 @@ def _conditional(order: ConditionalOrder, model: Model) -> None:
     model.cost(order.sign * price * model.hours * taken)
     model.inject(order.sign * volume)
     model.report("active", active)
-    model.report("accepted", taken)
+    model.report("accepted", taken[np.argsort(listed)])
     # Every constraint scales with the one binary.
     model.relaxation_is_hull = True

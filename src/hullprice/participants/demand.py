@@ -17,9 +17,15 @@ def curvature(quantity: Floats, price: Floats, end_price: Floats) -> Floats:
 @formulates(Demand)
 def _demand(demand: Demand, model: Model) -> None:
     served = Linear.of(np.zeros(model.periods))
-    for step in demand.steps:
-        quantity, price = model.series(step.quantity), model.series(step.price)
-        end_price = price if step.end_price is None else model.series(step.end_price)
+    steps = [
+        [
+            model.series(values).tolist()
+            for values in (s.quantity, s.price, s.price if s.end_price is None else s.end_price)
+        ]
+        for s in demand.steps
+    ]
+    # The order in which the steps are listed must not break a tie.
+    for quantity, price, end_price in map(np.array, sorted(steps)):
         squared = curvature(quantity, price, end_price) * model.hours
         taken = model.variable(0.0, quantity, quadratic_cost=squared)
         model.cost(-price * model.hours * taken)
