@@ -187,3 +187,12 @@ def test_a_large_fleet_is_told_its_shortfall_and_whose_ramp_is_in_the_way():
     error = diagnosis(hp.price, hp.Market(periods=24, load=load, participants=[*fleet, slow]))
     assert [one[:4] for one in error.shortfalls] == [("unserved_load", "system", 5, approx(70))]
     assert error.limits == (("slow", "ramp_up"), ("slow", "must_run")) and "partly on" in str(error)
+
+
+@pytest.mark.parametrize("window", [1, 4])
+def test_real_time_counts_the_period_at_fault_from_the_start_of_the_day(window):
+    coal = hp.ThermalUnit(name="coal", max_output=100, ramp_up=20, initially_on=True, initial_output=20)  # fmt: skip
+    ahead = hp.Market(periods=3, load=20, participants=[coal])
+    actual = ahead.replace(periods=12, period_minutes=15, load=[20] * 9 + [50, 20, 20])
+    error = diagnosis(hp.two_settlements, ahead, actual, window=window, look_ahead=0)
+    assert error.period == error.shortfalls[0].period == 10 and "in period 10 supply" in str(error)

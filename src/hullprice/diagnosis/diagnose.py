@@ -68,16 +68,20 @@ def _complete(error: InfeasibleError, market: Market, borders: Borders, budget: 
             limits += own.contradicting(error.participant)
         else:
             found = breakage(market, borders, first, budget)
-            error.shortfalls = tuple(found.shortfalls)
+            error.shortfalls = tuple(
+                one._replace(period=borders.elapsed + one.period) for one in found.shortfalls
+            )
             if found.shortfalls:
-                unmet = _unmet(found.shortfalls, market, at_least=found.prices is not None)
+                unmet = _unmet(error.shortfalls, market, at_least=found.prices is not None)
                 sentences = [f"the market has no solution: {unmet}"]
                 # One by one, so that those found before a limit on the work are kept.
                 for limit in own.in_the_way(found):
                     limits.append(limit)
     except (NoResultError, InfeasibleError) as failure:
         sentences.append(f"The search for more of the cause ended early: {failure}")
-    error.limits = tuple(limits)
+    error.limits, error.period = tuple(limits), error.period and borders.elapsed + error.period
+    if borders.elapsed and not error.shortfalls:
+        sentences[0] += f" (with period {borders.elapsed + 1} counted as the first)"
     if limits:
         sentences.append(f"What stands in the way is {_limits(limits, market)}")
     if remedy := _remedy(error.shortfalls):
@@ -85,7 +89,7 @@ def _complete(error: InfeasibleError, market: Market, borders: Borders, budget: 
     error.args = (". ".join(sentences),)
 
 
-def _unmet(shortfalls: list[Shortfall], market: Market, at_least: bool) -> str:
+def _unmet(shortfalls: tuple[Shortfall, ...], market: Market, at_least: bool) -> str:
     """Each thing that cannot be met, in its first period, and then in the others."""
     things: dict[tuple[str, str, str | None], list[Shortfall]] = {}
     for one in shortfalls:
@@ -96,7 +100,7 @@ def _unmet(shortfalls: list[Shortfall], market: Market, at_least: bool) -> str:
             f"in period {first.period} {_short(first, several_islands=len(market.islands()) > 1)}"
         )
         if later:
-            when = runs(np.isin(np.arange(1, market.periods + 1), [one.period for one in later]))
+            when = runs(np.bincount([one.period - 1 for one in later]) > 0)
             most = figure(max(one.mw for one in later))
             text += (
                 f" (and {most} MW in period {when})"

@@ -26,6 +26,8 @@ class Borders:
 
     # Whether the market has a past or a future, and so is no case of its own.
     is_part: bool = False
+    # How many periods the user counts before its first.
+    elapsed: int = 0
     # Reserve products that are required at some time, if not in these periods.
     wanted: frozenset[str] = frozenset()
     # For all that remember but thermal units: the formulation, with the past held.

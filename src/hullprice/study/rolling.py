@@ -20,7 +20,7 @@ from hullprice.study.jobs import Chain, JobOutcome, Sources, label
 from hullprice.study.timeline.days import Run
 from hullprice.study.timeline.window import Timeline
 
-_ADVICE = "; a longer --look-ahead would let the day before prepare for this one"
+_ADVICE = "; if the uncut run has a solution, a longer --look-ahead would let the day before prepare for this one"
 
 
 @dataclass(frozen=True)

@@ -105,7 +105,7 @@ class RealTimeDay:
             news |= self._learn_trips(first, end + self._windows.look_ahead)
             if news or timeline is None:
                 timeline, seen = Timeline(known), known
-            with during(f"in real time{when}, with period {first + 1} counted as the first"):
+            with during(f"in real time{when}, from period {first + 1} on"):
                 self._clear_from(first, timeline, past, news)
             kept = Span(known, self._actual.first + first, self._actual.first + end)
             past = past.after(kept, part(self._day, slice(first, end)), self._trips)
@@ -160,7 +160,8 @@ class RealTimeDay:
 
     def _window(self, timeline: Timeline, first: int, past: Past) -> Window:
         day = self._actual
-        return timeline.window(day.first + first, day.end, past, self._trips, cut_again=True)
+        found = timeline.window(day.first + first, day.end, past, self._trips, cut_again=True)
+        return replace(found, borders=replace(found.borders, elapsed=first))
 
     def _clear_from(self, first: int, timeline: Timeline, past: Past, news: bool) -> None:
         """Dispatch and price the rest of the day."""
