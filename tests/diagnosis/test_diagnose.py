@@ -196,3 +196,22 @@ def test_real_time_counts_the_period_at_fault_from_the_start_of_the_day(window):
     actual = ahead.replace(periods=12, period_minutes=15, load=[20] * 9 + [50, 20, 20])
     error = diagnosis(hp.two_settlements, ahead, actual, window=window, look_ahead=0)
     assert error.period == error.shortfalls[0].period == 10 and "in period 10 supply" in str(error)
+
+
+BLOCK = hp.BlockOrder(name="B", side="sell", profile=10, price=5)
+STORE = hp.Storage(name="S", max_charge=50, max_discharge=50, max_level=20, initial_level=10)
+STARTER = hp.ThermalUnit(name="U", max_output=99, start_limit=20, ramp_up=20, ramps_bind_start_stop=True)  # fmt: skip
+
+
+@pytest.mark.parametrize(
+    ("load", "everyone", "limits"),
+    [
+        (7, [BLOCK], [("B", "min_ratio")]),
+        (20, [BLOCK.replace(name=n, exclusive_group="g") for n in "AB"], [("A", "exclusive_group")]),
+        (30, [STORE], [("S", "min_level")]),
+        (50, [STARTER], [("U", "ramp_up"), ("U", "start_limit")]),
+    ],
+)  # fmt: skip
+def test_a_block_an_empty_store_and_two_limits_together_are_named(load, everyone, limits):
+    error = diagnosis(hp.clear, hp.Market(periods=1, load=load, participants=everyone))
+    assert list(error.limits) == limits

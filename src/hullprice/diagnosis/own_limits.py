@@ -26,6 +26,7 @@ from hullprice.market import (
     ThermalUnit,
 )
 from hullprice.market.copies import one_by_one
+from hullprice.participants.block_orders import BlockFamily
 from hullprice.problem.parties import Party, Role, parties_of
 from hullprice.response.general import MilpResponse
 from hullprice.response.responder import Responder
@@ -39,11 +40,14 @@ _FIELDS = (
     "min_energy", "max_energy",
 )  # fmt: skip
 _LEVELS, _OFFERS = {"min_level": -1e7, "max_level": 1e7}, "reserves"
-# For an order or a user's own kind, whose limits have no known names, they are all lifted together.
+_OF_BLOCKS = ("min_ratio", "parent", "exclusive_group")
+# For another order or a user's own kind, whose limits have no known names, they are all lifted together.
 ALL = "constraints"
 _KNOWN = (ThermalUnit, Generator, Storage, Process, Demand, CurveOrder)
 # A market that is solved again for each limit is solved at most so often.
 _MOST_TRIALS = 80
+# A party, and one of its fields.
+_Limit = tuple[Party, str]
 
 
 class OwnLimits:
@@ -54,19 +58,20 @@ class OwnLimits:
 
     def in_the_way(self, found: Breakage) -> Iterator[OwnLimit]:
         """Each field is lifted for everyone at once, and only then is it asked whose mattered."""
-        before = found.prices and self._profits(self._lifted("", []), found.prices)
-        for field in (*_FIELDS, *_LEVELS, _OFFERS, ALL):
-            if not (those := [party for party in self._parties if _lifting(party.data, field)]):
-                continue
+        before = found.prices and self._profits(self._lifted([]), found.prices)
+        every, named = [], False
+        for field in (*_FIELDS, *_LEVELS, _OFFERS, *_OF_BLOCKS, ALL):
+            those = [(party, field) for party in self._parties if _lifting(party.data, field)]
+            every += those
             with suppress(InfeasibleError):
-                if found.prices and before:
-                    # At the elastic prices, a limit that costs its owner money costs the market MW.
-                    after = self._profits(self._lifted(field, those), found.prices)
-                    least = 1e-6 * np.abs(found.prices.values).max()
-                    names = [p.name for p in those if after[p.name] > before[p.name] + least]
-                else:
-                    names = self._helping(field, those, found.cost)
-                yield from (OwnLimit(name, field) for name in names)
+                if those and found.prices and before:
+                    those = self._costly(those, before, found.prices)
+                elif those:
+                    those = self._helping(those, found.cost)
+                named |= bool(those)
+                yield from (OwnLimit(party.name, field) for party, field in those)
+        if not (named or found.prices):
+            yield from (OwnLimit(p.name, field) for p, field in self._together(every, found.cost))
 
     def contradicting(self, name: str) -> Iterator[OwnLimit]:
         """The limits of a participant with no schedule, without any one of which it would have one."""
@@ -78,27 +83,40 @@ class OwnLimits:
         for field in (*_FIELDS, *_LEVELS):
             if _lifting(party.data, field):
                 with suppress(InfeasibleError):
-                    problem = self._lifted(field, [party])
+                    problem = self._lifted([(party, field)])
                     MilpResponse(problem, 0).solve(0 * problem.layout.load, self._budget)
                     yield OwnLimit(name, field)
 
-    def _helping(self, field: str, those: list[Party], cost: float) -> list[str]:
-        """Those whose limit alone helps; or all of them, if it takes several."""
+    def _costly(self, those: list[_Limit], before: dict[str, float], at: Prices) -> list[_Limit]:
+        """At the elastic prices, a limit that costs its owner money costs the market MW. The dearest come first."""
+        after = self._profits(self._lifted(those), at)
+        gain = {name: after[name] - before[name] for name in before}
+        costly = [one for one in those if gain[one[0].name] > 1e-6 * np.abs(at.values).max()]
+        return sorted(costly, key=lambda one: -gain[one[0].name])
 
-        def helps(some: list[Party]) -> bool:
-            self._trials += 1
-            if self._trials > _MOST_TRIALS:
-                return False
+    def _helps(self, some: list[_Limit], cost: float) -> bool:
+        self._trials += 1
+        if self._trials <= _MOST_TRIALS:
             with suppress(InfeasibleError):
-                return least_breakage(self._lifted(field, some), self._budget).cost < cost * (
-                    1 - 1e-5
-                )
-            return False
+                return least_breakage(self._lifted(some), self._budget).cost < cost * (1 - 1e-5)
+        return False
 
-        if not helps(those):
+    def _helping(self, those: list[_Limit], cost: float) -> list[_Limit]:
+        """Those that help alone; or all of them, if it takes several."""
+        if not self._helps(those, cost):
             return []
-        alone = [party for party in those if len(those) == 1 or helps([party])]
-        return [party.name for party in alone or those * (self._trials <= _MOST_TRIALS)]
+        alone = [one for one in those if len(those) == 1 or self._helps([one], cost)]
+        return alone or (those if self._trials <= _MOST_TRIALS else [])
+
+    def _together(self, limits: list[_Limit], cost: float) -> list[_Limit]:
+        """Limits that help only if all are lifted, found by a deletion filter."""
+        if not (limits and self._helps(limits, cost)):
+            return []
+        for one in list(limits):
+            others = [other for other in limits if other is not one]
+            if others and self._helps(others, cost):
+                limits = others
+        return limits if self._trials <= _MOST_TRIALS else []
 
     def _profits(self, problem: ElasticProblem, prices: Prices) -> dict[str, float]:
         profit: Floats = Responder(problem, self._budget).respond(prices, self._budget).profit
@@ -108,31 +126,34 @@ class OwnLimits:
             if party.role is Role.PARTICIPANT
         }
 
-    def _lifted(self, field: str, those: list[Party]) -> ElasticProblem:
+    def _lifted(self, limits: list[_Limit]) -> ElasticProblem:
         market, borders = self._market, self._borders
-        changes = {party.name: _lifting(party.data, field) for party in those}
-        submodels = dict(borders.submodels)
-        if field == ALL:
-            layout = PriceLayout(market, borders)
-            for party in those:
+        changes: dict[str, dict[str, Any]] = {}
+        submodels, layout = dict(borders.submodels), PriceLayout(market, borders)
+        for party, field in limits:
+            if type(party.data) in _KNOWN:
+                changes.setdefault(party.name, {}).update(_lifting(party.data, field))
+            else:
                 model = submodels.get(party.name) or formulate(
                     party.data, layout, layout.products_of(party.data)
                 )
-                submodels[party.name] = _unconstrained(model)
-        else:
-            everyone = tuple(
-                who.model_copy(update=changes[who.name]) if who.name in changes else who
-                for who in market.participants
-            )
-            market = market.model_copy(update={"participants": everyone})
-            for name in changes.keys() & submodels.keys():
-                assert borders.with_fields is not None
-                submodels[name] = borders.with_fields(name, changes[name])
+                submodels[party.name] = _loosened(model, field)
+        everyone = tuple(
+            who.model_copy(update=changes[who.name]) if who.name in changes else who
+            for who in market.participants
+        )
+        for name in changes.keys() & submodels.keys():
+            assert borders.with_fields is not None
+            submodels[name] = borders.with_fields(name, changes[name])
+        market = market.model_copy(update={"participants": everyone})
         return ElasticProblem(market, replace(borders, submodels=submodels), self._first)
 
 
 def _lifting(who: Any, field: str) -> dict[str, Any]:
     """The changes that lift a limit; none if the party has no such limit."""
+    if isinstance(who, BlockFamily):
+        has_it = field in _OF_BLOCKS and any(getattr(block, field) for block in who.blocks)
+        return {field: None} if has_it else {}
     if type(who) not in _KNOWN:
         return {ALL: None} if field == ALL else {}
     assert isinstance(who, Participant)
@@ -140,7 +161,9 @@ def _lifting(who: Any, field: str) -> dict[str, Any]:
         return {}
     value = getattr(who, field)
     if field in _LEVELS:
-        return {field: _LEVELS[field]}
+        # A final level of 0 says no more than that the store cannot be overdrawn.
+        implied = field == "min_level" and not getattr(who, "min_final_level", 1)
+        return dict.fromkeys([field, "min_final_level"] if implied else [field], _LEVELS[field])
     if field == _OFFERS:
         if not any(offer.limit is not None for offer in value or ()):
             return {}
@@ -149,15 +172,14 @@ def _lifting(who: Any, field: str) -> dict[str, Any]:
     return {} if value == default else {field: default}
 
 
-def _unconstrained(model: Submodel) -> Submodel:
-    """With only its variables' bounds, and those widened to hold zero."""
+def _loosened(model: Submodel, field: str) -> Submodel:
+    """A block's `min_ratio` is in its integers, and its ties to other blocks are in its rows."""
     free = np.full(len(model.row_lower), np.inf)
-    return replace(
-        model,
-        lower=np.minimum(model.lower, 0.0),
-        upper=np.maximum(model.upper, 0.0),
-        row_lower=-free,
-        row_upper=free,
-        integer=model.integer & False,
-        relaxation_is_hull=True,
-    )
+    if field != "min_ratio":
+        model = replace(model, row_lower=-free, row_upper=free)
+    if field in ("min_ratio", ALL):
+        lower, upper = np.minimum(model.lower, 0.0), np.maximum(model.upper, 0.0)
+        model = replace(
+            model, lower=lower, upper=upper, integer=model.integer & False, relaxation_is_hull=True
+        )
+    return model
