@@ -44,3 +44,20 @@ def test_the_unit_whose_start_sets_the_price_leads_and_money_is_to_the_cent():
     assert not any(text.startswith("It is") for text in rest)
     kept = next(one for one in hp.price(market).pricing["chp"].setters if one.period == 20)
     assert kept.sentences[0][1].split(":")[0] == setters[0].split(":")[0]
+
+
+def test_the_weights_in_a_sentence_add_up_where_there_is_a_third_schedule():
+    unit = hp.ThermalUnit(name="U", count=2, max_output=40, marginal_cost=20, start_cost=100)
+    spin = hp.Reserve(name="spin", requirement=5)
+    market = hp.Market(periods=1, load=65, reserves=[spin], participants=[unit])
+    weights = re.findall(r"weight ([\d.]+)", hp.explain(market).paragraphs[1])
+    assert len(weights) == 3 and sum(map(float, weights)) == pytest.approx(1)
+
+
+def test_an_idle_link_that_runs_one_way_is_not_called_full():
+    market = hp.Market(
+        periods=1, buses=[hp.Bus(name="n", load=10), hp.Bus(name="a", load=5)],
+        links=[hp.Link(name="dc", from_bus="n", to_bus="a", limit=20, reverse_limit=0)],
+        participants=[hp.Generator(name=bus, bus=bus, max_output=40, marginal_cost=cost) for bus, cost in (("n", 20), ("a", 5))],
+    )  # fmt: skip
+    assert "least that it may: one MW less would be worth 15" in str(hp.explain(market, 1, "n"))

@@ -28,6 +28,10 @@ def binding(pricing: Pricing, limits: list[ShadowPrice], period: int) -> Iterato
     """`limits` are those of this period."""
     for limit in sorted(limits, key=lambda limit: -limit.price)[:MOST_NAMED]:
         after = f" after the outage {limit.outage}" if limit.outage else ""
+        if limit.kind == "link" and limit.direction < 0:
+            # That is often no flow at all, on a link that runs one way.
+            yield f"The link {limit.name} carries the least that it may: one MW less would be worth {money(limit.price)}."
+            continue
         yield f"The {limit.kind.replace('_', ' ')} {limit.name} is at its limit{after}: one more MW of it is worth {money(limit.price)}."
     for name, prices in pricing.reserve.items():
         if prices[period - 1] > 1e-8 * max(abs(pricing.mean_price), *prices):

@@ -142,8 +142,11 @@ def _indifference(
     elsewhere = high.revenue - low.revenue - price * energy
     text = (
         f"{name}{where} sets the price: it is indifferent between producing {figure(low.output[t])} MW "
-        f"(weight {figure(low.weight)}) and {figure(high.output[t])} MW (weight {figure(high.weight)}). "
+        f"(weight {figure(low.weight)}) and {figure(high.output[t])} MW (weight {figure(high.weight)})"
     )
+    if rest := options[1:-1]:
+        text += f", and other schedules that earn as much (weight {figure(sum(o.weight for o in rest))})"
+    text += ". "
     spread = f"{figure(mw)} MW" + (f" for {figure(hours)} h" if hours != 1 else "")
     if abs(elsewhere) < nothing and abs(more - energy) < 1e-6:
         if abs(start) < nothing:

@@ -174,7 +174,9 @@ def lossy_links(problem: Problem, pricing: Pricing, near: set[str], period: int)
             (limit.kind, limit.name, limit.period) == ("link", link.name, period)
             for limit in pricing.limits
         ):
+            share = f"{figure(link.efficiency)} times " if link.efficiency != 1 else ""
+            plus = f" plus its charge of {money(charge)}" if charge else ""
             sentences.append(
-                f"The link {link.name} is at the margin: {figure(link.efficiency)} times the price at {link.to_bus} is the price at {link.from_bus} plus its charge of {money(charge)}."
+                f"The link {link.name} is at the margin: {share}the price at {link.to_bus} is the price at {link.from_bus}{plus}."
             )
     return sentences[:_MOST_NAMED]
