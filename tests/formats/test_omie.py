@@ -113,3 +113,11 @@ def test_a_real_day_misses_only_where_france_sets_the_price(cases):
                 theirs, abs=1e-6
             )
     assert result.pricing["eu"].observed.prices == 48
+
+
+def test_an_import_with_the_wrong_sign_is_refused(tmp_path):
+    write_day(tmp_path, "20250621", book(24), 24)
+    borders = tmp_path / "capacidad_inter_pbc_20250621.1"
+    borders.write_bytes(borders.read_bytes().replace(b";2;-1.000,0", b";2;10,0"))
+    with pytest.raises(hp.InputError, match="border 2, period 1: capacidad_importación is 10"):
+        hp.read(tmp_path)

@@ -278,9 +278,13 @@ def _add_borders(path: Path, day: date, periods: int, per_hour: int, into: Trans
             raise InputError(
                 f"{path.name}: border {border} should have each of {count} periods once"
             )
+        wrong = 1 if "importación" in column else -1
+        if late := [t for t, mw in by_period.items() if wrong * mw > 0]:
+            raise InputError(
+                f"{path.name}: border {border}, period {late[0]}: {column} is {by_period[late[0]]:g}, but OMIE gives imports as negative and exports as positive"
+            )
         return np.repeat([by_period[t] for t in range(1, count + 1)], periods // count)
 
-    # Imports into Spain are negative.
     exported = series(_FRANCE, "ocupación_exportación") + series(_FRANCE, "ocupación_importación")
     into.add(Bus, "ES", load=exported)
     into.add(Bus, "PT")
