@@ -138,3 +138,18 @@ def test_a_penalty_cannot_be_hidden():
     data = hp.clear(market).to_dict()
     del data["dispatch"]["breaches"]
     assert "do not give the reserve shortfall of r" in findings(market, data)[0]
+
+
+def test_a_penalty_cannot_pass_for_another_kind_of_warning():
+    market = hp.read("example:three-units").replace(load=500, unserved_load_price=1000)
+    data = hp.clear(market).to_dict()
+    assert findings(market, data) == []
+    data["warning_kinds"] = ["other"] * len(data["warnings"])
+    assert "no warning says so" in findings(market, data)[0]
+
+
+def test_recovered_costs_cannot_be_denied():
+    market, rule = hp.read("example:three-units"), "semi-lagrangian-capacity"
+    data = hp.clear(market, [rule]).to_dict()
+    data["pricing"][rule]["details"]["costs_recovered"] = False
+    assert "nobody loses money" in findings(market, data)[0]

@@ -15,6 +15,7 @@ from hullprice.formulation.stacked import StackedModel
 from hullprice.problem.coupled import solve_coupled
 from hullprice.problem.parties import Problem
 from hullprice.result import Result
+from hullprice.result.alerts import Kind, kind_of
 from hullprice.result.parts import Certificate, Dispatch, Pricing
 from hullprice.runtime import Budget
 from hullprice.solver import Options, Solution
@@ -62,6 +63,8 @@ def status_findings(
 
 def untold_breaches(result: Result) -> Iterator[str]:
     """Every kind of penalty that a dispatch pays has a warning. With no dispatch, so has the certificate's."""
+    # An older result's warnings have no kinds.
+    told = [a for a in result.alerts() if kind_of(a) == Kind.PENALTY or not result.warning_kinds]
     parts = result.pricing.values()
     payers: list[Dispatch | Certificate | None] = [result.dispatch, *(p.dispatch for p in parts)]
     if result.dispatch is None:
@@ -70,7 +73,7 @@ def untold_breaches(result: Result) -> Iterator[str]:
         for kind in sorted({breach.kind for breach in payer.breaches}):
             mw = sum(breach.mw for breach in payer.breaches if breach.kind == kind)
             words = f"{mw * (result.case.period_minutes / 60):,.6g} MWh of {kind.replace('_', ' ')}"
-            if not any(f" {words}" in warning for warning in result.warnings):
+            if not any(f" {words}" in warning for warning in told):
                 yield f"it pays a penalty for {words}, and no warning says so"
 
 

@@ -95,7 +95,10 @@ class Settled:
 def guarantee_findings(rule: str, settled: Settled) -> Findings:
     found = Findings()
     try:
-        found += _CHECKS.get(rule, _pays_nothing)(settled, found)
+        if rule not in _CHECKS_WITH_PAYMENTS:
+            found += settled.pays({})
+        if check := (_CHECKS | _CHECKS_WITH_PAYMENTS).get(rule):
+            found += check(settled, found)
     except KeyError as missing:
         # Only a result with a fingerprint is new enough to have every detail.
         if settled.result.case.fingerprint:
@@ -103,10 +106,6 @@ def guarantee_findings(rule: str, settled: Settled) -> Findings:
         else:
             found.unchecked.append(f"its guarantee, since its details lack {missing}")
     return found
-
-
-def _pays_nothing(it: Settled, _: Findings) -> Iterator[str]:
-    return it.pays({})
 
 
 def _marginal(it: Settled, found: Findings, charges: bool = True) -> Iterator[str]:
@@ -145,7 +144,6 @@ def _content(
 
 def _no_loss(it: Settled, found: Findings) -> Iterator[str]:
     named = it.pricing.details["still_losing"]
-    yield from it.pays({})
     for k, name in it.losers():
         if name not in named and could_stay_out(it.problem, k, it.budget):
             yield f"{name} loses money, though it could have stayed out"
@@ -161,7 +159,6 @@ def _no_loss(it: Settled, found: Findings) -> Iterator[str]:
 
 
 def _aic(it: Settled, _: Findings) -> Iterator[str]:
-    yield from it.pays({})
     for k, name in it.losers():
         if name in it.pricing.details["replaced"] or not it.problem.submodel(k).integer.any():
             continue
@@ -170,7 +167,6 @@ def _aic(it: Settled, _: Findings) -> Iterator[str]:
 
 
 def _relaxed(it: Settled, _: Findings) -> Iterator[str]:
-    yield from it.pays({})
     if it.pricing.details["relaxed_cost"] > it.pricing.dual_value + it.close:
         yield "its dual value is below the cost of the relaxation"
     hull, convex = it.rival("chp"), not it.problem.units and not it.problem.nonconvex
@@ -179,14 +175,12 @@ def _relaxed(it: Settled, _: Findings) -> Iterator[str]:
 
 
 def _min_make_whole(it: Settled, _: Findings) -> Iterator[str]:
-    yield from it.pays({})
     if it.settlement.make_whole > it.marginal_make_whole() + it.close:
         yield "the ip prices need less make-whole"
 
 
 def _join(it: Settled, _: Findings) -> Iterator[str]:
     """The sum is at least the make-whole, and at the `ip` prices it would be just that."""
-    yield from it.pays({})
     least = it.pricing.details["least_total"]
     if it.settlement.make_whole > least + it.close:
         yield "least_total is below the make-whole"
@@ -195,14 +189,12 @@ def _join(it: Settled, _: Findings) -> Iterator[str]:
 
 
 def _average_cost(it: Settled, _: Findings) -> Iterator[str]:
-    yield from it.pays({})
     for k, name in it.losers():
         if it.energy(k).min() >= 0 and it.energy(k).max() > _NOTHING:
             yield f"{name} produces, and does not cover its costs"
 
 
 def _primal_dual(it: Settled, _: Findings) -> Iterator[str]:
-    yield from it.pays({})
     yield from (f"{name} loses money" for k, name in it.losers() if not it.problem.parties[k].buys)
     # The relaxation's dual value is at most L.
     if it.pricing.details["duality_gap"] < it.settlement.lost_opportunity - it.close:
@@ -279,13 +271,17 @@ def _semi_lagrangian(it: Settled, _: Findings) -> Iterator[str]:
         on = it.result.dispatch.units[name].on or 0
         due[name] = layout.hours * float(np.multiply(on, sizes) @ prices)
     yield from it.pays(due)
-    for _k, name, account in it.accounts() if it.pricing.details.get("costs_recovered") else ():
-        if account.profit + account.side_payment < -it.close_for(account):
-            yield f"costs are called recovered, but {name} loses money"
+    rounding = _NOTHING * layout.money
+    left = {name: (one.profit + one.side_payment, one) for _, name, one in it.accounts()}
+    if it.pricing.details.get("costs_recovered"):
+        for name, (profit, account) in left.items():
+            if profit < -it.close_for(account):
+                yield f"costs are called recovered, but {name} loses money"
+    elif "costs_recovered" in it.pricing.details and all(p > -rounding for p, _ in left.values()):
+        yield "costs are called not recovered, but nobody loses money"
 
 
 def _second_price(it: Settled, _found: Findings) -> Iterator[str]:
-    yield from it.pays({})
     yield from it.tolerance.differs(
         "second_best_cost", it.pricing.details["second_best_cost"], it.settlement.load_payment
     )
@@ -294,7 +290,6 @@ def _second_price(it: Settled, _found: Findings) -> Iterator[str]:
 
 
 def _eu(it: Settled, _: Findings) -> Iterator[str]:
-    yield from it.pays({})
     close, rejected = it.close, set(it.pricing.details["paradoxically_rejected"])
     for k, name, account in it.accounts():
         if account.profit < min(0.0, account.best_profit) - it.close_for(account):
@@ -303,25 +298,32 @@ def _eu(it: Settled, _: Findings) -> Iterator[str]:
             yield f"{name} is a divisible offer, and would trade otherwise at these prices"
         if account.lost_opportunity > 0:
             rejected.discard(name)
+        runs = k in it.problem.units and np.abs(it.energy(k)).max() > _NOTHING
+        if runs and name in it.pricing.details["paradoxically_rejected"]:
+            yield f"{name} is called paradoxically rejected, but it runs"
     for name in sorted(rejected):
         yield f"{name} is called paradoxically rejected, but has lost no opportunity"
 
 
-_CHECKS: dict[str, Callable[[Settled, Findings], Iterator[str]]] = {
+_Check = Callable[[Settled, Findings], Iterator[str]]
+# Of the rules that make no side payment.
+_CHECKS: dict[str, _Check] = {
     "chp-no-loss": _no_loss,
-    "ip": _marginal,
-    "ip-positive": lambda it, found: _marginal(it, found, charges=False),
     "relaxed": _relaxed,
     "aic": _aic,
     "min-make-whole": _min_make_whole,
     "join": _join,
     "average-cost": _average_cost,
     "primal-dual": _primal_dual,
+    "second-price": _second_price,
+    "eu": _eu,
+}
+_CHECKS_WITH_PAYMENTS: dict[str, _Check] = {
+    "ip": _marginal,
+    "ip-positive": lambda it, found: _marginal(it, found, charges=False),
     "zero-sum": _zero_sum,
     "van-vyve": _van_vyve,
     "generalised-uplift": _generalised_uplift,
     "semi-lagrangian": _semi_lagrangian,
     "semi-lagrangian-capacity": _semi_lagrangian,
-    "second-price": _second_price,
-    "eu": _eu,
 }
