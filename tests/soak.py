@@ -128,11 +128,19 @@ def _explains(market, result, rate, rng):
     bus, t = _any_price(market, rng)
     text = explain_price(market, t + 1, bus, Budget()).paragraphs
     quoted = float(text[0].split(" is ")[1].split()[0].replace(",", ""))
-    assert quoted == approx(result.pricing["chp"].energy[bus][t], rel=1e-3, abs=1e-3 * rate)
+    # Money is given to the cent.
+    close = max(1e-3 * rate, 0.0051 * (abs(quoted) >= 0.1))
+    assert quoted == approx(result.pricing["chp"].energy[bus][t], rel=1e-3, abs=close)
     assert any(
         words in line
         for line in text
-        for words in ("sets the price", "at the margin", "not unique", "at its limit")
+        for words in (
+            "sets the price",
+            "at the margin",
+            "not unique",
+            "at its limit",
+            "the least that",
+        )
     ), text
     accounts = result.pricing["chp"].settlement.participants
     name = max(accounts, key=lambda name: accounts[name].lost_opportunity)
