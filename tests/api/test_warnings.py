@@ -26,3 +26,8 @@ def test_a_file_with_no_kinds_keeps_its_warnings(tmp_path):
     (tmp_path / "r.json").write_text(json.dumps(data))
     alerts = hp.read_result(tmp_path / "r.json").alerts()
     assert alerts == data["warnings"] and [text.kind for text in alerts] == ["other"] * 2
+
+
+def test_a_blank_observed_price_is_named():
+    observed = pd.DataFrame({"period": [1, 2], "price": [20.0, None]})
+    assert "no price for period 2" in hp.clear(short_of_supply(), observed=observed).warnings[1]

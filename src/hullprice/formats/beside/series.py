@@ -15,6 +15,7 @@ from hullprice.formats.tables.timing import Span, TimeColumns, period_numbers, s
 from hullprice.formats.tables.units import Converter, Unit, bracketed, fuller, parse_unit, scaled
 from hullprice.market import Market
 from hullprice.market.record import suggest
+from hullprice.result.wording import listed
 
 _UNITS = {"price": "money/MWh", "load": "MW"}
 # In a unit that is not understood, signs that its figures are on another scale.
@@ -128,6 +129,14 @@ class _Reader:
             if self._value == "load":
                 raise InputError(f"{cells[bus]}: there is no value for period 1")
             self._remarks.append(f"the column {cells[bus]!r} is empty")
+        gaps = [
+            f"{bus} in period {t}" if bus else f"period {t}"
+            for bus, values in series.items()
+            for t in range(1, self._market.periods + 1)
+            if t not in values
+        ]
+        if gaps and self._value == "price":
+            self._remarks.append(f"it has no price for {listed(gaps, 3)}")
         return Series(series, self._remarks)
 
     def _choose_case(self, case: str) -> None:
