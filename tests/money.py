@@ -11,7 +11,7 @@ def in_currency(record, rate):
             return in_currency(value, rate)
         if isinstance(value, tuple):
             if unit.startswith("[") and value and isinstance(value[0], float):
-                return (value[0], converted(value[1], unit.split()[1]))
+                return (value[0], converted(value[1], unit.split()[1].strip("]")))
             return tuple(converted(item, unit) for item in value)
         return value * rate if isinstance(value, float) and unit.startswith("money") else value
 

@@ -32,6 +32,9 @@ def random_unit(rng, periods, name="G", products=(), varying=False, falling=Fals
     )
     lags = np.cumsum(rng.integers(1, 4, rng.integers(4))) * pick(rng, 1.0, 1.0, 0.7)
     starts = rng.uniform(0, 500, len(lags))
+    starts = pick(rng, starts, *[np.sort(starts)] * 3)
+    if varying and rng.random() < 0.5:
+        starts = np.outer(starts, rng.uniform(0.5, 1.5, periods)) + rng.uniform(0, 50, periods)
     on = bool(rng.random() < 0.5)
 
     def limit(least, most):
@@ -50,9 +53,7 @@ def random_unit(rng, periods, name="G", products=(), varying=False, falling=Fals
         "stop_floor": pick(rng, 0, 0, 0, series(rng, periods, 0, 60, varying)),
         "ramps_bind_start_stop": bool(rng.random() < 0.5),
         "start_cost": series(rng, periods, 0, 100, varying),
-        "start_cost_by_time_off": list(
-            zip(lags, pick(rng, starts, *[np.sort(starts)] * 3), strict=True)
-        ),
+        "start_cost_by_time_off": list(zip(lags, starts.tolist(), strict=True)),
         "stop_cost": pick(rng, 0.0, series(rng, periods, 0, 100, varying)),
         "min_up_hours": pick(rng, 0, 1, 1, 2, 3, 5, 50),
         "min_down_hours": pick(rng, 0, 1, 1, 2, 3, 5, 50),

@@ -161,6 +161,8 @@ def _stretched(record, periods, finer):
             "per_period"
         ) or name == "value":
             changes[name] = longer(value)
+        elif name == "start_cost_by_time_off":
+            changes[name] = tuple((hours, longer(cost)) for hours, cost in value)
         elif isinstance(value, tuple) and value and hasattr(value[0], "model_copy"):
             changes[name] = tuple(_stretched(item, periods, finer) for item in value)
     return record.model_copy(update=changes)

@@ -100,3 +100,18 @@ def test_a_participant_type_of_the_users_own(tmp_path):
 @pytest.mark.parametrize("make", [hp.synthetic_units, hp.synthetic_book])
 def test_the_generators_are_seeded(make):
     assert make(60, 4, seed=1) == make(60, 4, seed=1) != make(60, 4, seed=2)
+
+
+@pytest.mark.parametrize("form", ["case.json", "case.toml", "case.xlsx", "tables"])
+def test_hot_and_cold_start_costs_vary_by_period(tmp_path, form):
+    tiers = [(0, [10, 20, 30, 40, 50, 60]), (2, [100, 200, 300, 400, 500, 600])]
+    unit = hp.ThermalUnit(name="G", min_output=5, max_output=9, start_cost_by_time_off=tiers)
+    market = hp.Market(periods=6, load=[5, 0, 5, 0, 0, 5], participants=[unit])
+    hp.write(market, tmp_path / form)
+    assert hp.read(tmp_path / form) == market
+    result = hp.clear(market)
+    assert result.dispatch.cost == approx(100 + 30 + 600) and hp.verify(market, result) == []
+    days = hp.batch(market, rolling=True, day=2, look_ahead=1).results.values()
+    assert [day.dispatch.cost for day in days] == approx([100, 30, 600])
+    with pytest.raises(hp.InputError, match="start_cost_by_time_off, item 1 has 6 values"):
+        market.replace(periods=2, load=5)

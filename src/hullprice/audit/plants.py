@@ -184,9 +184,10 @@ def thermal(seen: Inspection, unit: ThermalUnit, schedule: Schedule) -> None:
     seen.cost += float(
         (series(unit.start_cost) + unit.start_heat * _fuel_price(seen, unit)) @ start
     )
-    for rest in _spells(seen, unit, start, stop):
+    for t, rest in zip(np.flatnonzero(start), _spells(seen, unit, start, stop), strict=True):
         if tiers := unit.start_cost_by_time_off:
-            seen.cost += [tiers[0][1], *(cost for off, cost in tiers if off <= rest)][-1]
+            paid = [tiers[0][1], *(cost for off, cost in tiers if off <= rest)][-1]
+            seen.cost += float(series(paid)[t])
 
 
 def generator(seen: Inspection, plant: Generator, schedule: Schedule) -> None:

@@ -65,8 +65,8 @@ def _blocks(problem: Problem) -> StackedModel:
     tables: list[Floats] = [np.zeros((4, 0))]
     for unit in problem.units.values():
         status = np.frombuffer(unit.commitment, dtype=np.uint8)
-        start = 0.0 if unit.initially_on else unit.tiers[-1][1] / layout.periods
         for t, stage in enumerate(unit.by_period):
+            start = 0.0 if unit.initially_on else stage.start_costs[-1] / layout.periods
             mine = periods if len(unit.by_period) == 1 else periods[t : t + 1]
             for state in (FREE, 1):
                 places = unit.ports[0][0] * layout.periods + mine[status[mine] == state]

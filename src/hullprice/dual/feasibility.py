@@ -49,9 +49,8 @@ def dearest_cost(problem: Problem) -> float:
     """More than any schedule costs, before penalties on rows."""
     total = 1.0
     for unit in problem.units.values():
-        start = max(cost for _, cost in unit.tiers)
         total += problem.layout.periods / problem.layout.money * max(
-            max(0.0, *s.cost) + start + s.start_cost + s.stop_cost
+            max(0.0, *s.cost) + max(s.start_costs) + s.stop_cost
             + s.mw[-1] * sum(map(abs, s.offer_prices))
             for s in unit.by_period
         )  # fmt: skip

@@ -19,7 +19,7 @@ from hullprice.market.copies import one_by_one
 from hullprice.market.market import Market
 from hullprice.market.network import Bus
 from hullprice.market.participant import Participant, ReserveOffer
-from hullprice.market.record import Named, Record, series_fields
+from hullprice.market.record import Named, Record, paired_fields, series_fields
 
 _LABELS = {
     Market: {"start", "time_zone", "currency", "warnings"},
@@ -43,6 +43,8 @@ def _plain(record: Record) -> dict[str, Any]:
         value = record.__dict__[name]
         if value is not default:
             value = _collapsed(value) if per_period else value
+            if name in paired_fields(type(record)):
+                value = tuple((key, _collapsed(series)) for key, series in value)
             if isinstance(value, np.ndarray) or value != default:
                 data[name] = _value(value)
     return data

@@ -135,10 +135,11 @@ class ThermalUnit(Plant):
         None, doc="The products it is eligible for. Left out: all those of its zone, at no cost."
     )
     start_cost: Amounts = spec(0.0, unit="money", per_period=True, doc="Cost of any start.")
-    start_cost_by_time_off: tuple[tuple[Amount, Amount], ...] = spec(
+    start_cost_by_time_off: tuple[tuple[Amount, Amounts], ...] = spec(
         (),
         unit="[h, money]",
-        doc="Further cost of a start after at least so long off. The first also covers less.",
+        paired=True,
+        doc="Further cost of a start after at least so long off: one value, or one for each period. The first also covers less.",
     )
     start_heat: Amount = spec(0.0, unit="heat", doc="Fuel for a start.")
     stop_cost: Amounts = spec(

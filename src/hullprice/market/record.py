@@ -13,9 +13,16 @@ from hullprice.errors import InputError
 from hullprice.market.values import SHAPE_TAGS, Name
 
 
-def spec(default: Any = ..., *, doc: str, unit: str = "", per_period: bool = False) -> Any:
-    """Declare a field. The format reference and the JSON Schema are made from these."""
+def spec(
+    default: Any = ..., *, doc: str, unit: str = "", per_period: bool = False, paired: bool = False
+) -> Any:
+    """Declare a field. The format reference and the JSON Schema are made from these.
+
+    A `paired` field is a list of pairs, the second of which is a series.
+    """
     extra: dict[str, Any] = {"unit": unit, "per_period": per_period}
+    if paired:
+        extra["paired"] = True
     return Field(default, description=doc, json_schema_extra=extra)
 
 
@@ -122,8 +129,10 @@ class Record(BaseModel, metaclass=_Checked):
 
     def length_faults(self, periods: int) -> Iterator[str]:
         """Series, here and in nested records, that do not have one value a period."""
-        for name in series_fields(type(self)):
-            value = getattr(self, name)
+        fields = {name: getattr(self, name) for name in series_fields(type(self))}
+        for name in paired_fields(type(self)):
+            fields[name] = {f"item {k}": pair[1] for k, pair in enumerate(getattr(self, name), 1)}
+        for name, value in fields.items():
             for key, series in value.items() if isinstance(value, dict) else [("", value)]:
                 if isinstance(series, tuple) and len(series) != periods:
                     label = f"{name}, {key}" if key else name
@@ -140,6 +149,9 @@ class Record(BaseModel, metaclass=_Checked):
             for name in series_fields(type(self))
             if isinstance(value := getattr(self, name), tuple | dict)
         }
+        for name in paired_fields(type(self)):
+            if pairs := getattr(self, name):
+                changes[name] = tuple((key, _cut(series, span)) for key, series in pairs)
         for name, items in self._nested():
             changes[name] = tuple(item.some_periods(span) for item in items)
         return self.model_copy(update=changes) if changes else self
@@ -164,10 +176,19 @@ def _cut(value: Any, span: slice) -> Any:
 
 @cache
 def series_fields(kind: type[Record]) -> tuple[str, ...]:
+    return _declared(kind, "per_period")
+
+
+@cache
+def paired_fields(kind: type[Record]) -> tuple[str, ...]:
+    return _declared(kind, "paired")
+
+
+def _declared(kind: type[Record], flag: str) -> tuple[str, ...]:
     return tuple(
         name
         for name, field in kind.model_fields.items()
-        if isinstance(field.json_schema_extra, dict) and field.json_schema_extra.get("per_period")
+        if isinstance(field.json_schema_extra, dict) and field.json_schema_extra.get(flag)
     )
 
 

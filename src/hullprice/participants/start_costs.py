@@ -17,8 +17,9 @@ _LONGEST_SUM = 100
 
 
 def charge_starts(data: UnitParameters, model: Model, start: Linear, stop: Linear) -> None:
-    lags, costs = np.array(data.tiers).T
-    periods = model.periods
+    lags, periods = np.array(data.lags), model.periods
+    # By tier and period.
+    costs = np.broadcast_to([s.start_costs for s in data.by_period], (periods, len(lags))).T
     if (costs == costs[0]).all():
         model.cost(costs[0] * start)
         return
@@ -31,12 +32,12 @@ def charge_starts(data: UnitParameters, model: Model, start: Linear, stop: Linea
         np.full(periods, -1) if data.initially_on else tier(data.periods_off + np.arange(periods))
     )
     rests = np.arange(data.min_down, periods)
-    warm = rests[costs[tier(rests)] != costs[-1]]
-    rises = bool((np.diff(costs) >= 0).all())
+    warm = rests[(costs != costs[-1]).any(axis=1)[tier(rests)]]
+    rises = bool((np.diff(costs, axis=0) >= 0).all())
     if rises and (periods - warm).sum() <= _MOST_PAIRS:
         model.cost(costs[-1] * start)
         savings = costs[-1] - costs
-        _match(model, start, stop, warm, savings[tier(warm)], savings[first])
+        _match(model, start, stop, warm, savings[tier(warm)], savings[first, np.arange(periods)])
     else:
         _categorise(model, start, stop, lags, costs, first, rises)
 
@@ -44,13 +45,13 @@ def charge_starts(data: UnitParameters, model: Model, start: Linear, stop: Linea
 def _match(
     model: Model, start: Linear, stop: Linear, rests: Ints, savings: Floats, first_saving: Floats
 ) -> None:
-    """Pair each start with at most one stop, and refund what it saves over a cold start."""
+    """Pair each start with at most one stop, and refund what it saves over a cold start, by rest and period."""
     periods = model.periods
     which, when = np.nonzero(rests[:, None] <= np.arange(periods))
     pair = model.variable(0.0, 1.0, size=len(when))
     early = np.flatnonzero(first_saving)
     first = model.variable(0.0, 1.0, size=len(early))
-    model.cost(-savings[which] * pair)
+    model.cost(-savings[which, when] * pair)
     model.cost(-first_saving[early] * first)
     model.require(
         pair.sum_by(when, periods) + first.sum_by(early, periods) <= start,

@@ -40,7 +40,7 @@ def _thermal(unit: ThermalUnit, model: Model) -> None:
     )
     status = _commit(data, model, start_limit >= low, stop_output >= low)
     on, start, stop, _ = status
-    model.cost(minimum_cost * on + column("start_cost") * start + column("stop_cost") * stop)
+    model.cost(minimum_cost * on + column("stop_cost") * stop)
     charge_starts(data, model, start, stop)
 
     # The most output i periods after a start, and i periods before the last period on.

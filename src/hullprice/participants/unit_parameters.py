@@ -1,8 +1,12 @@
 """A thermal unit in periods and money per period: what its formulation and the kernel both read."""
 
 import math
+from bisect import bisect_right
 from typing import NamedTuple
 
+import numpy as np
+
+from hullprice.arrays import Bools, Floats
 from hullprice.errors import InfeasibleError
 from hullprice.formulation.layout import ENERGY, PriceLayout
 from hullprice.market import ReserveOffer, ThermalUnit
@@ -27,7 +31,8 @@ class PeriodParameters(NamedTuple):
     # Before a stop: the most output plus reserve, and the most output.
     stop_limit: float
     stop_output: float
-    start_cost: float
+    # The whole cost of a start, for each of the unit's `lags`.
+    start_costs: tuple[float, ...]
     stop_cost: float
     start_floor: float
     stop_floor: float
@@ -47,8 +52,8 @@ class UnitParameters(NamedTuple):
     ports: tuple[tuple[int, int], ...]
     min_up: int
     min_down: int
-    # Periods off, and the cost of a start after at least so many.
-    tiers: tuple[tuple[float, float], ...]
+    # For each tier of its start costs, the fewest periods off. The first tier also covers fewer.
+    lags: tuple[float, ...]
     # For each period 0, 1 or FREE, with what the initial state forces.
     commitment: bytes
     initially_on: bool
@@ -83,12 +88,25 @@ class UnitParameters(NamedTuple):
         """Whether being on throughout costs nothing and rules out no output: it is a plain offer."""
         reach = max(self.initial_output or 0.0, *(stage.mw[-1] for stage in self.by_period))
         return (
-            not any(s.mw[0] or s.cost[0] or s.start_cost or s.start_floor for s in self.by_period)
+            not any(s.mw[0] or s.cost[0] or s.start_floor for s in self.by_period)
+            and not any(any(s.start_costs) for s in self.by_period)
             and all(min(s.ramp_up, s.ramp_down) >= reach for s in self.by_period)
-            and not any(cost for _, cost in self.tiers)
             and 0 not in self.commitment
             and not (self.offline or self.ancillary)
         )
+
+    def start_cost(self, period: int, periods_off: float) -> float:
+        tier = max(bisect_right(self.lags, periods_off + TIME_TOLERANCE) - 1, 0)
+        return self.by_period[period % len(self.by_period)].start_costs[tier]
+
+    def starts_paid(self, on: Bools) -> Floats:
+        """The cost of each start of this commitment, in its period."""
+        paid, stopped = np.zeros(len(on)), -self.periods_off
+        for t in np.flatnonzero(np.diff(on, prepend=self.initially_on)).tolist():
+            if on[t]:
+                paid[t] = self.start_cost(t, t - stopped)
+            stopped = t
+        return paid
 
 
 def unit_parameters(unit: ThermalUnit, layout: PriceLayout) -> UnitParameters:
@@ -99,6 +117,7 @@ def unit_parameters(unit: ThermalUnit, layout: PriceLayout) -> UnitParameters:
     varies = (
         bool(unit.fuels)
         or any(type(fields[name]) is tuple for name in series_fields(ThermalUnit))
+        or any(type(cost) is tuple for _, cost in unit.start_cost_by_time_off)
         or any(tuple in map(type, (o.limit, o.offline_limit, o.price)) for o in offers)
     )
     highest = max(unit.max_output) if isinstance(unit.max_output, tuple) else unit.max_output
@@ -138,7 +157,7 @@ def unit_parameters(unit: ThermalUnit, layout: PriceLayout) -> UnitParameters:
         ),
         min_up,
         min(periods, max(1, whole_periods(unit.min_down_hours / hours))),
-        tuple([(off / hours, cost) for off, cost in unit.start_cost_by_time_off]) or ((0.0, 0.0),),
+        tuple([off / hours for off, _ in unit.start_cost_by_time_off]) or (0.0,),
         _commitment(unit, layout, by_period[0]),
         unit.initially_on,
         unit.initial_output if unit.initially_on else None,
@@ -176,6 +195,7 @@ def _stage(
     stop_output = stop
     if unit.ramps_bind_start_stop:
         start, stop_output = min(start, mw[0] + up), min(stop, mw[0] + down)
+    any_start = at(unit.start_cost, t) + unit.start_heat * fuel_price(unit, layout.market, t)
     return PeriodParameters(
         mw,
         cost,
@@ -184,7 +204,7 @@ def _stage(
         start,
         stop,
         stop_output,
-        at(unit.start_cost, t) + unit.start_heat * fuel_price(unit, layout.market, t),
+        tuple([any_start + at(more, t) for _, more in unit.start_cost_by_time_off]) or (any_start,),
         at(unit.stop_cost, t),
         at(unit.start_floor, t),
         at(unit.stop_floor, t),

@@ -11,7 +11,7 @@ from hullprice.formulation.model import Model, formulate, formulates
 from hullprice.formulation.stacked import StackedModel
 from hullprice.market import ThermalUnit
 from hullprice.participants.running_costs import breakpoints
-from hullprice.participants.unit_parameters import TIME_TOLERANCE, UnitParameters
+from hullprice.participants.unit_parameters import UnitParameters
 from hullprice.problem.parties import Problem
 
 
@@ -33,15 +33,12 @@ class Divisible:
 
 def start_costs(parameters: UnitParameters, periods: int) -> Floats:
     """The cost of a start in each period: by the time off so far if it begins off, else hot."""
-    lags, costs = np.array(parameters.tiers).T
-    off = (
-        np.zeros(periods)
-        if parameters.initially_on
-        else parameters.periods_off + np.arange(periods)
+    return np.array(
+        [
+            parameters.start_cost(t, 0.0 if parameters.initially_on else parameters.periods_off + t)
+            for t in range(periods)
+        ]
     )
-    tier = np.maximum(np.searchsorted(lags, off + TIME_TOLERANCE, side="right") - 1, 0)
-    total: Floats = costs[tier] + np.array([stage.start_cost for stage in parameters.by_period])
-    return total
 
 
 @formulates(Divisible)

@@ -13,7 +13,6 @@ from hullprice.response.kernel.tables import (
     NO_OUTPUT,
     OFFER,
     PORT,
-    TIER,
     UNIT,
     Answers,
     F,
@@ -94,24 +93,23 @@ def _pack(units: Sequence[UnitParameters], width: int, money: float) -> Units:
     """The units as the kernel's tables, with every cost in units of `money`."""
     rows = [row for unit in units for row in unit.by_period]
     first_row = accumulate((len(unit.by_period) for unit in units), initial=0)
-    first_tier = accumulate((len(unit.tiers) for unit in units), initial=0)
+    first_lag = accumulate((len(unit.lags) for unit in units), initial=0)
     table = [
         (
-            row, len(unit.by_period) > 1, unit.min_up, unit.min_down, tier, tier + len(unit.tiers) - 1,
+            row, len(unit.by_period) > 1, unit.min_up, unit.min_down, lag, len(unit.lags),
             unit.initially_on, NO_OUTPUT if unit.initial_output is None else unit.initial_output, unit.periods_off,
         )
-        for unit, row, tier in zip(units, first_row, first_tier, strict=False)
+        for unit, row, lag in zip(units, first_row, first_lag, strict=False)
     ]  # fmt: skip
     first_point = accumulate((len(row.mw) for row in rows), initial=0)
+    first_start = accumulate((len(row.start_costs) for row in rows), initial=0)
     limits = [
         (
-            point, point + len(row.mw) - 1, row.mw[0], row.mw[-1], row.ramp_up, row.ramp_down,
-            row.start_limit, row.stop_limit, row.stop_output, row.start_cost / money,
-            row.stop_cost / money, row.start_floor, row.stop_floor,
+            point, point + len(row.mw) - 1, start, row.mw[0], row.mw[-1], row.ramp_up, row.ramp_down,
+            row.start_limit, row.stop_limit, row.stop_output, row.stop_cost / money, row.start_floor, row.stop_floor,
         )
-        for row, point in zip(rows, first_point, strict=False)
+        for row, point, start in zip(rows, first_point, first_start, strict=False)
     ]  # fmt: skip
-    tiers = [(periods_off, cost / money) for unit in units for periods_off, cost in unit.tiers]
     ports = [
         (product, direction, p in unit.offline)
         for unit in units
@@ -128,7 +126,8 @@ def _pack(units: Sequence[UnitParameters], width: int, money: float) -> Units:
         np.array(table, UNIT),
         np.array(limits, LIMITS),
         _curves(rows, money),
-        np.array(tiers, TIER),
+        np.array([lag for unit in units for lag in unit.lags]),
+        np.array([cost for row in rows for cost in row.start_costs]) / money,
         np.array(ports, PORT).reshape(-1, width),
         _offers(rows, width, money),
         against,

@@ -24,7 +24,7 @@ from hullprice.formats.tables.sheets import ASIDE, Sheet, bare_heading, heading,
 from hullprice.formats.tables.timing import TimeColumns, time_key
 from hullprice.formats.tables.units import Converter, Unit, bracketed, fuller, parse_unit, scaled
 from hullprice.market import Market
-from hullprice.market.record import Record, series_fields, suggest
+from hullprice.market.record import Record, paired_fields, series_fields, suggest
 
 _WORDS: dict[str, Any] = FLAGS | {"free": "free"}
 
@@ -162,8 +162,8 @@ class _Reader:
 
     def _value(self, row: Row, column: str, kind: type[Record], field: str) -> Any:
         may_vary, wanted, cell = (
-            field in series_fields(kind),
-            unit_of(kind, field),
+            field in series_fields(kind) + paired_fields(kind),
+            unit_of(kind, field).strip("[]").split(", ")[-1],
             row.cells.get(column),
         )
         # A series may have a name such as 5MW or sand, which would read as a figure or a flag.
@@ -197,14 +197,15 @@ class _Reader:
             for one, own in self._series[alike[0]]
         ]
 
-    def _pair(self, row: Row, columns: list[str], units: str) -> list[Any]:
-        wanted = units.strip("[]").split(", ") if "," in units else ["", ""]
+    def _pair(self, row: Row, columns: list[str], kind: type[Record], field: str) -> list[Any]:
+        first, second = columns
+        unit = unit_of(kind, field).strip("[]").partition(", ")[0]
         pair = [
-            self._converted(f"{row.place}, {column}", *row.quantity(column), unit)
-            for column, unit in zip(columns, wanted, strict=True)
+            self._converted(f"{row.place}, {first}", *row.quantity(first), unit),
+            self._value(row, second, kind, field),
         ]
         return [
-            value if type(value) is float else row.number(column)
+            value if type(value) in (float, list) else row.number(column)
             for column, value in zip(columns, pair, strict=True)
         ]
 
@@ -239,14 +240,14 @@ class _Reader:
                         raise InputError(f"{row.place}: {row.text('item')} is given twice")
                     held[row.text("item")] = self._value(row, "value", kind, field)
                 elif form is Shape.PAIRS:
-                    held.append(self._pair(row, columns, unit_of(kind, field)))
+                    held.append(self._pair(row, columns, kind, field))
                 else:
                     if row.whole("period") not in (max(len(held), 1), len(held) + 1):
                         raise InputError(
                             f"{row.place}: each owner's periods should count up from 1"
                         )
                     held += [[]] * (row.whole("period") - len(held))
-                    held[-1] = [*held[-1], self._pair(row, columns[1:], unit_of(kind, field))]
+                    held[-1] = [*held[-1], self._pair(row, columns[1:], kind, field)]
 
 
 def _plain(value: Any) -> Any:

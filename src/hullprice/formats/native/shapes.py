@@ -4,7 +4,7 @@ from enum import Enum
 from functools import cache
 from typing import Annotated, Any, Literal, get_args, get_origin
 
-from hullprice.market.record import Record, record_in, series_fields
+from hullprice.market.record import Record, paired_fields, record_in, series_fields
 
 # The tables named `series…` have a row for each period. A cell elsewhere may name a column of one.
 SERIES = "series"
@@ -46,6 +46,8 @@ def shape(kind: type[Record], field: str) -> Shape:
         return Shape.RECORDS
     if dict in leaves:
         return Shape.WEIGHTS
+    if field in paired_fields(kind):
+        return Shape.PAIRS
     if leaves.count(tuple) > 1:
         return Shape.CURVES if leaves.count(tuple) > 2 else Shape.PAIRS
     if tuple in leaves and field not in series_fields(kind):

@@ -57,6 +57,8 @@ class _Writer:
                     value = [
                         (key, self.value(weight, f"{name} {key}")) for key, weight in value.items()
                     ]
+                elif form is Shape.PAIRS:
+                    value = [(x, self.value(y, f"{name} {field} {x}")) for x, y in value]
                 elif form is Shape.CURVES:
                     value = [(t, *point) for t, curve in enumerate(value, 1) for point in curve]
                 children = self.rows.setdefault(f"{table}.{field}", [])

@@ -9,7 +9,6 @@ from hullprice.arrays import Bools, Floats
 from hullprice.dual.columns import Pieces
 from hullprice.dual.master import MasterSolution
 from hullprice.formulation.layout import PriceLayout
-from hullprice.participants.unit_parameters import TIME_TOLERANCE, UnitParameters
 from hullprice.pricing.context import PricingContext
 from hullprice.result.wording import figure, money, runs
 
@@ -101,7 +100,7 @@ def _mixed_groups(
                 )
             output = supply[ports < len(layout.buses)].sum(axis=0)
             on = state > 0 if group < responder.fleet.size else output > _USED
-            starts = _start_costs(parameters, on) if parameters else 0.0
+            starts = float(parameters.starts_paid(on).sum()) if parameters else 0.0
             if weight > _USED:
                 options.append(
                     _Option(
@@ -116,18 +115,6 @@ def _mixed_groups(
         options.sort(key=lambda option: option.output[t])
         if options[-1].output[t] - options[0].output[t] > 1e-6:
             yield group, options
-
-
-def _start_costs(parameters: UnitParameters, on: Bools) -> float:
-    total, stopped = 0.0, -parameters.periods_off
-    for t in np.flatnonzero(np.diff(on, prepend=parameters.initially_on)).tolist():
-        if on[t]:
-            tiers = [cost for lag, cost in parameters.tiers if lag <= t - stopped + TIME_TOLERANCE]
-            total += [parameters.tiers[0][1], *tiers][-1] + parameters.by_period[
-                t % len(parameters.by_period)
-            ].start_cost
-        stopped = t
-    return total
 
 
 def _indifference(

@@ -16,7 +16,7 @@ from hullprice.response.kernel.tables import (
     Workspace,
     X,
 )
-from hullprice.response.kernel.valuation import limits_in, start_cost
+from hullprice.response.kernel.valuation import limits_in, start_cost, time_to_cool
 
 _OUTPUT_BITS = 40
 
@@ -43,7 +43,7 @@ def describe(units: Units, u: int, work: Workspace, out: Answers) -> None:
         cost, floor, cap = _running_cost(units, limits, x), limits.low, limits.high
         if not was_on:
             rest = unit.periods_off + t if first_rest else float(age)
-            cost += limits.start_cost + start_cost(units.tiers, unit, rest)
+            cost += start_cost(units, unit, limits, rest)
             cap, age, first_rest = min(cap, limits.start_limit), 0, False
         elif before >= 0:
             floor, cap = max(floor, before - limits.ramp_down), min(cap, before + limits.ramp_up)
@@ -81,7 +81,7 @@ def _hold(
 @compiled
 def _off_state(units: Units, unit: Row, t: int, age: int, first_rest: bool, periods: int) -> int:
     """Minus the time off, for as long as a start remembers it. The first rest began before period 1."""
-    longest = units.tiers[unit.last_tier].periods_off
+    longest = time_to_cool(units, unit)
     memory = max(unit.min_down, int(min(float(periods), np.ceil(longest))))
     if first_rest and (unit.periods_off + t + 1 < longest or memory == periods):
         return -periods - 1

@@ -19,7 +19,7 @@ from hullprice.compilation import compiled
 from hullprice.participants.unit_parameters import TIME_TOLERANCE
 from hullprice.response.kernel.curves import add_period, carry, dominates, earlier_output
 from hullprice.response.kernel.tables import NO_OUTPUT, F, Row, Units, Workspace, X
-from hullprice.response.kernel.valuation import limits_in, start_cost
+from hullprice.response.kernel.valuation import limits_in, start_cost, time_to_cool
 
 _NO_STOP = -1
 
@@ -70,7 +70,7 @@ def _begin(units: Units, unit: Row, fixed: Ints, work: Workspace) -> None:
 @compiled
 def _cool_stops(units: Units, unit: Row, t: int, work: Workspace) -> None:
     """Stops that are past the last tier all pay the same for a start, so only the best is kept."""
-    state, longest = work.state[0], units.tiers[unit.last_tier].periods_off
+    state, longest = work.state[0], time_to_cool(units, unit)
     while state.next_cold <= t - unit.min_down and t - state.next_cold + TIME_TOLERANCE >= longest:
         cost = work.period[state.next_cold].stop_cost
         if state.next_cold >= state.off_since and cost < state.cold:
@@ -82,21 +82,23 @@ def _cool_stops(units: Units, unit: Row, t: int, work: Workspace) -> None:
 def _start_run(units: Units, unit: Row, fixed: Ints, t: int, work: Workspace) -> int:
     """Open a run in period t after the best earlier stop. Returns its place among the runs, or −1."""
     state, cost, origin = work.state[0], np.inf, _NO_STOP
+    limits = limits_in(units, unit, t)
     if state.never_on:
-        cost = start_cost(units.tiers, unit, unit.periods_off + t)
-    if state.cold + units.tiers[unit.last_tier].cost < cost:
-        cost, origin = state.cold + units.tiers[unit.last_tier].cost, state.cold_stop
+        cost = start_cost(units, unit, limits, unit.periods_off + t)
+    cold = state.cold + units.start_costs[limits.first_start + unit.tiers - 1]
+    if cold < cost:
+        cost, origin = cold, state.cold_stop
     for k in range(max(state.next_cold, state.off_since), t - unit.min_down + 1):
         if work.period[k].stop_cost < cost:
-            total = work.period[k].stop_cost + start_cost(units.tiers, unit, float(t - k))
+            total = work.period[k].stop_cost + start_cost(units, unit, limits, float(t - k))
             if total < cost:
                 cost, origin = total, k
     if fixed[t] == 1:
         state.off_since, state.never_on, state.cold = t + 1, 0, np.inf
     if cost == np.inf:
         return -1
-    run, limits, row = work.runs[state.live], limits_in(units, unit, t), len(work.points) - 1
-    work.points[row, X], work.points[row, F] = limits.low, cost + limits.start_cost
+    run, row = work.runs[state.live], len(work.points) - 1
+    work.points[row, X], work.points[row, F] = limits.low, cost + work.period[t].start_toll
     # A run's first node points at the stop before it, by a number below all the real nodes.
     run.first, run.count, run.release, run.node = (
         row,

@@ -27,16 +27,15 @@ def _records(integers: str, reals: str) -> np.dtype[np.void]:
 
 # A unit's limits in period t are `limits[first_limits + limits_step * t]`. Times are in periods.
 UNIT = _records(
-    "first_limits limits_step min_up min_down first_tier last_tier was_on",
+    "first_limits limits_step min_up min_down first_lag tiers was_on",
     "initial_output periods_off",
 )
-# `PeriodParameters`, with the cost curve as rows `first_point` to `last_point` of the curves.
+# `PeriodParameters`, with the cost curve as rows `first_point` to `last_point` of the curves,
+# and the cost of each tier of start from `first_start`.
 LIMITS = _records(
-    "first_point last_point",
-    "low high ramp_up ramp_down start_limit stop_limit stop_output start_cost stop_cost start_floor stop_floor",
+    "first_point last_point first_start",
+    "low high ramp_up ramp_down start_limit stop_limit stop_output stop_cost start_floor stop_floor",
 )
-# The cost of a start after at least so many periods off.
-TIER = _records("", "periods_off cost")
 # A product that a unit supplies, or −1; whether it is energy (0), or reserve up (1) or down (−1);
 # and whether it can be held while the unit is off.
 PORT = _records("product direction offline", "")
@@ -49,7 +48,9 @@ class Units(NamedTuple):
     limits: Records
     # By [point, X, F or S]: the cost of a period on, without a start.
     curves: Floats
-    tiers: Records
+    # The fewest periods off for each tier of a unit's start costs.
+    lags: Floats
+    start_costs: Floats
     # By [unit, port].
     ports: Records
     # By [row of `limits`, port].
@@ -69,13 +70,14 @@ class Answers(NamedTuple):
 
 # What one unit sees in a period:
 # - the price of its `energy`, and what its reserve earns if it is `offline`;
+# - a `start_toll` on top of a start's own cost;
 # - lower bounds on the cost: of being on in all periods before this one (`running`), and from this
 #   one on if it was on (`if_on`) or off (`if_off`);
 # - the best way to be first off in this period: its cost, its last node and its last output;
 # - its `output` in the best schedule.
 PERIOD = _records(
     "stop_node",
-    "energy offline running if_on if_off stop_cost stop_output output",
+    "energy offline start_toll running if_on if_off stop_cost stop_output output",
 )
 # A run of periods on that may still be best: its cost function's rows, the first period in which it
 # may be off, its last node, and its function's least value.

@@ -11,7 +11,6 @@ from hullprice.response.kernel.tables import (
     BELOW,
     OFFLINE,
     F,
-    Records,
     Row,
     S,
     Units,
@@ -37,7 +36,7 @@ def value_periods(units: Units, u: int, prices: Floats, work: Workspace) -> floa
         rank_offers(units, u, prices, side, work)
     for t in range(prices.shape[1]):
         now = work.period[t]
-        now.energy = 0.0
+        now.energy = now.start_toll = 0.0
         for p in range(units.ports.shape[1]):
             port = units.ports[u, p]
             if port.product >= 0 and port.direction == 0:
@@ -78,9 +77,6 @@ def look_ahead(units: Units, unit: Row, fixed: Ints, work: Workspace) -> None:
         period[t + 1].running = period[t].running + _best_period(
             units.curves, limits_in(units, unit, t), t, work
         )
-    cheapest = np.inf
-    for k in range(unit.first_tier, unit.last_tier + 1):
-        cheapest = min(cheapest, units.tiers[k].cost)
     period[periods].if_on = period[periods].if_off = 0.0
     for t in range(periods - 1, -1, -1):
         now, after, limits = period[t], period[t + 1], limits_in(units, unit, t)
@@ -91,13 +87,22 @@ def look_ahead(units: Units, unit: Row, fixed: Ints, work: Workspace) -> None:
             stay = after.running - now.running + after.if_on
             start = release.running - now.running + release.if_on
         now.if_on = min(stay, rest + limits.stop_cost)
-        now.if_off = min(rest, start + cheapest + limits.start_cost)
+        cheapest = np.inf
+        for tier in range(unit.tiers):
+            cheapest = min(cheapest, units.start_costs[limits.first_start + tier])
+        now.if_off = min(rest, start + cheapest + now.start_toll)
 
 
 @compiled
-def start_cost(tiers: Records, unit: Row, periods_off: float) -> float:
-    """The part of a start's cost that depends on the time off."""
-    k = unit.first_tier
-    while k < unit.last_tier and tiers[k + 1].periods_off <= periods_off + TIME_TOLERANCE:
-        k += 1
-    return tiers[k].cost
+def start_cost(units: Units, unit: Row, limits: Row, periods_off: float) -> float:
+    """The cost of a start in the period of these `limits`."""
+    lags, tier = units.lags, 0
+    while tier + 1 < unit.tiers and lags[unit.first_lag + tier + 1] <= periods_off + TIME_TOLERANCE:
+        tier += 1
+    return units.start_costs[limits.first_start + tier]
+
+
+@compiled
+def time_to_cool(units: Units, unit: Row) -> float:
+    """The periods off after which every start is of the last tier."""
+    return units.lags[unit.first_lag + unit.tiers - 1]

@@ -10,7 +10,7 @@ from hullprice.errors import InputError
 from hullprice.formulation.layout import PriceLayout
 from hullprice.formulation.model import formulate
 from hullprice.market import CurveOrder, Market, Participant
-from hullprice.market.record import Record, series_fields
+from hullprice.market.record import Record, paired_fields, series_fields
 
 # The names of a record's fields that have a value for each period.
 SeriesOf = Callable[[Record], Collection[str]]
@@ -43,6 +43,10 @@ class Piece(NamedTuple):
 
 def declared_series(record: Record) -> Collection[str]:
     return series_fields(type(record))
+
+
+def _paired(record: Record) -> Collection[str]:
+    return paired_fields(type(record))
 
 
 def series_in(market: Market) -> SeriesOf:
@@ -106,11 +110,13 @@ def joined(pieces: Sequence[Piece], series_of: SeriesOf, main: int = 0) -> Any:
     A later piece must be the same in all else. An earlier one may differ, or be None: its periods are past.
     """
     record, changes = pieces[main].record, dict[str, Any]()
-    series = series_of(record)
+    series, paired = series_of(record), _paired(record)
     for name, mine in vars(record).items():
         parts = [Piece(getattr(one, name, None), periods) for one, periods in pieces]
         if name in series:
             changes[name] = _joined_series(parts, main, name, record)
+        elif name in paired:
+            changes[name] = tuple(_joined_pairs(parts, main, name, record))
         elif name.startswith("initial"):
             changes[name] = mine if pieces[0].record is None else parts[0].record
         elif _holds_records(mine):
@@ -129,6 +135,17 @@ def _joined_items(
     for key in by_key[main]:
         pieces = [Piece(items.get(key), p.periods) for items, p in zip(by_key, parts, strict=True)]
         yield joined(pieces, series_of, main)
+
+
+def _joined_pairs(
+    parts: list[Piece], main: int, field: str, owner: Record
+) -> Iterator[tuple[float, Any]]:
+    by_key = [dict(pairs or ()) for pairs, _ in parts]
+    if any(later.keys() != by_key[main].keys() for later in by_key[main + 1 :]):
+        raise InputError(f"a look-ahead needs the same times in {_of(field, owner)} on both days")
+    for key in by_key[main]:
+        pieces = [Piece(one.get(key), p.periods) for one, p in zip(by_key, parts, strict=True)]
+        yield key, _joined_series(pieces, main, field, owner)
 
 
 def _joined_series(parts: list[Piece], main: int, field: str, owner: Record) -> Any:
@@ -187,6 +204,8 @@ def spliced(actual: Market, forecast: Piece, first: int, series_of: SeriesOf) ->
                 other = other or (None,) * forecast.record.periods
             if name in names:
                 changes[name] = series(value, other)
+            elif name in _paired(mine):
+                changes[name] = tuple(series(dict(value), dict(other)).items())
             elif _holds_records(value):
                 others = _by_key(other or ())
                 changes[name] = tuple(
