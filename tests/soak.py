@@ -55,6 +55,9 @@ def check(seed):
         rules.append(SMALL_RULES[seed % 3])
     if market.periods * len(market.all_buses()) <= 8 and market.periods <= 3:
         rules.append(MILP_RULES[rng.integers(4)])
+        if rules[-1] == "eu" and _switches(market) > 8:
+            # Its rounds can double with each on/off choice that is not an order's.
+            rules.pop()
     try:
         result = cleared(market, rules)
     except hp.InfeasibleError:
@@ -80,6 +83,12 @@ def check(seed):
     ], (found, found.unchecked)
     [_explains, _is_defined, _has_ranges, _has_no_order][rng.integers(4)](market, result, rate, rng)
     return "enumerated" if oracle else "cleared"
+
+
+def _switches(market):
+    units = sum(who.count for who in market.participants if isinstance(who, hp.ThermalUnit))
+    stores = sum(bool(getattr(who, "exclusive", False)) for who in market.participants)
+    return market.periods * (units + 2 * stores)
 
 
 def cleared(market, rules, **options):
