@@ -26,10 +26,10 @@ def _compare(case: str) -> None:
     problem, budget = Problem(load(case)), Budget()
     responder = Responder(problem, budget)
     best = maximise(responder, DualSettings(), budget).best
-    prices, profit, times = best.prices.values, np.zeros(responder.fleet.size), []
+    prices, times = best.prices.values, []
     for _ in range(21):
         began = time.perf_counter()
-        responder.fleet.respond(prices, profit, best.schedules)
+        responder.fleet.respond(prices, best.schedules, Budget())
         times.append(time.perf_counter() - began)
     # The MILPs are built beforehand, so that only solving them is timed.
     units = [MilpResponse(problem, party) for party in problem.units]

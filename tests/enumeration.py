@@ -25,6 +25,8 @@ class Oracle:
 
     def __init__(self, market):
         self.market, self.h, self.times = market, market.hours, range(market.periods)
+        dates = [time.date() for time in market.times()] or [t * self.h // 24 for t in self.times]
+        self.days = [list(day) for _, day in itertools.groupby(self.times, dates.__getitem__)]
         self.count, self.rows, self.weights = 1, [], []
         self.one, self.cost = np.eye(1, SIZE)[0], np.zeros(SIZE)
         self.power, self.held, self.outputs = (
@@ -105,6 +107,7 @@ class Oracle:
     def thermalunit(self, unit):
         def run(on, w):
             before = None if unit.initial_output is None else unit.initial_output * w
+            outputs = {}
             for t in self.times:
                 was = on[t - 1] if t else unit.initially_on
                 self.cost += w * (
@@ -136,31 +139,51 @@ class Oracle:
                     at(unit.marginal_cost, t) + min(fuels, default=0) * at(unit.heat_rate, t),
                 )
                 self.cost += self.h * at(unit.no_load_cost, t) * w
-                before = x
+                before = outputs[t] = x
+            self.daily_energy(unit, outputs, w)
+
+        def few_starts(on):
+            return all(
+                sum(on[t] > (on[t - 1] if t else unit.initially_on) for t in day)
+                <= at(unit.max_daily_starts, day[0])
+                for day in self.days
+            )
 
         for on in itertools.product((0, 1), repeat=len(self.times)):
             runs = [
                 (state, len(list(same)))
                 for state, same in itertools.groupby([*[int(unit.initially_on)] * 99, *on])
             ]
-            if all(
-                n * self.h >= (unit.min_up_hours if state else unit.min_down_hours)
-                for state, n in runs[:-1]
-            ) and all(
-                fixed in (None, state)
-                for fixed, state in zip(unit.commitment or (), on, strict=False)
+            if (
+                few_starts(on)
+                and all(
+                    n * self.h >= (unit.min_up_hours if state else unit.min_down_hours)
+                    for state, n in runs[:-1]
+                )
+                and all(
+                    fixed in (None, state)
+                    for fixed, state in zip(unit.commitment or (), on, strict=False)
+                )
             ):
                 yield lambda w, on=on: run(on, w)
 
     def generator(self, plant):
         def run(w):
+            outputs = {}
             for t in self.times:
                 x, (up, down) = self.free(), self.reserve(plant, t, w)
+                outputs[t] = x
                 self.between(at(plant.min_output, t), x - down, math.inf, w)
                 self.between(-math.inf, x + up, at(plant.max_output, t), w)
                 self.inject(plant, t, x, at(plant.marginal_cost, t))
+            self.daily_energy(plant, outputs, w)
 
         yield run
+
+    def daily_energy(self, plant, outputs, w):
+        for day in self.days:
+            made = sum((outputs[t] for t in day if t in outputs), np.zeros(SIZE))
+            self.between(-math.inf, self.h * made, at(plant.max_daily_energy, day[0]), w)
 
     def storage(self, store):
         def run(modes, w):

@@ -2,7 +2,7 @@
 
 import numpy as np
 from money import in_currency
-from random_cases import number, pick, random_offers, random_unit, series
+from random_cases import number, pick, random_offers, random_unit, series, with_daily_limits
 from random_markets import KINDS, NETWORKS, participants, random_market
 
 import hullprice as hp
@@ -21,6 +21,8 @@ def mixed_market(seed):
         )
     else:
         market = some_market(rng, size == "large")
+    if rng.random() < 0.3:
+        market = with_daily_limits(rng, market)
     return in_currency(market, rate), rate, size == "tiny"
 
 

@@ -1,8 +1,10 @@
 """Seeded random participants and markets, awkward on purpose."""
 
+from datetime import datetime, timedelta
+
 import numpy as np
 
-from hullprice.market import Reserve, ReserveOffer, ThermalUnit
+from hullprice.market import Generator, Reserve, ReserveOffer, ThermalUnit
 
 
 def pick(rng, *choices):
@@ -103,3 +105,30 @@ def reserve_products(requirement=1.0):
         Reserve(name="slowest", requirement=requirement),
         Reserve(name="slow down", requirement=requirement, direction="down"),
     ]
+
+
+def with_daily_limits(rng, market, share=0.5):
+    """On about this share of the plants, and often with a midnight within the market."""
+    hours = market.periods * market.hours
+    if market.start is None and rng.random() < 0.6:
+        before = market.period_minutes * int(rng.integers(market.periods))
+        market = market.replace(
+            start=(datetime(2030, 1, 2) - timedelta(minutes=before)).isoformat()
+        )
+    days = np.unique([time.day for time in market.times()] or np.arange(market.periods) * market.hours // 24, return_inverse=True)[1]  # fmt: skip
+
+    def by_day(draw):
+        return pick(
+            rng, None, draw(), draw(), np.array([draw(), draw(), draw()])[days % 3].tolist()
+        )
+
+    def limited(who):
+        if not isinstance(who, ThermalUnit | Generator) or rng.random() >= share:
+            return who
+        most = min(np.max(who.max_output), 100) * hours
+        limits = {"max_daily_energy": by_day(lambda: pick(rng, round, float)(most * rng.uniform(0, 0.7)))}  # fmt: skip
+        if isinstance(who, ThermalUnit):
+            limits["max_daily_starts"] = by_day(lambda: pick(rng, 0, 1, 1, 1, 2))
+        return who.replace(**limits)
+
+    return market.replace(participants=list(map(limited, market.participants)))

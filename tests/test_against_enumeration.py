@@ -1,8 +1,10 @@
 """Whole markets against an enumeration that shares no code with the package."""
 
+import numpy as np
 import pytest
 from enumeration import Oracle
 from pytest import approx
+from random_cases import with_daily_limits
 from random_markets import KINDS, NETWORKS, random_market
 from thorough import first
 
@@ -40,6 +42,17 @@ def check(market, rules):
 @pytest.mark.parametrize("seeds", first(1, [range(2, 4), [0, 1, *range(4, 12)]]))
 def test_each_participant(kind, seeds):
     assert sum(check(random_market(seed, [kind]), ["all"]) for seed in seeds) >= 1
+
+
+@pytest.mark.parametrize("seeds", first(2, [range(k, k + 5) for k in range(300, 360, 5)]))
+def test_daily_limits(seeds):
+    def limited(seed):
+        rng = np.random.default_rng(seed)
+        market = random_market(seed, ["thermal", "reserves"][: 1 + seed % 2])
+        return with_daily_limits(rng, market.replace(unserved_load_price=400), share=0.8)
+
+    rules = ["chp", "ip", "relaxed", "dispatchable", "fast-start-offline", "aic", "chp-no-loss"]
+    assert sum(check(limited(seed), rules) for seed in seeds) >= 1
 
 
 @pytest.mark.parametrize("grid", NETWORKS[1:])

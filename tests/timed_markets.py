@@ -3,7 +3,7 @@
 import numpy as np
 from mixed_markets import some_market
 from money import in_currency
-from random_cases import number, pick, random_offers, series
+from random_cases import number, pick, random_offers, series, with_daily_limits
 
 import hullprice as hp
 
@@ -49,6 +49,8 @@ def timed_market(seed):
         surplus_price=pick(rng, 0, 50),
     )
     rate = pick(rng, 1.0, 1.0, 1.0, 1e-3, 1e5)
+    if rng.random() < 0.4:
+        market = with_daily_limits(rng, market)
     # The kiln's values are money too, and declare no unit.
     kilns = [
         who.replace(value=np.multiply(who.value, rate).tolist()) if isinstance(who, Kiln) else who

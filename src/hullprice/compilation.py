@@ -14,7 +14,8 @@ from hullprice.runtime import COMPILING, Budget, Progress, Stopped, run_abandona
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Numba's modules import each other in circles, and deadlock if two threads start on them at once.
-_loading = threading.Lock()
+# A first call imports its module while it holds the lock.
+_loading = threading.RLock()
 
 
 def compiled(function: Function) -> Function:
@@ -57,7 +58,7 @@ def imported(module: str) -> Any:
         return import_module(module)
 
 
-def load_compiled(first_call: Callable[[], None], budget: Budget) -> None:
+def load_compiled(first_call: Callable[[], object], budget: Budget) -> None:
     """Make the call, say so if it has to compile, and give up promptly if the budget ends."""
     compiling = False
 

@@ -2,13 +2,14 @@
 
 import numpy as np
 import pytest
-from random_cases import pick, random_unit, reserve_products
+from random_cases import pick, random_unit, reserve_products, with_daily_limits
 from thorough import first
 
 from hullprice.errors import InfeasibleError
 from hullprice.market import Market
 from hullprice.participants import start_costs
 from hullprice.problem.parties import Problem
+from hullprice.response import fleet as fleet_module
 from hullprice.response.fleet import Fleet
 from hullprice.response.general import MilpResponse
 from hullprice.response.schedules import ScheduleArrays
@@ -16,7 +17,7 @@ from hullprice.runtime import Budget
 from hullprice.solver import Options, solve
 
 
-def random_problem(rng):
+def random_problem(rng, daily=False):
     periods = pick(rng, 1, 2, 3, 6, 10, 16)
     products = reserve_products()[: pick(rng, 0, 1, 3, 5, 5)]
     while True:
@@ -27,6 +28,8 @@ def random_problem(rng):
         market = Market(
             periods=periods, period_minutes=minutes, reserves=products, participants=[unit]
         )
+        if daily:
+            market = with_daily_limits(rng, market, share=1)
         try:
             return Problem(market)
         except InfeasibleError:
@@ -42,10 +45,10 @@ def random_prices(rng, layout):
 
 def by_kernel(problem, prices, room=None):
     unit, periods = problem.units[0], problem.layout.periods
-    fleet = Fleet([unit], periods, len(unit.ports), problem.layout.money)
+    fleet = Fleet(problem, [0], len(unit.ports))
     fleet._room = room or fleet._room
-    profit, schedules = np.zeros(1), ScheduleArrays.empty(1, len(unit.ports), periods)
-    fleet.respond(prices, profit, schedules)
+    schedules = ScheduleArrays.empty(1, len(unit.ports), periods)
+    profit = fleet.respond(prices, schedules, Budget())
     supply = np.zeros_like(prices)
     supply[[product for product, _ in unit.ports]] = schedules.supply[0]
     return profit[0], supply, schedules.cost[0], schedules.state[0]
@@ -62,14 +65,18 @@ def least_cost_of(problem, supply, on):
     return solve(program.fixing(status, on), Budget(), Options(presolve=False)).objective
 
 
+@pytest.mark.parametrize("daily", [False, True])
 @pytest.mark.parametrize("seed", first(12, range(24)))
-def test_kernel_equals_milp(seed, monkeypatch):
+def test_kernel_equals_milp(seed, daily, monkeypatch):
+    if seed % 4 == 3:
+        # A search within daily limits that is too long ends in the MILP.
+        monkeypatch.setattr(fleet_module, "_MOST_STEPS", 2)
     # Long horizons price starts in two other ways.
     for limit in ("_MOST_PAIRS", "_LONGEST_SUM")[: seed % 3]:
         monkeypatch.setattr(start_costs, limit, -1)
     rng = np.random.default_rng(seed)
     for _ in range(30):
-        problem = random_problem(rng)
+        problem = random_problem(rng, daily)
         prices = random_prices(rng, problem.layout)
         profit, supply, cost, state = by_kernel(problem, prices)
         if profit == -np.inf:
@@ -84,12 +91,13 @@ def test_kernel_equals_milp(seed, monkeypatch):
         )
 
 
+@pytest.mark.parametrize("daily", [False, True])
 @pytest.mark.parametrize("seed", range(10))
-def test_schedules_splice_where_their_states_agree(seed):
+def test_schedules_splice_where_their_states_agree(seed, daily):
     rng = np.random.default_rng(1000 + seed)
     spliced = 0
     while spliced < 25:
-        problem = random_problem(rng)
+        problem = random_problem(rng, daily)
         one, two = (by_kernel(problem, random_prices(rng, problem.layout)) for _ in range(2))
         cuts = np.flatnonzero(one[3][:-1] == two[3][:-1])
         if one[0] == -np.inf or not len(cuts) or np.array_equal(one[1], two[1]):
@@ -104,7 +112,7 @@ def test_schedules_splice_where_their_states_agree(seed):
 
 def test_work_space_grows_on_demand():
     rng = np.random.default_rng(5)
-    for _ in range(100):
-        problem = random_problem(rng)
+    for k in range(100):
+        problem = random_problem(rng, daily=k % 2)
         prices = random_prices(rng, problem.layout)
         assert by_kernel(problem, prices, room=2)[0] == by_kernel(problem, prices)[0]

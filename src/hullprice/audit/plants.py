@@ -65,6 +65,17 @@ def _ramps(
     )
 
 
+def _daily(seen: Inspection, amounts: Floats, limit: Any, what: str) -> None:
+    """Names the period in which a day's running total passes its limit."""
+    if limit is not None:
+        days, total = np.array(seen.market._days()), np.cumsum(amounts)
+        before = np.append(0.0, total)[np.searchsorted(days, days)]
+        # A plant that also consumes may come back within its limit.
+        passed = total[np.searchsorted(days, days, side="right") - 1] - before
+        most = seen.series(limit) + MW
+        seen.forbid((passed > most) & (total - before > most), f"it passes its {what}")
+
+
 def _ramp_use(
     seen: Inspection, schedule: Schedule, on: Bools, weighted: bool = True
 ) -> tuple[Floats, Floats]:
@@ -172,6 +183,8 @@ def thermal(seen: Inspection, unit: ThermalUnit, schedule: Schedule) -> None:
         and not stop_floor[0] - MW <= unit.initial_output <= min(stop_limit[0], fall[0]) + MW
     ):
         seen.faults.append("it cannot stop from its initial output")
+    _daily(seen, output * seen.hours, unit.max_daily_energy, "max_daily_energy")
+    _daily(seen, 1.0 * start, unit.max_daily_starts, "max_daily_starts")
     seen.forbid(~on & unit.must_run, "it must run, but is off")
     seen.forbid(
         np.array(
@@ -196,6 +209,7 @@ def generator(seen: Inspection, plant: Generator, schedule: Schedule) -> None:
         output - down < seen.series(plant.min_output) - MW, "its output is below its minimum"
     )
     seen.forbid(output + up > seen.series(plant.max_output) + MW, "its output is above its maximum")
+    _daily(seen, output * seen.hours, plant.max_daily_energy, "max_daily_energy")
     always = np.ones(seen.periods, dtype=bool)
     _ramps(seen, plant, output, *_ramp_use(seen, schedule, always), always)
     seen.cost += float(

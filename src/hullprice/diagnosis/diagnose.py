@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 
@@ -132,8 +133,8 @@ def _limits(limits: list[OwnLimit], market: Market) -> str:
     records, parts = {who.name: who for who in market.participants}, []
     for field, same in groupby(limits, key=lambda limit: limit.field):
         names = [limit.participant for limit in same]
-        value = getattr(records.get(names[0]), field, None)
-        figured = f" ({figure(value)})" if len(names) == 1 and isinstance(value, float) else ""
+        value: Any = getattr(records.get(names[0]), field, None)
+        figured = f" ({figure(value)})" if len(names) == 1 and type(value) in (int, float) else ""
         parts.append(f"the {field} of {listed(names, _MOST_NAMED)}{figured}")
     return "; ".join(parts)
 

@@ -37,7 +37,7 @@ _FIELDS = (
     "ramp_up", "ramp_down", "min_output", "min_flow", "must_run", "commitment", "min_up_hours",
     "min_down_hours", "start_limit", "stop_limit", "start_floor", "stop_floor", "must_regulate",
     "min_final_level", "max_final_level", "cyclic", "min_charge", "min_discharge", "exclusive",
-    "min_energy", "max_energy",
+    "min_energy", "max_energy", "max_daily_energy", "max_daily_starts",
 )  # fmt: skip
 _LEVELS, _OFFERS = {"min_level": -1e7, "max_level": 1e7}, "reserves"
 _OF_BLOCKS = ("min_ratio", "parent", "exclusive_group")

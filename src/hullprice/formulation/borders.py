@@ -18,6 +18,10 @@ class LastPeriod:
     reserve: Mapping[str, float]
     # Whether it is off because it tripped.
     tripped: bool = False
+    # The day of that period, and the unit's MWh and starts on that day so far.
+    day: int = 0
+    energy: float = 0.0
+    starts: int = 0
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,8 @@ class Borders:
     is_part: bool = False
     # How many periods the user counts before its first.
     elapsed: int = 0
+    # How long the run has lasted before it. Where there is no `start`, days count from the run's beginning.
+    hours_before: float = 0.0
     # Reserve products that are required at some time, if not in these periods.
     wanted: frozenset[str] = frozenset()
     # For all that remember but thermal units: the formulation, with the past held.

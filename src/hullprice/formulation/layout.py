@@ -10,10 +10,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from hullprice.arrays import Floats, Sparse
+from hullprice.arrays import Floats, Ints, Sparse
 from hullprice.formulation.borders import NO_BORDERS, Borders
 from hullprice.market import Market, Participant, ReserveOffer, ReserveProvider
-from hullprice.market.values import spread
+from hullprice.market.values import PerPeriod, spread
 
 UP, DOWN, ENERGY = 1, -1, 0
 
@@ -49,12 +49,31 @@ class PriceLayout:
         }
         self._free = {name: ReserveOffer(product=name) for name in self.wanted}
 
-    def lasting(self, market: Market) -> "PriceLayout":
-        """The same products over another market's periods, to formulate participants in. It has no load."""
+    def lasting(self, market: Market, lead: int = 0) -> "PriceLayout":
+        """The same products over another market's periods, to formulate participants in. It has no load.
+
+        That market begins `lead` periods before this one.
+        """
         other = copy(self)
         other.market, other.periods = market, market.periods
         other.size = self.products * market.periods
+        longer = self.market.model_copy(update={"periods": market.periods - lead})
+        other.days = _from_zero(longer._days(self.borders.hours_before, -lead))
         return other
+
+    @cached_property
+    def days(self) -> Ints:
+        """The day of each period, from 0."""
+        return _from_zero(self.market._days(self.borders.hours_before))
+
+    @cached_property
+    def first_day(self) -> int:
+        """Its number, as the periods before know it."""
+        return self.market._days(self.borders.hours_before)[0]
+
+    def daily(self, limit: PerPeriod | None) -> Floats:
+        """A daily limit by day; infinite if there is none."""
+        return spread(limit, self.periods)[np.flatnonzero(np.diff(self.days, prepend=-1))]
 
     @property
     def per_mwh(self) -> float:
@@ -110,3 +129,7 @@ class PriceLayout:
     def products_of(self, party: object) -> list[int]:
         """The `energy_products` of a participant. Any other party names its own."""
         return self.energy_products(party.bus, party.name) if isinstance(party, Participant) else []
+
+
+def _from_zero(days: list[int]) -> Ints:
+    return np.unique(days, return_inverse=True)[1]

@@ -167,6 +167,11 @@ class Model:
         self._held = self._hold(offers, [self.series(offer.limit) for offer in offers], most, on)
         return self._by_direction(self._held)
 
+    def _limit_daily(self, amount: Linear, most: Floats) -> None:
+        """Keep each day's sum within `most`, which is by day and may be infinite."""
+        if (limited := np.isfinite(most)).any():
+            self.require(amount.sum_by(self._layout.days, len(most))[limited] <= most[limited])
+
     def _ramp_use(self, weighted: bool = True) -> tuple[Linear, Linear]:
         """The upward and downward ramp that its reserve takes; or only what products with no weight take."""
         used = {}

@@ -1,5 +1,6 @@
 """When a market's periods begin. Periods are of equal length, so a change of the clocks only relabels them."""
 
+import math
 from datetime import UTC, date, datetime, timedelta, tzinfo
 from typing import Annotated, Any, TypeAlias
 from zoneinfo import ZoneInfo
@@ -66,3 +67,16 @@ def period_starts(
         return []
     first = first_moment(start, time_zone)
     return [later(first, timedelta(minutes=minutes * t)) for t in range(periods)]
+
+
+def day_numbers(
+    start: str | None, time_zone: str | None, minutes: float, periods: range, hours_before: float
+) -> list[int]:
+    """The day on which each period begins: its date's ordinal, or with no start the days since the run began.
+
+    Periods count from 0, and may lie before it. The run began so many hours before period 0.
+    """
+    if start is None:
+        return [math.floor((hours_before + t * minutes / 60) / 24 + 1e-9) for t in periods]
+    first = first_moment(start, time_zone)
+    return [later(first, timedelta(minutes=minutes * t)).toordinal() for t in periods]

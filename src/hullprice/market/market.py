@@ -11,13 +11,20 @@ from typing import Annotated, Any
 from pydantic import Field, InstanceOf
 
 from hullprice.errors import InputError
-from hullprice.market.clock import IsoTime, ZoneName, first_moment, is_skipped, period_starts
+from hullprice.market.clock import (
+    IsoTime,
+    ZoneName,
+    day_numbers,
+    first_moment,
+    is_skipped,
+    period_starts,
+)
 from hullprice.market.directory import Directory
 from hullprice.market.limits import MAX_PERIODS, NETWORK, offer_size_faults, size_faults
 from hullprice.market.network import Bus, Contingency, FlowLimit, Interface, Line, Link
 from hullprice.market.orders import BlockOrder, cycle_faults
 from hullprice.market.participant import SINGLE_BUS, Participant, ReserveProvider
-from hullprice.market.plants import Fuel, Generator, Plant
+from hullprice.market.plants import DAILY_LIMITS, Fuel, Generator, Plant
 from hullprice.market.process import Process
 from hullprice.market.record import Record, spec
 from hullprice.market.reserve import Reserve
@@ -70,6 +77,11 @@ class Market(Record):
             On the market's clocks. Empty if it has no `start`.
         """
         return period_starts(self.start, self.time_zone, self.period_minutes, self.periods)
+
+    def _days(self, hours_before: float = 0.0, first: int = 0) -> list[int]:
+        """The day of each period from `first`, in a run that began so many hours before the market."""
+        periods = range(first, self.periods)
+        return day_numbers(self.start, self.time_zone, self.period_minutes, periods, hours_before)
 
     def all_buses(self) -> tuple[Bus, ...]:
         return self.buses or (Bus.model_construct(name=SINGLE_BUS, load=self.load),)
@@ -159,6 +171,8 @@ class Market(Record):
             yield f"start: the clocks of {self.time_zone} skip {self.start}"
         if self.start and self.periods * self.period_minutes > _MOST_DATED_MINUTES:
             yield "start: the periods run on for more than 900 years"
+        else:
+            yield from self._daily_faults()
         if self.buses and self.load:
             yield "load is given for the whole market, which has buses: give it for each bus"
         yield from _duplicates("participants", self._participant_names())
@@ -170,6 +184,17 @@ class Market(Record):
         if not dangling:
             yield from self._network_faults()
             yield from self._nesting_faults()
+
+    def _daily_faults(self) -> Iterator[str]:
+        days: list[int] = []
+        for who in self.participants:
+            for field in DAILY_LIMITS if isinstance(who, Plant) else ():
+                if isinstance(series := getattr(who, field, None), tuple):
+                    days = days or self._days()
+                    for t in range(1, min(len(series), self.periods)):
+                        if series[t] != series[t - 1] and days[t] == days[t - 1]:
+                            yield f"{who.section}, {who.name}: {field} changes in period {t + 1}, within a day"
+                            break
 
     def _participant_names(self) -> Iterator[str]:
         for who in self.participants:

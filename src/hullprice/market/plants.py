@@ -19,12 +19,14 @@ from hullprice.market.values import (
     Name,
     Number,
     Series,
+    Tallies,
     at,
     order_fault,
 )
 
 Curve: TypeAlias = Annotated[tuple[tuple[Number, Number], ...], Field(min_length=1)]
 
+DAILY_LIMITS = ("max_daily_energy", "max_daily_starts")
 # Published curves have slopes that fall by 5e-10, which is rounding and not economics.
 _SLOPE_TOLERANCE = 1e-9
 
@@ -72,6 +74,12 @@ class Plant(ReserveProvider):
     )
     initial_output: Number | None = spec(
         None, unit="MW", doc="Output before period 1. Left out, period 1 has no ramp limit."
+    )
+    max_daily_energy: Amounts | None = spec(
+        None,
+        unit="MWh",
+        per_period=True,
+        doc="The most it produces in a day. A series may change only between days.",
     )
     count: Count = spec(1, doc="Identical plants, settled as `name#1`, `name#2` and so on.")
 
@@ -163,6 +171,11 @@ class ThermalUnit(Plant):
     ramp_binds_first_start: bool = spec(True, doc="False exempts a start in period 1 from that.")
     min_up_hours: Amount = spec(0.0, unit="h", doc="Shortest run, rounded up to whole periods.")
     min_down_hours: Amount = spec(0.0, unit="h", doc="Shortest rest, rounded up likewise.")
+    max_daily_starts: Tallies | None = spec(
+        None,
+        per_period=True,
+        doc="The most starts in a day. A series may change only between days.",
+    )
     must_run: bool = spec(False, doc="On in every period.")
     commitment: tuple[bool | None, ...] | None = spec(
         None, per_period=True, doc='Fixed on (true) or off (false), or free (null or "free").'

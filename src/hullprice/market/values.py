@@ -47,6 +47,8 @@ Series: TypeAlias = Annotated[
 Amounts: TypeAlias = Annotated[
     Annotated[Amount, ONE] | Annotated[tuple[Amount, ...], MANY], BY_SHAPE
 ]
+Tally: TypeAlias = Annotated[int, Field(ge=0, le=int(LARGEST)), NUMERIC]
+Tallies: TypeAlias = Annotated[Annotated[Tally, ONE] | Annotated[tuple[Tally, ...], MANY], BY_SHAPE]
 Ceilings: TypeAlias = Annotated[
     Annotated[Ceiling, ONE] | Annotated[tuple[Ceiling, ...], MANY], BY_SHAPE
 ]

@@ -27,6 +27,8 @@ def _generator(plant: Generator, model: Model) -> None:
         rate = model.series(plant.marginal_cost) * output + model.series(plant.no_load_cost)
         model.cost(rate * hours)
     model.inject(output)
+    if plant.max_daily_energy is not None:
+        model._limit_daily(output, model._layout.daily(plant.max_daily_energy) / hours)
 
     up, down = model.hold_reserve(plant, high - low)
     if up.index.size or down.index.size:

@@ -64,6 +64,10 @@ def _thermal(unit: ThermalUnit, model: Model) -> None:
             model.require((above - (floor - low) * event)[floor > low] >= 0)
     model.inject(low * on + above)
     model.report("on", on)
+    if data.daily:
+        energy, starts = np.array(data.daily).T
+        model._limit_daily(low * on + above, energy)
+        model._limit_daily(start, starts)
 
     up, down = model.hold_reserve(unit, high - low, on)
     model._hold_offline_reserve(unit, high, 1 - on)

@@ -18,6 +18,8 @@ from hullprice.participants.running_costs import fuel_price, running_cost
 FREE = 2
 # Forgives the rounding in hours that are meant to be whole periods.
 TIME_TOLERANCE = 1e-9
+# The kernel's search within daily limits multiplies with the days.
+_MOST_DAYS = 7
 
 
 class PeriodParameters(NamedTuple):
@@ -69,10 +71,13 @@ class UnitParameters(NamedTuple):
     ancillary: tuple[object, ...] = ()
     # The periods after the first in which a trip may end a run before its minimum up time.
     trips: tuple[int, ...] = ()
+    # For each day, what is left of its limits: of energy, in MW through a period, and of starts. One that cannot
+    # bind is infinite, and if none can there are none.
+    daily: tuple[tuple[float, float], ...] = ()
 
     @property
     def in_kernel(self) -> bool:
-        return self.convex and not (self.ancillary or self.trips)
+        return self.convex and not (self.ancillary or self.trips) and len(self.daily) <= _MOST_DAYS
 
     @property
     def has_only_a_status(self) -> bool:
@@ -92,6 +97,7 @@ class UnitParameters(NamedTuple):
             and not any(any(s.start_costs) for s in self.by_period)
             and all(min(s.ramp_up, s.ramp_down) >= reach for s in self.by_period)
             and 0 not in self.commitment
+            and (self.initially_on or not self.daily or self.daily[0][1] > 0)
             and not (self.offline or self.ancillary)
         )
 
@@ -149,7 +155,7 @@ def unit_parameters(unit: ThermalUnit, layout: PriceLayout) -> UnitParameters:
     weighted = any(product.ramp_weight is not None for product in products)
     ramps = (unit.ramp_up, unit.ramp_down, unit.start_limit, unit.stop_limit)
     ports = {offer.product: port for port, offer in enumerate(offers, len(energy))}
-    return UnitParameters(
+    found = UnitParameters(
         tuple(by_period if len(set(by_period)) > 1 else by_period[:1]),
         tuple(
             [(product, ENERGY) for product in energy]
@@ -171,6 +177,30 @@ def unit_parameters(unit: ThermalUnit, layout: PriceLayout) -> UnitParameters:
         else (),
         tuple(filter(None, trips)) if min_up > 1 else (),
     )
+    if unit.max_daily_energy is None and unit.max_daily_starts is None:
+        return found
+    return found._replace(daily=_daily(unit, layout, found))
+
+
+def _daily(
+    unit: ThermalUnit, layout: PriceLayout, data: UnitParameters
+) -> tuple[tuple[float, float], ...]:
+    energy, starts = layout.daily(unit.max_daily_energy), layout.daily(unit.max_daily_starts)
+    if (last := layout.borders.units.get(unit.name)) and last.day == layout.first_day:
+        # The solver's rounding in the periods before must not make the rest of their plan infeasible.
+        left = energy[0] - last.energy
+        energy[0] = left + MW_TOLERANCE / 10 * layout.hours if left > MW_TOLERANCE else 0.0
+        starts[0] = max(starts[0] - last.starts, 0)
+    energy /= layout.hours
+    may_run = np.frombuffer(data.commitment, dtype=np.uint8) > 0
+    energy[energy >= np.bincount(layout.days, may_run * [s.mw[-1] for s in data.by_period])] = (
+        np.inf
+    )
+    cycle = 2 if data.trips else data.min_up + data.min_down
+    starts[starts > (np.bincount(layout.days) - 1) // cycle] = np.inf
+    if np.isinf(energy).all() and np.isinf(starts).all():
+        return ()
+    return tuple(zip(energy.tolist(), starts.tolist(), strict=True))
 
 
 def whole_periods(periods: float) -> int:

@@ -3,7 +3,7 @@
 It is what holding the unit's past variables would give, in a form that the kernel can take.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,11 +39,16 @@ class UnitState:
 
 
 def state_after(
-    unit: ThermalUnit, schedule: Schedule, market: Market, trips: Collection[int]
+    unit: ThermalUnit,
+    schedule: Schedule,
+    market: Market,
+    days: Sequence[int],
+    before: LastPeriod | None,
+    trips: Collection[int],
 ) -> UnitState:
     """The state in which a schedule of the market's first periods leaves one of its units.
 
-    `trips` are the periods in which it trips, and −1 if it begins off after one.
+    `days` has the day of each period, and `trips` the periods in which the unit trips.
     """
     assert schedule.on
     periods, on = len(schedule.on), bool(schedule.on[-1])
@@ -55,8 +60,16 @@ def state_after(
     output = max(schedule.output[-1], 0.0)
     reserve = {name: mw[-1] for name, mw in schedule.reserve.items() if on and mw[-1] > 0}
     may_stop = _may_stop(unit, periods - 1, output, reserve, market)
-    tripped = not on and int(changes.max(initial=-1)) in trips
-    return UnitState(on, hours, output, LastPeriod(may_stop, reserve, tripped))
+    tripped = not on and (
+        int(changes[-1]) in trips if len(changes) else bool(before and before.tripped)
+    )
+    day = days[periods - 1]
+    dawn = days.index(day)
+    energy = sum(schedule.output[dawn:]) * market.hours
+    starts = sum(schedule.on[t] for t in changes.tolist() if t >= dawn)
+    if before and before.day == day:
+        energy, starts = energy + before.energy, starts + before.starts
+    return UnitState(on, hours, output, LastPeriod(may_stop, reserve, tripped, day, energy, starts))
 
 
 def _may_stop(

@@ -61,6 +61,8 @@ def _divisible(offer: Divisible, model: Model) -> None:
         model.cost(slope * segment)
         output = output + segment
     model.inject(output)
+    if parameters.daily:
+        model._limit_daily(output, np.array(parameters.daily)[:, 0])
     up, down = model.hold_reserve(offer.unit, high - low)
     model._hold_offline_reserve(offer.unit, high, 1 - on)
     model.require(output + up <= high * on)

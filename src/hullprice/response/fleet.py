@@ -1,13 +1,16 @@
 """Thermal units packed into arrays for the kernel, and run on all cores."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import accumulate, chain, zip_longest
 
 import numpy as np
 
 from hullprice.arrays import Floats, Ints
-from hullprice.compilation import load_compiled
-from hullprice.participants.unit_parameters import PeriodParameters, UnitParameters
+from hullprice.compilation import imported, load_compiled
+from hullprice.participants.unit_parameters import FREE, PeriodParameters, UnitParameters
+from hullprice.problem.parties import Problem
+from hullprice.response.general import EXACT, refuse
 from hullprice.response.kernel.tables import (
     LIMITS,
     NO_OUTPUT,
@@ -18,75 +21,119 @@ from hullprice.response.kernel.tables import (
     F,
     Records,
     S,
+    Tree,
     Units,
     Workspace,
     X,
 )
 from hullprice.response.schedules import ScheduleArrays
 from hullprice.runtime import Budget, parallel_map, thread_count
+from hullprice.solver import Status, solve
 
 # Below this many unit-periods, handing work to a thread takes longer than the work.
 _WORTH_A_THREAD = 4000
 # Nominal seconds for one port of one unit in one period.
 _WORK = 1.3e-7
+# About how many more passes a unit with daily limits takes.
+_DEARER = 10
+# So many steps of one unit's search within them take about as long as its MILP.
+_MOST_STEPS = 100_000
 
 
 class Fleet:
-    def __init__(
-        self, units: Sequence[UnitParameters], periods: int, width: int, money: float = 1.0
-    ) -> None:
-        """`width` is the number of ports in a schedule, which is at least any unit's.
-
-        Prices, costs and profits are in units of `money`.
-        """
-        self.size, self._numbers = len(units), periods * width
-        self._units = _pack(units, width, money)
+    def __init__(self, problem: Problem, parties: Sequence[int], width: int) -> None:
+        """`width` is the number of ports in a schedule, which is at least any unit's."""
+        layout, units = problem.layout, [problem.units[k] for k in parties]
+        self._problem, self._parties = problem, parties
+        self.size, self._numbers = len(units), layout.periods * width
+        self._units = _pack(units, width, layout.money)
         states = bytearray(b"".join(unit.commitment for unit in units))
-        self.commitment: Ints = np.frombuffer(states, dtype=np.int8).reshape(-1, periods)
-        self._room = 128 * periods + 256
+        self.commitment: Ints = np.frombuffer(states, dtype=np.int8).reshape(-1, layout.periods)
+        self._room = 128 * layout.periods + 256
+        self._limited = np.array([bool(unit.daily) for unit in units], dtype=bool)
+        if self._limited.any():
+            self._allowed = np.zeros((self.size, layout.days[-1] + 1, 2))
+            self._allowed[self._limited] = [unit.daily for unit in units if unit.daily]
 
     def prepare(self, budget: Budget) -> None:
         """Load the kernel, or compile it if this is its first use."""
-        if not self.size:
-            return
         nothing = np.zeros(0, dtype=np.int64)
-        prices, out = np.zeros((1, 1)), ScheduleArrays.empty(0, 1, 1)
-        load_compiled(lambda: self._run(nothing, self.commitment, prices, np.zeros(0), out), budget)
+        prices, out = np.zeros((1, 1)), _answers(np.zeros(0), ScheduleArrays.empty(0, 1, 1))
+        if not self._limited.all():
+            load_compiled(lambda: self._run(nothing, self.commitment, prices, out), budget)
+        if self._limited.any():
+            load_compiled(lambda: self._run_daily(nothing, self.commitment, prices, out), budget)
 
     def respond(
-        self, prices: Floats, profit: Floats, out: ScheduleArrays, commitment: Ints | None = None
-    ) -> None:
-        """Write each unit's best profit (−∞ if it has no schedule) and schedule into its row."""
+        self,
+        prices: Floats,
+        out: ScheduleArrays,
+        budget: Budget,
+        which: Ints | None = None,
+        commitment: Ints | None = None,
+    ) -> Floats:
+        """Write the best schedules of `which` units, or of all, into their rows. Returns their profits: −∞ if one has none."""
         fixed = self.commitment if commitment is None else commitment
-        shares = max(1, min(thread_count(), self.commitment.size // _WORTH_A_THREAD))
-        parts = [np.arange(k, self.size, shares) for k in range(min(shares, self.size))]
-        parallel_map(lambda which: self._run(which, fixed, prices, profit, out), parts)
+        which = np.arange(self.size) if which is None else which
+        answers = _answers(np.zeros(self.size), out)
 
-    def work(self, units: int) -> float:
-        """The nominal seconds that the responses of so many units take."""
-        return _WORK * units * self._numbers
+        def share(mine: Ints) -> int:
+            limited, passes = self._limited[mine], 0
+            if not limited.all():
+                self._run(mine[~limited], fixed, prices, answers)
+            if limited.any():
+                passes = self._run_daily(mine[limited], fixed, prices, answers)
+            return passes + int((~limited).sum())
 
-    def respond_some(self, which: Ints, prices: Floats, out: ScheduleArrays) -> Floats:
-        """Write only these units' best schedules into their rows, and return their profits."""
-        profit = np.zeros(self.size)
-        self._run(which, self.commitment, prices, profit, out)
-        return profit[which]
+        size = (len(which) + _DEARER * self._limited[which].sum()) * prices.shape[1]
+        shares = min(len(which), max(1, min(thread_count(), size // _WORTH_A_THREAD)))
+        passes = sum(parallel_map(share, [which[k::shares] for k in range(shares)]))
+        budget.meter.add(_WORK * passes * self._numbers)
+        for u in np.flatnonzero(np.isnan(answers.profit)).tolist():
+            self._by_milp(u, fixed, prices, answers, budget)
+        return answers.profit[which]
 
-    def _run(
-        self, which: Ints, fixed: Ints, prices: Floats, profit: Floats, out: ScheduleArrays
-    ) -> None:
-        from hullprice.response.kernel.respond import respond
-
-        answers = Answers(profit, out.supply, out.cost, out.state)
-        while not respond(
-            which,
-            self._units,
-            fixed,
-            prices,
-            Workspace.of(prices.shape[1], out.supply.shape[1], self._room),
-            answers,
-        ):
+    def _run(self, which: Ints, fixed: Ints, prices: Floats, out: Answers) -> None:
+        respond = imported("hullprice.response.kernel.respond").respond
+        while not respond(which, self._units, fixed, prices, self._workspace(out), out):
             self._room *= 4
+
+    def _run_daily(
+        self, which: Ints, fixed: Ints, prices: Floats, out: Answers, given: Floats | None = None
+    ) -> int:
+        """Returns the passes that it took. Outputs that are `given` are only written out."""
+        respond = imported("hullprice.response.kernel.respond_daily").respond_daily
+        while True:
+            tree = Tree.of(self._problem.layout.days, self._allowed, _MOST_STEPS)
+            if given is not None:
+                tree.outputs[which] = given
+            work = self._workspace(out)
+            if respond(which, self._units, fixed, prices, work, out, tree, given is not None):
+                return int(tree.state["passes"][0])
+            self._room *= 4
+
+    def _workspace(self, out: Answers) -> Workspace:
+        return Workspace.of(out.supply.shape[2], out.supply.shape[1], self._room)
+
+    def _by_milp(self, u: int, fixed: Ints, prices: Floats, out: Answers, budget: Budget) -> None:
+        """For a unit whose search within its daily limits was too long."""
+        party = self._parties[u]
+        stacked, reports = self._problem.stack([party]), self._problem.submodel(party).reports
+        held = fixed[u] != FREE
+        program = stacked.program.fixing(reports["on"].index[held, 0], 1.0 * fixed[u, held])
+        found = solve(replace(program, cost=program.cost - stacked.revenue(prices)), budget, EXACT)
+        if found.status is Status.INFEASIBLE:
+            out.profit[u] = -np.inf
+            return
+        if found.status is not Status.OPTIMAL:
+            refuse(self._problem.parties[party].name, found.status, budget)
+        on, output = (reports[name].value(found.x) for name in ("on", "output"))
+        given = np.where(on > 0.5, np.maximum(output, 0.0), NO_OUTPUT)
+        self._run_daily(np.array([u]), fixed, prices, out, given)
+
+
+def _answers(profit: Floats, out: ScheduleArrays) -> Answers:
+    return Answers(profit, out.supply, out.cost, out.state)
 
 
 def _pack(units: Sequence[UnitParameters], width: int, money: float) -> Units:

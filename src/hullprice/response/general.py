@@ -12,7 +12,7 @@ from hullprice.problem.parties import Problem
 from hullprice.runtime import Budget
 from hullprice.solver import Highs, Options, Program, SmallTree, Solution, Status, solve
 
-_EXACT = Options(heuristics=False)
+EXACT = Options(heuristics=False)
 
 
 def refuse(who: str, status: Status, budget: Budget, kind: str = "") -> NoReturn:
@@ -38,7 +38,7 @@ class MilpResponse:
         """Its best schedule, whose objective is minus its profit."""
         program = self.stacked.program
         priced = replace(program, cost=program.cost - self.stacked.revenue(prices))
-        solution = solve(priced, budget, _EXACT)
+        solution = solve(priced, budget, EXACT)
         if solution.status is not Status.OPTIMAL:
             refuse(self.name, solution.status, budget)
         return solution

@@ -62,7 +62,7 @@ class Responder:
             self.model(group).products.tolist() for group in range(len(quick), len(self.groups))
         ]
         self.ports = port_table(products)
-        self.fleet = Fleet(fast, problem.layout.periods, self.ports.shape[1], problem.layout.money)
+        self.fleet = Fleet(problem, [group[0] for group in quick], self.ports.shape[1])
         self.fleet.prepare(budget)
 
         reasons = Counter(
@@ -70,6 +70,8 @@ class Responder:
             if problem.units[k].ancillary
             else "it trips"
             if problem.units[k].trips
+            else "it has daily limits on many days"
+            if problem.units[k].convex
             else "its marginal cost falls"
             for group in other
             for k in group
@@ -91,34 +93,34 @@ class Responder:
         """Raises Stopped if the budget ends first."""
         best = np.zeros(len(self.groups))
         schedules = ScheduleArrays.empty(len(best), self.ports.shape[1], prices.periods)
-        self.fleet.respond(prices.values, best, schedules)
         return self._completed(prices, best, schedules, np.arange(len(best)), budget)
 
     def revise(self, known: Responses, groups: Ints, budget: Budget) -> Responses:
         """The responses to the same prices, now that these groups or the convex parties have other limits."""
         best = known.profit[np.array([group[0] for group in self.groups], dtype=np.int64)]
-        schedules, quick = known.schedules[np.arange(len(best))], groups[groups < self.fleet.size]
-        if len(quick):
-            best[quick] = self.fleet.respond_some(quick, known.prices.values, schedules)
-        return self._completed(known.prices, best, schedules, groups, budget)
+        return self._completed(
+            known.prices, best, known.schedules[np.arange(len(best))], groups, budget
+        )
 
     def _completed(
         self, prices: Prices, best: Floats, schedules: ScheduleArrays, groups: Ints, budget: Budget
     ) -> Responses:
-        """Add to the kernel's answers those of the rest of these groups, and of the convex parties."""
+        """Fill in the answers of these groups, and add those of the convex parties."""
         problem, values, first = self.problem, prices.values, self.fleet.size
+        # No limit on work may fall among the threads, whose order differs from run to run.
+        quick, shared = groups[groups < first], budget.apart()
+        best[quick] = self.fleet.respond(values, schedules, shared, quick)
         for group in np.flatnonzero(best == -np.inf):
             refuse(problem.parties[self.groups[group][0]].name, Status.INFEASIBLE, budget, "unit")
 
-        # No limit on work may fall among the threads, whose order differs from run to run.
-        slow, shared = groups[groups >= first].tolist(), budget.apart()
+        slow = groups[groups >= first].tolist()
         solutions = parallel_map(lambda k: self.general[k - first].solve(values, shared), slow)
         for row, found in zip(slow, solutions, strict=True):
             best[row] = -found.objective
             self.model(row).write(found.x, schedules, row)
 
         x, earned = self.convex.solve(values, shared)
-        budget.meter.add(shared.meter.done + self.fleet.work(len(groups) - len(slow)))
+        budget.meter.add(shared.meter.done)
         profit = self.convex.stacked.by_party(earned, len(problem.parties))
         profit[self._members] = np.repeat(best, self.counts.astype(np.int64))
         value = prices.requirement_value(problem.layout.load) - float(profit.sum())
@@ -131,8 +133,7 @@ class Responder:
         )
         quick, found = groups[groups < self.fleet.size], []
         for values in prices:
-            if len(quick):
-                self.fleet.respond_some(quick, values, out)
+            self.fleet.respond(values, out, budget, quick)
             for group in groups[groups >= self.fleet.size].tolist():
                 self.model(group).write(
                     self.general[group - self.fleet.size].good(values, budget).x, out, group

@@ -45,7 +45,10 @@ class DualChoices:
         self.is_status: Bools = np.arange(len(self.owner)) < model.on.size
         # By choice: a party's choices that lie further apart than this can be made independently.
         self.memory: Ints = np.full(len(self.owner), len(self.owner))
-        spans = [unit.min_up + unit.min_down for unit in model.problem.units.values()]
+        spans = [
+            model.on.shape[1] if unit.daily else unit.min_up + unit.min_down
+            for unit in model.problem.units.values()
+        ]
         self.memory[: model.on.size] = np.repeat(spans, model.on.shape[1])
         order = np.argsort(self.owner, kind="stable")
         ends = np.searchsorted(self.owner[order], np.arange(len(self.party_group) + 1))

@@ -21,11 +21,8 @@ class EconomicDispatch:
         self._model, self._unit_columns = model, unit_columns
         units = list(model.problem.units.values())
         self._served = np.array([unit.in_kernel for unit in units], dtype=bool)
-        served = [unit for unit, fast in zip(units, self._served, strict=True) if fast]
         self._ports = port_table([[product for product, _ in unit.ports] for unit in units])
-        self._fleet = Fleet(
-            served, model.on.shape[1], self._ports.shape[1], model.problem.layout.money
-        )
+        self._fleet = Fleet(model.problem, model.units[self._served].tolist(), self._ports.shape[1])
 
     def cheapest(
         self, x: Floats, live: Bools, rows: CouplingConstraints, budget: Budget
@@ -41,7 +38,7 @@ class EconomicDispatch:
                 # Limits that `x` breaks may need more room than the live ones give.
                 return plan or model.polish(x, rows, budget)
             x, rows = outcome.solution.x, outcome.rows
-            restless, moves = self._wishes(x, outcome.prices)
+            restless, moves = self._wishes(x, outcome.prices, budget)
             restless &= ~live.all(axis=1)
             plan = model.plan(x, rows, outcome.prices, exact=not restless.any())
             if plan.exact:
@@ -49,12 +46,12 @@ class EconomicDispatch:
             more = widened(moves, 1) & restless[:, None] & ~live
             live = live | more | (restless & ~more.any(axis=1))[:, None]
 
-    def _wishes(self, x: Floats, prices: Prices) -> tuple[Bools, Bools]:
+    def _wishes(self, x: Floats, prices: Prices, budget: Budget) -> tuple[Bools, Bools]:
         """The units that could earn more on their commitment, and the periods they would change."""
         model, unit_columns, served = self._model, self._unit_columns, self._served
         on, shape = x[model.on].round(), (self._ports.shape[1], model.on.shape[1])
-        best, wanted = np.zeros(self._fleet.size), ScheduleArrays.empty(self._fleet.size, *shape)
-        self._fleet.respond(prices.values, best, wanted, on[served].astype(np.int8))
+        wanted = ScheduleArrays.empty(self._fleet.size, *shape)
+        self._fleet.respond(prices.values, wanted, budget, commitment=on[served].astype(np.int8))
         supply = np.zeros((len(on), *shape))
         supply[served] = wanted.supply
         change = unit_columns.values(on, supply, self._ports) - x[unit_columns.columns]

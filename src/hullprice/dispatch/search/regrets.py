@@ -85,22 +85,21 @@ def _unit_regrets(
         return margin[: fleet.size]
 
     regret = np.full((fleet.size, periods), np.inf)
-    profit, flipped = np.zeros(len(paid)), ScheduleArrays.empty(*paid.shape)
+    flipped = ScheduleArrays.empty(*paid.shape)
     before, free = margins(base), fleet.commitment == FREE
     for first in range(min(periods, _STRIDE)):
         budget.check()
         when = np.arange(first, periods, _STRIDE)
         if not fleet.size or (wanted is not None and not wanted[when].any()):
             continue
-        budget.meter.add(fleet.work(fleet.size))
         forced = fleet.commitment.copy()
         forced[:, when] = np.where(
             free[:, when], base.state[: fleet.size, when] <= 0, forced[:, when]
         )
-        fleet.respond(prices, profit, flipped, forced)
+        profit = fleet.respond(prices, flipped, budget, commitment=forced)
         nearest = np.append(0, when[1:] - _STRIDE // 2)
         loss = np.add.reduceat(before - margins(flipped), nearest, axis=1)
-        possible = free[:, when] & np.isfinite(profit[: fleet.size, None])
+        possible = free[:, when] & np.isfinite(profit[:, None])
         regret[:, when] = np.where(possible, loss, np.inf)
     return regret
 

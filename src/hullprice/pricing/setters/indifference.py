@@ -9,6 +9,7 @@ from hullprice.arrays import Bools, Floats
 from hullprice.dual.columns import Pieces
 from hullprice.dual.master import MasterSolution
 from hullprice.formulation.layout import PriceLayout
+from hullprice.participants.unit_parameters import UnitParameters
 from hullprice.pricing.context import PricingContext
 from hullprice.result.wording import figure, money, runs
 
@@ -55,11 +56,26 @@ def indifferent(
             for o in options
         ]
         price = prices[layout.buses[bus], t] * layout.per_mwh
-        yield (
-            bus,
-            _indifference(name, f" at {bus}" * (len(layout.buses) > 1), options, price, t, layout),
-            rows,
+        text = _indifference(
+            name, f" at {bus}" * (len(layout.buses) > 1), options, price, t, layout
         )
+        if unit := problem.units.get(responder.groups[group][0]):
+            text += _daily_limits(unit, options, layout.days == layout.days[t], layout.days[t])
+        yield bus, text, rows
+
+
+def _daily_limits(unit: UnitParameters, options: list[_Option], today: Bools, day: int) -> str:
+    """A limit that one of the schedules uses up is why output here costs it earnings in other periods."""
+    energy, starts = unit.daily[day] if unit.daily else (np.inf, np.inf)
+    used_up = {
+        "max_daily_energy": any(o.output[today].sum() > energy - 1e-6 for o in options),
+        "max_daily_starts": any(
+            (np.diff(1 * o.on, prepend=unit.initially_on)[today] > 0).sum() >= starts
+            for o in options
+        ),
+    }
+    names = [name for name, binds in used_up.items() if binds]
+    return f" It uses up its {' and '.join(names)} on this day." if names else ""
 
 
 def _rank(options: list[_Option], t: int) -> tuple[bool, bool, float]:

@@ -120,6 +120,8 @@ def _trades_off(
     tie = (
         "its store ties"
         if isinstance(who, Storage)
+        else "its max_daily_energy ties"
+        if getattr(who, "max_daily_energy", None) is not None and periods.any()
         else "its ramp ties"
         if isinstance(who, Generator) and periods.any()
         else "its limits tie"

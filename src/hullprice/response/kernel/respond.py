@@ -1,4 +1,4 @@
-"""The kernel's one entry point."""
+"""The kernel's entry point, for units with no daily limits."""
 
 from collections.abc import Callable
 from pathlib import Path

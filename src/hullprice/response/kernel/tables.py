@@ -130,3 +130,63 @@ class Workspace(NamedTuple):
             np.empty((2 * room + 2, 3)),
             np.empty((room, 3)),
         )
+
+
+# A day's rows in a unit's own master: its energy; its starts, and minus those; its periods on, and minus those.
+ENERGY, STARTS, ON, KINDS = 0, 1, 3, 5
+# The depth of the node in hand; how many schedules are `known`; the `steps` of the simplex method for this unit, and the
+# most allowed; the `passes` of the dynamic program for all units; the cost of the `best` schedule; and the `highest` output.
+TREE_STATE = _records("depth known steps most_steps passes", "best tolerance highest")
+_SCHEDULES = 96
+
+
+class Master(NamedTuple):
+    """By known schedule, and by row."""
+
+    cost: Floats
+    use: Floats
+    # Whether it keeps to the statuses that the node in hand fixes.
+    usable: Bools
+    # An excess below this is none.
+    rounding: Floats
+    basis: Ints
+    # The basis's inverse, and then two right-hand sides multiplied by that.
+    table: Floats
+    duals: Floats
+    column: Floats
+
+
+class Tree(NamedTuple):
+    """The daily limits, and one thread's scratch arrays for the search within them."""
+
+    # By period, from 0.
+    day: Ints
+    # By [unit, day, ENERGY or STARTS]. Energy is in MW through a period.
+    allowed: Floats
+    # The best found, by [unit, period].
+    outputs: Floats
+    master: Master
+    # The outputs of each known schedule.
+    schedules: Floats
+    # By period: its `energy` and `offline` without tolls.
+    untolled: Floats
+    # The open nodes, as a stack: each one's statuses, its limit on each row, and a bound on its cost.
+    fixed: Ints
+    limit: Floats
+    bound: Floats
+    state: Records
+
+    @classmethod
+    def of(cls, day: Ints, allowed: Floats, most_steps: int) -> "Tree":
+        periods, rows = len(day), KINDS * allowed.shape[1]
+        known, depth = _SCHEDULES + rows, 2 * periods + rows
+        master = Master(
+            np.empty(known), np.empty((known, rows)), np.empty(known, bool), np.empty(rows),
+            np.empty(rows + 1, np.int64), np.empty((rows + 1, rows + 3)), np.empty(rows + 1), np.empty(rows + 1),
+        )  # fmt: skip
+        state = np.zeros(1, TREE_STATE)
+        state["most_steps"] = most_steps
+        return cls(
+            day, allowed, np.empty((len(allowed), periods)), master, np.empty((known, periods)), np.empty((periods, 2)),
+            np.empty((depth, periods), np.int8), np.empty((depth, rows)), np.empty(depth), state,
+        )  # fmt: skip

@@ -43,6 +43,10 @@ class Past:
     stretches: tuple[Stretch, ...] = ()
     units: Mapping[str, UnitState] = field(default_factory=dict)
 
+    @property
+    def hours(self) -> float:
+        return sum(one.span.periods * one.span.case.hours for one in self.stretches)
+
     def after(
         self,
         span: Span,
@@ -51,12 +55,14 @@ class Past:
     ) -> "Past":
         """This past, and then these schedules of the span's periods. `trips` count from its case's start."""
         market, units = span.market, {}
+        days = market._days(self.hours)
         for who in market.participants:
             if type(who) is ThermalUnit:
                 stops = [t - span.first for t in (trips or {}).get(who.name, ()) if t >= span.first]
                 if state := self.units.get(who.name):
-                    who, stops = state.starting(who), stops + [-1] * state.last.tripped
-                units[who.name] = state_after(who, schedules[who.name], market, stops)
+                    who = state.starting(who)
+                last = state.last if state else None
+                units[who.name] = state_after(who, schedules[who.name], market, days, last, stops)
         others = {name: one for name, one in schedules.items() if name not in units}
         return Past((*self.stretches, Stretch(span, _aliased(others))), _aliased(units))
 

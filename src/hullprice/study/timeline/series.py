@@ -10,7 +10,9 @@ from hullprice.errors import InputError
 from hullprice.formulation.layout import PriceLayout
 from hullprice.formulation.model import formulate
 from hullprice.market import CurveOrder, Market, Participant
+from hullprice.market.plants import DAILY_LIMITS
 from hullprice.market.record import Record, paired_fields, series_fields
+from hullprice.market.values import LARGEST
 
 # The names of a record's fields that have a value for each period.
 SeriesOf = Callable[[Record], Collection[str]]
@@ -22,6 +24,8 @@ OF_A_CASE = {
     "min_energy": -np.inf,
     "max_energy": np.inf,
 }
+# The only series that have a value which means the same as leaving them out.
+_LEFT_OUT = {"commitment": None, "max_daily_energy": LARGEST, "max_daily_starts": int(LARGEST)}
 # From one day to the next, beside the series and the initial state.
 _MAY_DIFFER = {
     "periods",
@@ -163,8 +167,9 @@ def _joined_series(parts: list[Piece], main: int, field: str, owner: Record) -> 
         }
     if not isinstance(mine, tuple | list) and all(values == mine for values, _ in parts):
         return mine
-    # A commitment that is left out is free. No other series has a value that says so.
-    if field != "commitment":
+    if field in _LEFT_OUT:
+        parts = [Piece(_LEFT_OUT[field], p.periods) if p.record is None else p for p in parts]
+    else:
         if any((values is None) != (mine is None) for values, _ in parts[main:]):
             raise InputError(f"a look-ahead needs {_of(field, owner)} on both days, or neither")
         if mine is None:
@@ -202,6 +207,9 @@ def spliced(actual: Market, forecast: Piece, first: int, series_of: SeriesOf) ->
             if name == "commitment" and (value or other):
                 value = value or (None,) * actual.periods
                 other = other or (None,) * forecast.record.periods
+            if name in DAILY_LIMITS:
+                # A day has one limit, so the outturn's is known from the day's beginning.
+                continue
             if name in names:
                 changes[name] = series(value, other)
             elif name in _paired(mine):

@@ -83,7 +83,10 @@ class Timeline:
         """
         whole, span = self._market, Span(self._market, first, end)
         is_whole = span.periods == whole.periods
-        layout = PriceLayout(whole, Borders(wanted=frozenset(wanted_before(past, whole))))
+        wanted = frozenset(wanted_before(past, whole))
+        layout = PriceLayout(
+            whole, Borders(wanted=wanted, hours_before=past.hours - first * whole.hours)
+        )
         # Only a later case's periods have its orders.
         own = end <= self._cases[0].periods
         participants = tuple(
@@ -107,6 +110,7 @@ class Timeline:
 
         borders = Borders(
             is_part=bool(past.stretches) or not is_whole,
+            hours_before=past.hours,
             wanted=frozenset(layout.wanted),
             submodels={name: held(name, {}) for name in parties},
             with_fields=held,
@@ -196,7 +200,7 @@ class Timeline:
         who = who.model_copy(update=fields)
         if lead:
             layout = layout.lasting(
-                padded_fuels(self._market, np.maximum(np.arange(periods) - lead, 0))
+                padded_fuels(self._market, np.maximum(np.arange(periods) - lead, 0)), lead
             )
         try:
             model = formulate(who, layout, products, [lead, *lengths] if lead else lengths)
@@ -233,5 +237,5 @@ def _remembers(party: Party, is_cut: bool) -> bool:
     if party.role is not Role.PARTICIPANT or type(who) in (ThermalUnit, Demand, CurveOrder):
         return False
     if type(who) is Generator:
-        return who.ramp_up is not None or who.ramp_down is not None
+        return (who.ramp_up, who.ramp_down, who.max_daily_energy) != (None, None, None)
     return is_cut or not _is_order(party)
