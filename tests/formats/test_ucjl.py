@@ -118,3 +118,12 @@ def test_virtual_transactions(cleared):
 def test_investment_is_refused(cleared):
     with pytest.raises(hp.InputError, match=r"a candidate for investment \(G\)"):
         cleared([5], {"G": unit(0, 9, 10, **{"Investment cost ($)": 1e6})})
+
+
+@pytest.mark.parametrize(
+    ("limit", "cost"),
+    [({"Maximum daily starts": 1}, 600 + 5000), ({"Maximum daily energy (MWh)": 55}, 550 + 5500)],
+)
+def test_daily_limits(cleared, limit, cost):
+    dispatch = cleared([50, 0, 60], {"cheap": unit(10, 100, 10, **limit), "dear": unit(0, 99, 100)})
+    assert dispatch.cost == approx(cost)

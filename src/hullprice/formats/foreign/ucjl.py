@@ -67,6 +67,8 @@ _HARMLESS = frozenset(
 _WORDS = {
     "cost_curve": "Production cost curve",
     "start_cost_by_time_off": "Startup delays (h)",
+    "max_daily_energy": "Maximum daily energy (MWh)",
+    "max_daily_starts": "Maximum daily starts",
     "initial_output": "Initial power (MW)",
 }
 _OLD_RESERVE, _OLD_NAME = "Spinning (MW)", "r1"

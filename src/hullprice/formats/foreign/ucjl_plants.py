@@ -40,9 +40,6 @@ def thermal(
         )
     if len(delays) != len(starts):
         raise InputError("Startup delays (h) and Startup costs ($) differ in length")
-    for key in ("Maximum daily energy (MWh)", "Maximum daily starts"):
-        if fields.get(key) is not None:
-            into.unsupported(key, name)
     status, initial = fields.number("Initial status (h)"), fields.number("Initial power (MW)")
     if status == 0:
         raise InputError("Initial status (h): should not be 0")
@@ -80,6 +77,8 @@ def thermal(
         stop_limit=fields.number("Shutdown limit (MW)", None),
         min_up_hours=fields.number("Minimum uptime (h)", 1),
         min_down_hours=fields.number("Minimum downtime (h)", 1),
+        max_daily_energy=fields.number("Maximum daily energy (MWh)", None),
+        max_daily_starts=fields.number("Maximum daily starts", None),
         must_run=all(commitment),
         commitment=None if all(commitment) or set(commitment) == {None} else commitment,
         initially_on=status > 0,
