@@ -185,8 +185,15 @@ def check_real_time(market, whole, rng, close):
     actual, fast_hours = outturn(market, rng, finer), rng.choice([1, 100])
     options = {"window": int(rng.integers(1, 3)), "look_ahead": int(rng.integers(0, 2))}
     kind = rng.choice(["standard", "preserving"])
+    notice = rng.choice([0, 1, 2]) * market.hours
+    slower = [w.replace(start_hours=notice) if isinstance(w, hp.ThermalUnit) else w for w in actual.participants]  # fmt: skip
     if found := settled(
-        market, actual, whole, fast_hours=fast_hours, real_time_prices=kind, **options
+        market,
+        actual.replace(participants=slower),
+        whole,
+        fast_hours=fast_hours,
+        real_time_prices=kind,
+        **options,
     ):
         frames, table = found
         result = hp.clear(actual, ["ip"], dispatch=table)

@@ -85,3 +85,20 @@ def test_explain_says_when_a_limit_gives_energy_its_value(plant):
     everyone = [plant.replace(max_daily_energy=60), gas, DEAR]
     text = str(hp.explain(hp.Market(periods=2, load=[85, 200], participants=everyone), 1))
     assert "is 30 a MWh" in text and "hydro sets the price" in text and "max_daily_energy" in text
+
+
+@pytest.mark.parametrize("prices", ["standard", "preserving"])
+@pytest.mark.parametrize(("look_ahead", "first_on"), [(0, None), (2, 3), (1, None)])
+def test_a_start_in_real_time_needs_its_notice(look_ahead, first_on, prices):
+    gas = hp.ThermalUnit(name="gas", min_output=10, max_output=50, no_load_cost=5, start_hours=1)
+    ahead = hp.Market(periods=2, load=0, participants=[gas, DEAR])
+    actual = ahead.replace(periods=4, period_minutes=30, load=[0, 0, 30, 0])
+    frames = hp.two_settlements(
+        ahead, actual, window=1, look_ahead=look_ahead, real_time_prices=prices
+    ).frames()
+    ran = frames["dispatch"].query("participant == 'gas' and real_time > 0").period.tolist()
+    assert ran == ([first_on] if first_on else [])
+    # A unit that could not have started sets no price, and has lost no opportunity.
+    hull = frames["prices"].query("rule == 'chp' and period == 3").real_time.item()
+    assert hull == approx(0.1 if first_on else 100)
+    assert frames["totals"].real_time_lost_opportunity[0] == approx(1 if first_on else 0, abs=1e-6)

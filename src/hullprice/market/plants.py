@@ -171,6 +171,11 @@ class ThermalUnit(Plant):
     ramp_binds_first_start: bool = spec(True, doc="False exempts a start in period 1 from that.")
     min_up_hours: Amount = spec(0.0, unit="h", doc="Shortest run, rounded up to whole periods.")
     min_down_hours: Amount = spec(0.0, unit="h", doc="Shortest rest, rounded up likewise.")
+    start_hours: Amount = spec(
+        0.0,
+        unit="h",
+        doc="Its notice to start. It binds in real time, and decides who is fast-start.",
+    )
     max_daily_starts: Tallies | None = spec(
         None,
         per_period=True,

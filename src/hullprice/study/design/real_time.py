@@ -19,7 +19,7 @@ from hullprice.result.alerts import Kind, about, alert, kind_of
 from hullprice.result.given import GivenDispatch
 from hullprice.result.parts import Schedule
 from hullprice.runtime import Budget, Progress
-from hullprice.study.design.holding import held_if_possible, slow_units
+from hullprice.study.design.holding import held_if_possible, slow_units, too_late_to_start
 from hullprice.study.design.trips import able_to_trip, is_running, outages, trip_warnings
 from hullprice.study.timeline.past import Past
 from hullprice.study.timeline.schedules import followed, part, schedules_of
@@ -85,6 +85,8 @@ class RealTimeDay:
         }
         # Whether the last run could keep them.
         self._kept = True
+        # By unit, off in the periods for which it had too little notice to start.
+        self._barred: dict[str, list[bool | None]] = {}
         self._trips: dict[str, list[int]] = {}
         self._preserved = [rule for rule in request.rules if windows.kind(rule) == PRESERVING]
         # By rule, the day's prices: those that are settled, and then those that are expected.
@@ -103,6 +105,7 @@ class RealTimeDay:
             known = self._known_to(end + self._windows.look_ahead)
             news = seen is None or known.__dict__ != seen.__dict__
             news |= self._learn_trips(first, end + self._windows.look_ahead)
+            self._bar_starts(first, past)
             if news or timeline is None:
                 timeline, seen = Timeline(known), known
             with during(f"in real time{when}, from period {first + 1} on"):
@@ -148,6 +151,17 @@ class RealTimeDay:
                     found = True
         return found
 
+    def _bar_starts(self, first: int, past: Past) -> None:
+        periods, case = self._actual.periods, self._actual.case
+        for who in case.participants:
+            if isinstance(who, ThermalUnit) and who.start_hours:
+                if is_running(who, first, past, self._day):
+                    continue
+                planned = self._day[who.name].on if who.name in self._day else None
+                length = too_late_to_start(who, (planned or [0] * periods)[first:], case.hours)
+                barred = self._barred.setdefault(who.name, [None] * periods)
+                barred[first : first + length] = [False] * length
+
     def _statuses(self, market: Market, first: int) -> Statuses:
         """A slow unit is held to its plan, until the outturn's own commitment goes against that."""
         for who in market.participants:
@@ -161,6 +175,7 @@ class RealTimeDay:
     def _window(self, timeline: Timeline, first: int, past: Past) -> Window:
         day = self._actual
         found = timeline.window(day.first + first, day.end, past, self._trips, cut_again=True)
+        found = found.holding({name: off[first:] for name, off in self._barred.items()})
         return replace(found, borders=replace(found.borders, elapsed=first))
 
     def _clear_from(self, first: int, timeline: Timeline, past: Past, news: bool) -> None:

@@ -34,6 +34,7 @@ _MAY_DIFFER = {
     "technology",
     "owner",
     "ramp_binds_first_start",
+    "start_hours",
     *OF_A_CASE,
 }
 
