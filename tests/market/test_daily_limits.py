@@ -82,7 +82,7 @@ def test_a_limit_cannot_change_within_a_day():
 @pytest.mark.parametrize("plant", [HYDRO, hp.Generator(name="hydro", max_output=50)])
 def test_explain_says_when_a_limit_gives_energy_its_value(plant):
     gas = hp.Generator(name="gas", max_output=[50, 500], marginal_cost=30)
-    everyone = [plant.replace(max_daily_energy=60), gas, DEAR]
+    everyone = [plant.replace(max_daily_energy=60), gas.replace(marginal_cost=[5, 30]), DEAR]
     text = str(hp.explain(hp.Market(periods=2, load=[85, 200], participants=everyone), 1))
     assert "is 30 a MWh" in text and "hydro sets the price" in text and "max_daily_energy" in text
 
