@@ -10,6 +10,7 @@ import hashlib
 import json
 import struct
 from functools import cache
+from itertools import chain, groupby
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from hullprice.market.network import Bus
 from hullprice.market.participant import Participant, ReserveOffer
 from hullprice.market.record import Named, Record, paired_fields, series_fields
 
+_TWO_FLOATS = struct.Struct("<2d")
 _LABELS = {
     Market: {"start", "time_zone", "currency", "warnings"},
     Participant: {"technology", "owner"},
@@ -83,9 +85,15 @@ def _value(value: Any) -> Any:
         return {str(key): _value(one) for key, one in value.items()}
     if not isinstance(value, tuple | list):
         return _plain(value) if isinstance(value, Record) else value
-    if value and all(type(one) is float for one in value):
+    kinds = set(map(type, value))
+    if kinds == {float}:
         # Far quicker than printing each number.
         return struct.pack(f"<{len(value)}d", *[one + 0.0 for one in value]).hex()
+    if kinds == {tuple}:
+        if set(map(len, value)) == {2} and set(map(type, chain.from_iterable(value))) == {float}:
+            return [_TWO_FLOATS.pack(x + 0.0, y + 0.0).hex() for x, y in value]
+        # A unit's curve is often the same from one period to the next.
+        return [plain for one, same in groupby(value) for plain in [_value(one)] * len(list(same))]
     if not (value and isinstance(value[0], Record)):
         return [_value(one) for one in value]
     if isinstance(value[0], Named):

@@ -36,7 +36,7 @@ def is_convex(mw: tuple[float, ...], cost: tuple[float, ...]) -> bool:
     before = -float("inf")
     for k in range(1, len(mw)):
         slope = (cost[k] - cost[k - 1]) / (mw[k] - mw[k - 1])
-        if slope < before - _SLOPE_TOLERANCE * max(1.0, abs(slope)):
+        if slope < before and slope < before - _SLOPE_TOLERANCE * max(1.0, abs(slope)):
             return False
         before = slope
     return True
@@ -113,10 +113,11 @@ class Plant(ReserveProvider):
             if curve:
                 yield from _curve_faults(name, curve, low, high)
         lengths = [len(s) for s in (lows, highs, self.cost_curves or ()) if isinstance(s, tuple)]
+        before = None
         for t, curve in enumerate((self.cost_curves or ())[: min(lengths)]):
-            yield from _curve_faults(
-                f"cost_curves, period {t + 1}", curve, at(lows, t), at(highs, t)
-            )
+            if (now := (curve, at(lows, t), at(highs, t))) != before:
+                yield from _curve_faults(f"cost_curves, period {t + 1}", *now)
+            before = now
 
 
 def _curve_faults(name: str, curve: Curve, low: float, high: float) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_right
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from hullprice.arrays import Bools, Floats
 from hullprice.errors import InfeasibleError
 from hullprice.formulation.layout import ENERGY, PriceLayout
 from hullprice.market import ReserveOffer, ThermalUnit
-from hullprice.market.plants import is_convex
+from hullprice.market.plants import DAILY_LIMITS, is_convex
 from hullprice.market.record import series_fields
 from hullprice.market.values import MW_TOLERANCE, at
 from hullprice.participants.running_costs import fuel_price, running_cost
@@ -20,6 +21,7 @@ FREE = 2
 TIME_TOLERANCE = 1e-9
 # The kernel's search within daily limits multiplies with the days.
 _MOST_DAYS = 7
+_NOT_IN_A_STAGE = ("commitment", *DAILY_LIMITS)
 
 
 class PeriodParameters(NamedTuple):
@@ -86,7 +88,7 @@ class UnitParameters(NamedTuple):
 
     @property
     def convex(self) -> bool:
-        return all(is_convex(stage.mw, stage.cost) for stage in self.by_period)
+        return all(is_convex(stage.mw, stage.cost) for stage, _ in groupby(self.by_period))
 
     @property
     def free_to_run(self) -> bool:
@@ -120,17 +122,23 @@ def unit_parameters(unit: ThermalUnit, layout: PriceLayout) -> UnitParameters:
     offers = layout.offers(unit)
     energy = layout.energy_products(unit.bus, unit.name)
     fields = unit.__dict__
-    varies = (
-        bool(unit.fuels)
-        or any(type(fields[name]) is tuple for name in series_fields(ThermalUnit))
-        or any(type(cost) is tuple for _, cost in unit.start_cost_by_time_off)
-        or any(tuple in map(type, (o.limit, o.offline_limit, o.price)) for o in offers)
-    )
+    series = [fields[name] for name in series_fields(ThermalUnit) if name not in _NOT_IN_A_STAGE]
+    series += [cost for _, cost in unit.start_cost_by_time_off]
+    series += [values for o in offers for values in (o.limit, o.offline_limit, o.price)]
+    if unit.fuels:
+        series.append(tuple([fuel_price(unit, layout.market, t) for t in range(periods)]))
+    # By period, all that varies. Consecutive periods that are alike share their parameters.
+    figures = list(zip(*(values for values in series if type(values) is tuple), strict=True)) or [
+        ()
+    ]
     highest = max(unit.max_output) if isinstance(unit.max_output, tuple) else unit.max_output
     reach = max(highest, unit.initial_output or 0.0)
-    by_period = [
-        _stage(unit, layout, t, reach, len(energy), offers) for t in range(periods if varies else 1)
-    ]
+    by_period: list[PeriodParameters] = []
+    for t, now in enumerate(figures):
+        same = t and now == figures[t - 1]
+        by_period.append(
+            by_period[-1] if same else _stage(unit, layout, t, reach, len(energy), offers)
+        )
     if not (unit.ramp_binds_first_start or unit.initially_on):
         first, stages = by_period[0], by_period * (periods // len(by_period))
         limit = max(first.start_limit, min(reach, at(unit.start_limit, 0)))
@@ -156,7 +164,7 @@ def unit_parameters(unit: ThermalUnit, layout: PriceLayout) -> UnitParameters:
     ramps = (unit.ramp_up, unit.ramp_down, unit.start_limit, unit.stop_limit)
     ports = {offer.product: port for port, offer in enumerate(offers, len(energy))}
     found = UnitParameters(
-        tuple(by_period if len(set(by_period)) > 1 else by_period[:1]),
+        tuple(by_period if by_period.count(by_period[0]) < len(by_period) else by_period[:1]),
         tuple(
             [(product, ENERGY) for product in energy]
             + [(layout.reserves[o.product], layout.directions[o.product]) for o in offers]

@@ -13,6 +13,8 @@ _WITH_UNIT = re.compile(
     r"(?P<sign>[+-]?)(?P<before>[^\d\s.,+-]*)\s*(?P<digits>[+-]?[.,]?\d(?:[\d.,\s'’]*\d)?(?:[eE][+-]?\d+)?)\s*(?P<after>(?:[^\d\s.,].*)?)"
 )
 _LONGEST = 80
+# Most cells are of this form, which reads in only one way.
+_PLAIN = re.compile(r"-?[0-9]+(\.[0-9]{1,2})?")
 # Nobody writes thousands before an exponent.
 _FORMS = {
     ".": re.compile(r"[+-]?([1-9]\d{0,2}(,\d{3})+(\.\d*)?|\d*(\.\d*)?([eE][+-]?\d+)?)"),
@@ -44,10 +46,17 @@ class Notation:
         """`usual` is the mark that the table's kind settles, if it does."""
         marks = set()
         for cell in {cell for cell in cells if "." in cell or "," in cell}:
+            if "." in marks and "," not in cell and cell.count(".") == 1:
+                continue
             text = _bare(split_unit(cell)[0] if not _DIGITS.fullmatch(cell) else cell)
             if _DIGITS.fullmatch(text) and not _EITHER.fullmatch(text):
                 marks |= {mark for mark, form in _FORMS.items() if form.fullmatch(text)}
         self._marks, self._usual = marks, usual
+
+    @property
+    def is_known(self) -> bool:
+        """Whether some cell shows it."""
+        return bool(self._marks)
 
     def is_guess(self, cell: str) -> bool:
         """Whether only the table's kind says that its point is a decimal one."""
@@ -57,6 +66,8 @@ class Notation:
 
     def number(self, cell: str) -> float | None:
         """None if it is not a number. Raises ValueError if it could be either of two."""
+        if _PLAIN.fullmatch(cell):
+            return float(cell)
         text = _bare(cell)
         if not _DIGITS.fullmatch(text):
             return None

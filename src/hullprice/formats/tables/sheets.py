@@ -5,11 +5,12 @@ import io
 import math
 import re
 from collections import Counter, deque
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from difflib import get_close_matches
-from itertools import islice
+from itertools import chain, islice
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,8 @@ from hullprice.result.tables import Table
 _DELIMITERS = ",;\t|"
 _MOST_TITLE_ROWS = 30
 _LONGEST_HEADER = 100
+# To read the first lines of a long text without copying it all.
+_LINE = re.compile(r".*\n|.+")
 _ROW_NUMBERS = ("unnamed:_0", "index", "#", "row", "no", "no.")
 # A column of the user's own, which is not read unless it is a field or holds only numbers.
 REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
@@ -81,13 +84,14 @@ class Sheet:
         """
         return self._rows(key, None, exact=True)
 
-    def foreign_rows(self, read: Sequence[str], idle: str = "") -> list[Row]:
+    def foreign_rows(self, read: Collection[str], idle: str = "") -> list[Row]:
         """For another program's table. Its rows have only the columns that are to be `read`, the key first.
 
+        If `read` is a mapping, it gives each its new name.
         `idle` is a pattern for the format's columns that are no part of a market. Of any other, a
         near miss of one that is absent is refused, and the rest are reported.
         """
-        rows = self._rows(read[0], None)
+        rows = self._rows(next(iter(read)), None)
         columns = rows[0].columns if rows else {}
         strays = [name for name in columns if name not in read and not re.fullmatch(idle, name)]
         for name in strays:
@@ -95,13 +99,8 @@ class Sheet:
                 raise InputError(f"{self.name}: unknown column {name!r} (did you mean {close!r}?)")
         if strays:
             self._remark(f"{self.name}: these columns were not read: {', '.join(strays)}")
-        wanted = {name: unit for name, unit in columns.items() if name in read}
-        return [
-            Row(
-                row.place, {k: v for k, v in row.cells.items() if k in wanted}, row.notation, wanted
-            )
-            for row in rows
-        ]
+        names = read if isinstance(read, Mapping) else {name: name for name in read}
+        return renamed(rows, names, {names[n]: unit for n, unit in columns.items() if n in names})
 
     def _remark(self, text: str) -> None:
         if text not in self.remarks:
@@ -146,23 +145,26 @@ class Sheet:
             ]
         if aside:
             body = [[None if k in aside else cell for k, cell in enumerate(row)] for row in body]
-        notation = Notation((cell for row in body for cell in row if isinstance(cell, str)), usual)
+        is_text = isinstance(self.content, str)
+        every = chain.from_iterable(body)
+        notation = Notation(
+            (c for c in (set(every) if is_text else every) if isinstance(c, str)), usual
+        )
         columns = {name: given[k] for k, name in enumerate(names) if name and k not in aside}
-        rows = []
+        rows, unheaded = [], [k for k, name in enumerate(names) if not name]
         for number, cells in enumerate(body, top + 2):
             place = f"{self.name}, row {number}"
-            filled = {k: cell for k, cell in enumerate(cells) if cell is not None}
-            if any(k >= len(names) or not names[k] for k in filled):
+            filled = {n: cell for n, cell in zip(names, cells, strict=False) if cell is not None}
+            strays = [*cells[len(names) :], *(cells[k] for k in unheaded if k < len(cells))]
+            if any(cell is not None for cell in strays):
                 problems.append(
                     f"{place}: a cell is under no heading; is a decimal comma or a name unquoted?"
                 )
             elif filled:
-                rows.append(
-                    Row(place, {names[k]: cell for k, cell in filled.items()}, notation, columns)
-                )
+                rows.append(Row(place, filled, notation, columns))
                 problems += [
-                    f"{place}, {names[k]}: {cell.cause}"
-                    for k, cell in filled.items()
+                    f"{place}, {name}: {cell.cause}"
+                    for name, cell in (() if is_text else filled.items())
                     if isinstance(cell, Unreadable)
                 ]
         if _ends_in_a_total(rows):
@@ -174,6 +176,8 @@ class Sheet:
 
     def _tell_of_guesses(self, rows: list[Row], notation: Notation, delimiter: str) -> None:
         """Where decimal commas are written, 2.000 is two thousand, and a table may be saved with tabs."""
+        if notation.is_known:
+            return
         guesses = (
             (row.place, column, cell)
             for row in rows
@@ -235,7 +239,8 @@ class Sheet:
         """A stray quotation mark makes one cell of all that follows it, up to the next or to the end."""
         if '"' not in text:
             return
-        for number, row in enumerate(grid, 1):
+        # Most files have a row for each line, and so no cell that runs over several.
+        for number, row in enumerate(grid if len(grid) != len(text.splitlines()) else (), 1):
             lines = (line for cell in row if cell for line in cell.split("\n")[1:])
             if width > 2 and any(line.count(delimiter) >= max(2, width - 2) for line in lines):
                 raise InputError(f"{self.name}, row {number}: a quotation mark is not closed")
@@ -248,16 +253,37 @@ class Sheet:
     ) -> Iterator[tuple[list[list[Any]], str]]:
         for delimiter in delimiters:
             rows: Any = self.content
+            is_plain_text = isinstance(rows, str) and "'" not in rows
             if isinstance(rows, str):
-                rows = csv.reader(io.StringIO(rows), delimiter=delimiter, skipinitialspace=True)
+                lines = (
+                    io.StringIO(rows) if most is None else map(itemgetter(0), _LINE.finditer(rows))
+                )
+                rows = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
             try:
                 grid = [
-                    list(map(_cleaned, row))
-                    for _, row in zip(range(most or 2**62), rows, strict=False)
+                    [cell.strip() or None for cell in row]
+                    if is_plain_text
+                    else list(map(_cleaned, row))
+                    for row in islice(rows, most)
                 ]
             except csv.Error as error:
                 raise InputError(f"{self.name}: not a valid table ({error})") from None
             yield grid, delimiter
+
+
+def renamed(
+    rows: list[Row], names: Mapping[str, str], columns: Mapping[str, Unit | None]
+) -> list[Row]:
+    """With only the cells that are in `names`, under their new names."""
+    return [
+        Row(
+            row.place,
+            {names[k]: v for k, v in row.cells.items() if k in names},
+            row.notation,
+            columns,
+        )
+        for row in rows
+    ]
 
 
 def _numeric(body: list[list[Any]], column: int) -> bool:
