@@ -19,7 +19,14 @@ from hullprice.participants.block_orders import BlockFamily
 from hullprice.problem.parties import Party, Problem, Role, parties_of
 from hullprice.study.timeline.orders import placed
 from hullprice.study.timeline.past import Past, Stretch, values_of, wanted_before
-from hullprice.study.timeline.series import OF_A_CASE, Piece, joined, padded_fuels, series_in
+from hullprice.study.timeline.series import (
+    OF_A_CASE,
+    Piece,
+    declared_series,
+    joined,
+    padded_fuels,
+    series_in,
+)
 
 _NEAR_HOURS = 168
 # By unit and period: on, off, or free.
@@ -131,11 +138,21 @@ class Timeline:
         return left if may_have_a_target and left * self._market.hours <= _NEAR_HOURS else 0
 
     def _joined(self) -> Market:
-        """Orders belong to their own case. Any other participant has to be in them all."""
+        """Orders belong to their own case. A unit that need not run is off in a case that lacks it. Any other has to be in them all."""
         pieces, orders, before = [], list[Participant](), 0
         total = sum(case.periods for case in self._cases)
+        units = {
+            name: who
+            for records in reversed(self._records)
+            for name, who in records.items()
+            if type(who) is ThermalUnit and not who.must_run
+        }
         for number, case in enumerate(self._cases):
             plants = tuple(who for who in case.participants if not isinstance(who, Order))
+            here = self._records[number]
+            plants += tuple(
+                _away(who, case.periods) for who in units.values() if who.name not in here
+            )
             pieces.append(
                 Piece(case.model_copy(update={"participants": plants}), np.arange(case.periods))
             )
@@ -211,6 +228,17 @@ class Timeline:
                 f"{party.name} cannot be formulated over several cases ({error}): give the run as one case, and cut it into days"
             ) from None
         return WholeRun(party.name, model, periods, reports_all=type(who) is Generator)
+
+
+def _away(unit: ThermalUnit, periods: int) -> ThermalUnit:
+    """Another case's unit, held off for so many periods."""
+    same: ThermalUnit = joined([Piece(unit, np.zeros(periods, dtype=np.int64))], declared_series)
+    offers = same.reserves and tuple(
+        offer.model_copy(update={"offline_limit": offer.offline_limit and 0.0})
+        for offer in same.reserves
+    )
+    off = {"initially_on": False, "initial_hours": None, "initial_output": None}
+    return same.model_copy(update={"commitment": (False,) * periods, "reserves": offers, **off})
 
 
 def _by_case(records: list[Participant]) -> dict[str, Any]:
