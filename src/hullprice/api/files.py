@@ -4,19 +4,21 @@ import os
 from pathlib import Path
 from typing import Any
 
+from hullprice.cases import sources
 from hullprice.cases.beside import File
 from hullprice.cases.days import Day, one_day, parse_day
 from hullprice.cases.examples import descriptions
-from hullprice.cases.sources import EXAMPLE, load
+from hullprice.cases.sources import EXAMPLE
 from hullprice.errors import InputError, reading
 from hullprice.formats import results
-from hullprice.formats.cases import write_case
+from hullprice.formats.cases import read_case, refuse_beside, write_case
 from hullprice.formats.foreign import pypsa
 from hullprice.formats.foreign.translation import Translation
 from hullprice.formats.frames import as_sheet, settings_sheet
 from hullprice.formats.native import document, from_tables
 from hullprice.formats.native.shapes import MARKET, SERIES
 from hullprice.formats.output import csv_text, workbook_bytes, write_file
+from hullprice.formats.tables.sheets import Sheet, bare_heading
 from hullprice.market import Market
 from hullprice.report.page import answer_page, report_page
 from hullprice.result import Result
@@ -25,31 +27,61 @@ from hullprice.result.tables import Table
 
 
 def read(
-    source: File | Any, *, ignore_unsupported: bool = False, date: Day | None = None
+    source: File | Any,
+    *,
+    ignore_unsupported: bool = False,
+    date: Day | None = None,
+    load: Any = None,
+    units: Any = None,
 ) -> Market:
     """Open a case, in any format.
 
     Parameters
     ----------
-    source : str or path or pypsa.Network
-        A file or folder, `example:NAME`, `pglib:FAMILY/NAME`, or a network.
+    source : str or path or pypsa.Network or DataFrame
+        A file or folder, `example:NAME`, `pglib:FAMILY/NAME`, a network, or a frame of offers.
     ignore_unsupported : bool
         Go on, with a warning, without whatever it holds that is not modelled.
     date : str or datetime.date, optional
         One day of a source that holds many, such as `2020-07-05`.
+    load : path or DataFrame or Series or list or float, optional
+        For a table of offers, the load in MW.
+    units : path or DataFrame, optional
+        For a table of offers, what it does not say of each unit, such as minimum times.
 
     Returns
     -------
     Market
         Its `warnings` tell of anything that was assumed or left out.
     """
+    how, day = (
+        sources.how_to_read(ignore_unsupported, load, units),
+        None if date is None else parse_day(date),
+    )
     if isinstance(source, str | os.PathLike):
-        return load(os.fspath(source), ignore_unsupported, date)
+        return sources.load(os.fspath(source), how, date)
+    if hasattr(source, "iloc"):
+        return one_day(read_case(_sheet_of_offers(source), how, day), day)
     if not hasattr(source, "snapshot_weightings"):
-        raise InputError(f"a case is a path or a PyPSA network, not a {type(source).__name__}")
+        raise InputError(
+            f"a case is a path, a PyPSA network or a frame of offers, not a {type(source).__name__}"
+        )
+    refuse_beside(how)
     into = Translation(ignore_unsupported)
-    market = into.with_warnings(pypsa.read(source, into))
-    return one_day(market, None if date is None else parse_day(date))
+    return one_day(into.with_warnings(pypsa.read(source, into)), day)
+
+
+def _sheet_of_offers(frame: Any) -> Sheet:
+    """An index that only counts the rows is no column."""
+    named = frame.index.name is not None or frame.index.nlevels > 1 or frame.index.dtype.kind == "M"
+    flat = (
+        frame.rename_axis(index=[n or "time" for n in frame.index.names]).reset_index()
+        if named
+        else frame
+    )
+    return as_sheet(
+        "the frame of offers", flat.reset_index(drop=True), bare_heading(flat.columns[0])
+    )
 
 
 def from_frames(**parts: Any) -> Market:

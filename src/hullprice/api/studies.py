@@ -11,11 +11,12 @@ from hullprice.api.running import a_market, listed, running
 from hullprice.api.solving import Tabular, prepare
 from hullprice.cases.beside import File
 from hullprice.cases.days import Day, parse_days
-from hullprice.cases.sources import expand, simplifications
+from hullprice.cases.sources import expand, how_to_read, simplifications
 from hullprice.clearing.request import ALL, Request
 from hullprice.diagnosis.diagnose import diagnosing
 from hullprice.dual.methods import METHODS
 from hullprice.errors import InputError, NoResultError
+from hullprice.formats.cases import days_of_offers, refuse_beside
 from hullprice.market import Market
 from hullprice.pricing.rules import RULES
 from hullprice.result.answer import Answer
@@ -132,6 +133,8 @@ def batch(
     reserves: bool = True,
     fixed_renewables: bool = False,
     ignore_unsupported: bool = False,
+    load: Any = None,
+    units: Any = None,
 ) -> Answer:
     """Run many cases, or consecutive days, into one table. A case that fails gets a row that says why.
 
@@ -166,7 +169,7 @@ def batch(
     time_limit : float, optional
         Seconds for each case.
     date : str or datetime.date or list, optional
-        These days of each case: one, `FIRST:LAST`, or a list.
+        These days of each case: one, `FIRST:LAST`, or a list. Left out, a folder of offers gives all its days.
     periods : int, optional
         As for `Market.simplified`.
     reserves : bool
@@ -174,6 +177,10 @@ def batch(
     fixed_renewables : bool
         As for `Market.simplified`.
     ignore_unsupported : bool
+        As for `read`.
+    load : path or DataFrame, optional
+        As for `read`.
+    units : path or DataFrame, optional
         As for `read`.
 
     Returns
@@ -203,6 +210,13 @@ def batch(
         "gap": gap,
         "time_limit": time_limit,
     }
+    how = how_to_read(ignore_unsupported, load, units)
+    if markets:
+        refuse_beside(how)
+
+    def days_of(name: str) -> list[str | None]:
+        return list(dates or map(str, days_of_offers(Path(name), how) if load is not None else ()))
+
     requests = [
         Request(
             clears=clear,
@@ -212,9 +226,9 @@ def batch(
             **settings,
         )
         for name in names
-        for one in dates or [None]
+        for one in days_of(name) or [None]
     ]
-    sources = Sources(markets, ignore_unsupported, None if observed is None else Path(observed))
+    sources = Sources(markets, how, None if observed is None else Path(observed))
     sequence = list(days(requests, sources, day, look_ahead)) if rolling else []
     with running() as budget:
         labels = [one.request.name for one in sequence] or list(map(label, requests))

@@ -2,6 +2,7 @@
 
 import fnmatch
 import glob
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,9 @@ from typing import Any
 from hullprice.cases.days import Day, one_day, parse_day
 from hullprice.cases.examples import descriptions, example
 from hullprice.errors import InputError, reading, require_extra
-from hullprice.formats.cases import read_case
+from hullprice.formats.cases import PLAINLY, Reading, read_case, refuse_beside
+from hullprice.formats.frames import as_sheet
+from hullprice.formats.offers.market import Beside
 from hullprice.market import Market
 from hullprice.market.record import suggest
 
@@ -36,19 +39,38 @@ def locate(source: str) -> Path:
     return cases[name]
 
 
-def load(source: str, ignore_unsupported: bool = False, date: Day | None = None) -> Market:
+def how_to_read(ignore_unsupported: bool, load: Any = None, units: Any = None) -> Reading:
+    """From a user's arguments: the load may be a path, a frame, a number or a list, and the units a path or a frame."""
+    if isinstance(load, str | os.PathLike):
+        load = Path(load)
+    elif hasattr(load, "iloc") and (load.ndim > 1 or load.index.dtype.kind == "M"):
+        load = as_sheet(
+            "the frame load", load.to_frame("load") if load.ndim == 1 else load, "period"
+        )
+    elif hasattr(load, "tolist"):
+        load = load.tolist()
+    if isinstance(units, str | os.PathLike):
+        units = Path(units)
+    elif units is not None:
+        key = "name" if "name" in getattr(units, "columns", ()) else "unit"
+        units = as_sheet("the frame units", units, key)
+    return Reading(ignore_unsupported, Beside(load, units))
+
+
+def load(source: str, how: Reading = PLAINLY, date: Day | None = None) -> Market:
     day = None if date is None else parse_day(date)
     with reading(source):
-        return one_day(load_uncut(source, ignore_unsupported, day), day)
+        return one_day(load_uncut(source, how, day), day)
 
 
-def load_uncut(source: str, ignore_unsupported: bool, date: Day | None) -> Market:
+def load_uncut(source: str, how: Reading, date: Day | None) -> Market:
     """The whole case. The date is for the formats that are read one day at a time."""
     day = None if date is None else parse_day(date)
     with reading(source):
         if source.startswith(EXAMPLE):
+            refuse_beside(how)
             return example(source.removeprefix(EXAMPLE))
-        return read_case(locate(source), ignore_unsupported, day)
+        return read_case(locate(source), how, day)
 
 
 def simplifications(

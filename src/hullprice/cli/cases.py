@@ -19,33 +19,27 @@ Target = Annotated[
 ]
 
 
-def check(
-    case: o.Case, date: o.Date = None, ignore_unsupported: o.IgnoreUnsupported = False
-) -> None:
+@o.opens_a_case(*o.SIMPLIFYING)
+def check(opening: o.Opening, case: o.Case) -> None:
     """Validate a case and summarise it, listing every problem."""
     from hullprice import api
 
-    market = o.open_case(case, ignore_unsupported, {"date": date})
+    market = opening.open(case)
     with reading(case), telling_what_was_found():
         tell(api.check(market))
 
 
+@o.opens_a_case()
 def convert(
+    opening: o.Opening,
     case: o.Case,
     output: Target,
-    date: o.Date = None,
-    periods: o.Periods = None,
-    no_reserves: o.NoReserves = False,
-    fixed_renewables: o.FixedRenewables = False,
-    ignore_unsupported: o.IgnoreUnsupported = False,
 ) -> None:
     """Write any case in the project's own format, without loss."""
     from hullprice import api
 
-    o.check_outputs([case], output if output.suffix else None)
-    market = o.open_case(
-        case, ignore_unsupported, o.simplifications(date, periods, no_reserves, fixed_renewables)
-    )
+    o.check_outputs([*opening.files, case], output if output.suffix else None)
+    market = opening.open(case)
     api.write(market, output)
     warn(market.warnings)
     say(f"Wrote {output}")

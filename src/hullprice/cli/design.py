@@ -1,9 +1,10 @@
 """`who-pays`, `zonal` and `two-settlements`."""
 
 import datetime
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
@@ -13,6 +14,7 @@ from hullprice.errors import reading
 
 if TYPE_CHECKING:
     from hullprice.market import Market
+    from hullprice.result import Result
     from hullprice.result.answer import Answer
 
 Known = Annotated[
@@ -26,7 +28,9 @@ FastHours = Annotated[
 ]
 
 
+@o.opens_a_case()
 def who_pays(
+    opening: o.Opening,
     case: o.Case,
     rule: o.Rules = None,
     result: Known = None,
@@ -45,20 +49,14 @@ def who_pays(
     csv: o.Csv = None,
     xlsx: o.Xlsx = None,
     report: o.Report = None,
-    date: o.Date = None,
-    periods: o.Periods = None,
-    no_reserves: o.NoReserves = False,
-    fixed_renewables: o.FixedRenewables = False,
-    ignore_unsupported: o.IgnoreUnsupported = False,
 ) -> None:
     """Split lost opportunity, and show what load pays in all."""
     from hullprice import api
     from hullprice.cli.progress import watched
 
-    o.check_outputs([case, result, ftrs], csv, xlsx, report)
+    o.check_outputs([*opening.files, case, result, ftrs], csv, xlsx, report)
     known = api.read_result(result) if result else None
-    options = o.simplifications(date, periods, no_reserves, fixed_renewables)
-    market = o.open_case(case, ignore_unsupported, options | (known.case.options if known else {}))
+    market = opening.open(case, known)
     with reading(case), watched():
         answer = api.who_pays(
             market,
@@ -72,7 +70,9 @@ def who_pays(
     _deliver(answer, case, ["lost_opportunity", "funding"], csv, xlsx, report)
 
 
+@o.opens_a_case("load", "units")
 def zonal(
+    opening: o.Opening,
     case: o.Case,
     rule: o.Rules = None,
     limits: Annotated[
@@ -91,20 +91,13 @@ def zonal(
     csv: o.Csv = None,
     xlsx: o.Xlsx = None,
     report: o.Report = None,
-    date: o.Date = None,
-    periods: o.Periods = None,
-    no_reserves: o.NoReserves = False,
-    fixed_renewables: o.FixedRenewables = False,
-    ignore_unsupported: o.IgnoreUnsupported = False,
 ) -> None:
     """Clear a grid by zones, redispatch it, and compare with the nodal market."""
     from hullprice import api
     from hullprice.cli.progress import watched
 
-    o.check_outputs([case, limits], csv, xlsx, report)
-    market = o.open_case(
-        case, ignore_unsupported, o.simplifications(date, periods, no_reserves, fixed_renewables)
-    )
+    o.check_outputs([*opening.files, case, limits], csv, xlsx, report)
+    market = opening.open(case)
     with reading(case), watched():
         answer = api.zonal(
             market,
@@ -119,10 +112,16 @@ def zonal(
     _deliver(answer, case, ["prices"], csv, xlsx, report)
 
 
+@o.opens_a_case("date", "periods", "fixed_renewables")
 def two_settlements(
+    opening: o.Opening,
     case: o.Case,
     actual: Annotated[
         str | None, Option(metavar="CASE", help="The same market as it turned out.")
+    ] = None,
+    actual_load: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Its load, if it has only offers. Left out: as --load."),
     ] = None,
     outturn: Annotated[
         Path | None,
@@ -159,8 +158,6 @@ def two_settlements(
         str | None,
         Option(metavar="FIRST:LAST", help="These days of the case, one after another; or one day."),
     ] = None,
-    no_reserves: o.NoReserves = False,
-    ignore_unsupported: o.IgnoreUnsupported = False,
 ) -> None:
     """Settle a day ahead, and then the deviations in real time."""
     from hullprice import api
@@ -170,19 +167,17 @@ def two_settlements(
 
     if (actual is None) == (outturn is None):
         raise InputError("say what really happened, with either --actual or --outturn")
+    if actual_load and not actual:
+        raise InputError("--actual-load goes with --actual")
     tables = [out / "results.csv", out / "summary.csv"] if out else []
-    inputs = [case, actual, outturn, result, observed]
+    inputs = [*opening.files, actual_load, case, actual, outturn, result, observed]
     o.check_outputs(inputs, csv, xlsx, report, *tables, folder=out)
     known = api.read_result(result) if result else None
     days = parse_days(date) if date else []
-    options: dict[Any, Any] = o.simplifications(
-        str(days[0]) if days else None, None, no_reserves, False
-    )
-    options |= known.case.options if known else {}
-    markets, actuals = (
-        _open_days(source, ignore_unsupported, options, days) if source else []
-        for source in (case, actual)
-    )
+    opening = replace(opening, date=str(days[0]) if days else None)
+    markets = _open_days(case, opening, known, days)
+    later = replace(opening, load=actual_load or opening.load)
+    actuals = _open_days(actual, later, known, days) if actual else []
     deliver = partial(_deliver, case=case, more=["observed"], csv=csv, xlsx=xlsx, report=report)
     with telling_what_was_found(deliver), reading(case), watched():
         answer = api.two_settlements(
@@ -194,19 +189,20 @@ def two_settlements(
 
 
 def _open_days(
-    source: str, ignore_unsupported: bool, options: dict[Any, Any], days: list[datetime.date]
+    source: str, opening: o.Opening, known: "Result | None", days: list[datetime.date]
 ) -> list["Market"]:
     """The case of a single day; or the cases that hold several, of which some formats have one a day."""
     from hullprice.cases.days import has_day, one_day
     from hullprice.cases.sources import load_uncut, simplified
 
     if len(days) < 2:
-        return [o.open_case(source, ignore_unsupported, options)]
+        return [opening.open(source, known)]
     markets: list[Market] = []
     with reading(source):
         for day in days:
             if not (markets and has_day(markets[-1], day)):
-                markets.append(simplified(load_uncut(source, ignore_unsupported, day), options))
+                whole = load_uncut(source, opening.how(), day)
+                markets.append(simplified(whole, opening.simplifications()))
                 if not has_day(markets[-1], day):
                     # It says which days the case has.
                     one_day(markets[-1], day)

@@ -1,6 +1,10 @@
 """The arguments and options that several commands share."""
 
 import gc
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import wraps
+from inspect import Signature, signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,7 +13,9 @@ from typer import Argument, Option
 from hullprice.errors import InputError, reading
 
 if TYPE_CHECKING:
+    from hullprice.formats.cases import Reading
     from hullprice.market import Market
+    from hullprice.result import Result
 
 Case = Annotated[
     str,
@@ -96,25 +102,77 @@ Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw it, as one HTML 
 Csv = Annotated[Path | None, Option("--csv", metavar="FILE", help="Write the table here.")]
 
 
-def simplifications(
-    date: str | None, periods: int | None, no_reserves: bool, fixed_renewables: bool
-) -> dict[str, Any]:
-    from hullprice.cases import sources
+Load = Annotated[
+    Path | None, Option(metavar="FILE", help="The load, for a table that has only offers.")
+]
+Units = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="A table of what those offers do not say of each unit."),
+]
 
-    return sources.simplifications(date, periods, not no_reserves, fixed_renewables)
+
+@dataclass(frozen=True)
+class Opening:
+    """The options with which a case is opened."""
+
+    date: Date = None
+    periods: Periods = None
+    no_reserves: NoReserves = False
+    fixed_renewables: FixedRenewables = False
+    ignore_unsupported: IgnoreUnsupported = False
+    load: Load = None
+    units: Units = None
+
+    @property
+    def files(self) -> list[str | Path | None]:
+        return [self.load, self.units]
+
+    def simplifications(self) -> dict[str, Any]:
+        from hullprice.cases.sources import simplifications
+
+        return simplifications(self.date, self.periods, not self.no_reserves, self.fixed_renewables)
+
+    def how(self) -> "Reading":
+        from hullprice.cases.sources import how_to_read
+
+        return how_to_read(self.ignore_unsupported, self.load, self.units)
+
+    def open(self, case: str, known: "Result | None" = None) -> "Market":
+        """A `known` result's own options come first."""
+        from hullprice.cases.sources import load, simplified
+
+        options: dict[Any, Any] = self.simplifications()
+        options |= known.case.options if known else {}
+        # A case is many objects that all stay alive, and a large one would be searched for garbage many times.
+        gc.disable()
+        try:
+            with reading(case):
+                return simplified(load(case, self.how(), options.get("date")), options)
+        finally:
+            gc.freeze()
+            gc.enable()
 
 
-def open_case(case: str, ignore_unsupported: bool, options: dict[Any, Any]) -> "Market":
-    from hullprice.cases.sources import load, simplified
+SIMPLIFYING = ("periods", "no_reserves", "fixed_renewables")
 
-    # A case is many objects that all stay alive, and a large one would be searched for garbage many times.
-    gc.disable()
-    try:
-        with reading(case):
-            return simplified(load(case, ignore_unsupported, options.get("date")), options)
-    finally:
-        gc.freeze()
-        gc.enable()
+
+def opens_a_case(*without: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command the options of `Opening`, but for those named. It gets them as its argument `opening`."""
+    shared = {k: v for k, v in signature(Opening).parameters.items() if k not in without}
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @wraps(command)
+        def with_options(**given: Any) -> None:
+            opening = Opening(**{name: given.pop(name) for name in shared})
+            command(**given, opening=opening)
+
+        own = [one for name, one in signature(command).parameters.items() if name != "opening"]
+        everything = [*own, *shared.values()]
+        with_options.__signature__ = Signature(everything)  # type: ignore[attr-defined]
+        with_options.__annotations__ = {one.name: one.annotation for one in everything}
+        return with_options
+
+    return decorate
 
 
 def listed(values: list[str] | None, default: list[str]) -> list[str]:

@@ -16,7 +16,9 @@ ResultFile = Annotated[
 ]
 
 
+@o.opens_a_case()
 def explain(
+    opening: o.Opening,
     case: o.Case,
     period: Annotated[
         int | None, Option(metavar="T", help="The period of the price, from 1.")
@@ -35,19 +37,13 @@ def explain(
         ),
     ] = None,
     time_limit: o.TimeLimit = None,
-    date: o.Date = None,
-    periods: o.Periods = None,
-    no_reserves: o.NoReserves = False,
-    fixed_renewables: o.FixedRenewables = False,
-    ignore_unsupported: o.IgnoreUnsupported = False,
 ) -> None:
     """Say who sets a hull price, or where a participant's uplift comes from."""
     from hullprice import api
     from hullprice.cli.progress import watched
 
     known = api.read_result(result) if result else None
-    options = o.simplifications(date, periods, no_reserves, fixed_renewables)
-    market = o.open_case(case, ignore_unsupported, options | (known.case.options if known else {}))
+    market = opening.open(case, known)
     with reading(case), watched():
         answer = api.explain(
             market,
@@ -61,18 +57,18 @@ def explain(
     tell(answer)
 
 
+@o.opens_a_case(*o.SIMPLIFYING)
 def verify(
+    opening: o.Opening,
     case: o.Case,
     result: ResultFile,
-    date: o.Date = None,
-    ignore_unsupported: o.IgnoreUnsupported = False,
 ) -> None:
     """Audit a result against its case. Exits 1 if anything differs."""
     from hullprice import api
     from hullprice.cli.progress import watched
 
     known = api.read_result(result)
-    market = o.open_case(case, ignore_unsupported, {"date": date, **known.case.options})
+    market = opening.open(case, known)
     with reading(result), watched():
         faults = api.verify(market, known)
     unchecked = [f"Not checked: {claim}." for claim in faults.unchecked]

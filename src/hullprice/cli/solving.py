@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Collection
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -17,7 +18,9 @@ if TYPE_CHECKING:
     from hullprice.result import Result
 
 
+@o.opens_a_case()
 def price(
+    opening: o.Opening,
     case: o.Case,
     rule: o.Rules = None,
     method: o.Method = "auto",
@@ -28,11 +31,6 @@ def price(
     out: o.Out = None,
     xlsx: o.Xlsx = None,
     report: o.Report = None,
-    date: o.Date = None,
-    periods: o.Periods = None,
-    no_reserves: o.NoReserves = False,
-    fixed_renewables: o.FixedRenewables = False,
-    ignore_unsupported: o.IgnoreUnsupported = False,
     alpha: o.Alpha = 0.2,
     initial_prices: o.InitialPrices = None,
     ranges: o.Ranges = None,
@@ -44,7 +42,9 @@ def price(
     _solve(**locals(), clears=False)
 
 
+@o.opens_a_case()
 def clear(
+    opening: o.Opening,
     case: o.Case,
     rule: o.Rules = None,
     method: o.Method = "auto",
@@ -56,11 +56,6 @@ def clear(
     out: o.Out = None,
     xlsx: o.Xlsx = None,
     report: o.Report = None,
-    date: o.Date = None,
-    periods: o.Periods = None,
-    no_reserves: o.NoReserves = False,
-    fixed_renewables: o.FixedRenewables = False,
-    ignore_unsupported: o.IgnoreUnsupported = False,
     dispatch: Annotated[
         Path | None,
         Option(metavar="FILE", help="Settle this schedule: an earlier result or a CSV table."),
@@ -84,7 +79,9 @@ def clear(
     _solve(**locals(), clears=True)
 
 
-def _solve(*, case: str, clears: bool, time_limit: float | None, **given: Any) -> None:
+def _solve(
+    *, opening: o.Opening, case: str, clears: bool, time_limit: float | None, **given: Any
+) -> None:
     began = time.monotonic()
     from hullprice.api.solving import prepare, solve
     from hullprice.cases.sources import simplified
@@ -96,6 +93,7 @@ def _solve(*, case: str, clears: bool, time_limit: float | None, **given: Any) -
     updated = ("initial_prices", "reference", "dispatch")
     inputs = [
         case,
+        *opening.files,
         *(
             given.get(name)
             for name in beside
@@ -107,9 +105,7 @@ def _solve(*, case: str, clears: bool, time_limit: float | None, **given: Any) -
     o.check_outputs(inputs, *files, folder=outputs["out"])
     if given["out"]:
         results.refuse_others_files(given["out"])
-    options = o.simplifications(
-        given["date"], given["periods"], given["no_reserves"], given["fixed_renewables"]
-    )
+    options = opening.simplifications()
     asked = (*beside, "method", "tolerance", "alpha", "gap", "tie_break", "ranges")
     request, side_files = prepare(
         clears=clears,
@@ -119,7 +115,7 @@ def _solve(*, case: str, clears: bool, time_limit: float | None, **given: Any) -
         options=options,
         **{name: given[name] for name in asked if given.get(name) is not None},
     )
-    whole = o.open_case(case, given["ignore_unsupported"], {"date": given["date"]})
+    whole = replace(opening, periods=None, no_reserves=False, fixed_renewables=False).open(case)
     with reading(case):
         market = simplified(whole, options)
     request = side_files.into(request, whole)

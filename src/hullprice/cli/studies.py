@@ -16,7 +16,9 @@ if TYPE_CHECKING:
 _MOST_ROWS = 60
 
 
+@o.opens_a_case()
 def race(
+    opening: o.Opening,
     case: o.Case,
     method: Annotated[
         list[str] | None, Option(metavar="NAME", help="A method to run. Left out: all.")
@@ -27,21 +29,14 @@ def race(
     initial_prices: o.InitialPrices = None,
     csv: o.Csv = None,
     plot: o.Plot = None,
-    date: o.Date = None,
-    periods: o.Periods = None,
-    no_reserves: o.NoReserves = False,
-    fixed_renewables: o.FixedRenewables = False,
-    ignore_unsupported: o.IgnoreUnsupported = False,
 ) -> None:
     """Run the dual methods on one case, and compare them."""
     from hullprice import api
     from hullprice.cli.progress import watched
 
     _check_page(plot)
-    o.check_outputs([case, initial_prices], csv, plot)
-    market = o.open_case(
-        case, ignore_unsupported, o.simplifications(date, periods, no_reserves, fixed_renewables)
-    )
+    o.check_outputs([*opening.files, case, initial_prices], csv, plot)
+    market = opening.open(case)
     with reading(case), watched():
         answer = api.race(
             market,
@@ -73,7 +68,9 @@ def _writing(
     )
 
 
+@o.opens_a_case("load", "units")
 def sweep(
+    opening: o.Opening,
     case: o.Case,
     load: Annotated[
         str,
@@ -91,11 +88,6 @@ def sweep(
     ] = None,
     gap: o.Gap = None,
     time_limit: o.EachLimit = None,
-    date: o.Date = None,
-    periods: o.Periods = None,
-    no_reserves: o.NoReserves = False,
-    fixed_renewables: o.FixedRenewables = False,
-    ignore_unsupported: o.IgnoreUnsupported = False,
 ) -> None:
     """Cost, price and uplift against load, for each rule."""
     from hullprice import api
@@ -104,10 +96,8 @@ def sweep(
     if out:
         csv, plot = csv or out / "sweep.csv", plot or out / "sweep.html"
     _check_page(plot)
-    o.check_outputs([case], csv, plot)
-    market = o.open_case(
-        case, ignore_unsupported, o.simplifications(date, periods, no_reserves, fixed_renewables)
-    )
+    o.check_outputs([*opening.files, case], csv, plot)
+    market = opening.open(case)
     with reading(case), watched():
         answer = api.sweep(
             market, load, o.listed(rule, ["chp", "ip"]), gap=gap, time_limit=time_limit
@@ -117,7 +107,9 @@ def sweep(
         warn(answer.warnings)
 
 
+@o.opens_a_case("date")
 def batch(
+    opening: o.Opening,
     cases: Annotated[
         list[str],
         Argument(
@@ -174,10 +166,6 @@ def batch(
             help="These days of each case, as in 2020-07-05:2020-07-11; or one day.",
         ),
     ] = None,
-    periods: o.Periods = None,
-    no_reserves: o.NoReserves = False,
-    fixed_renewables: o.FixedRenewables = False,
-    ignore_unsupported: o.IgnoreUnsupported = False,
 ) -> None:
     """Run many cases into one table and a summary by rule."""
     from hullprice import api
@@ -186,14 +174,18 @@ def batch(
     from hullprice.runtime import thread_count
 
     o.check_outputs(
-        [*expand(cases), observed], out / "results.csv", out / "summary.csv", folder=out
+        [*expand(cases), *opening.files, observed],
+        out / "results.csv",
+        out / "summary.csv",
+        folder=out,
     )
     with telling_what_was_found(_tell_batch), watched():
         answer = api.batch(
             cases, o.listed(rule, []), out=out, clear=clear, workers=workers or (None if rolling else thread_count()),
             scheduler=scheduler, rolling=rolling, day=day, look_ahead=look_ahead, observed=observed, method=method,
-            tolerance=tolerance, gap=gap, time_limit=time_limit, date=o.listed(date, []), periods=periods,
-            reserves=not no_reserves, fixed_renewables=fixed_renewables, ignore_unsupported=ignore_unsupported,
+            tolerance=tolerance, gap=gap, time_limit=time_limit, date=o.listed(date, []), periods=opening.periods,
+            reserves=not opening.no_reserves, fixed_renewables=opening.fixed_renewables,
+            ignore_unsupported=opening.ignore_unsupported, load=opening.load, units=opening.units,
         )  # fmt: skip
     _tell_batch(answer)
 

@@ -5,6 +5,7 @@ import re
 import shutil
 import uuid
 from collections.abc import Collection
+from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -26,8 +27,12 @@ from hullprice.formats.foreign.translation import Translation
 from hullprice.formats.native import document, from_tables
 from hullprice.formats.native.shapes import MARKET, SERIES
 from hullprice.formats.native.to_tables import to_tables
+from hullprice.formats.offers import market as offers
+from hullprice.formats.offers.layouts import layout_of
+from hullprice.formats.offers.market import NOTHING_BESIDE, Beside
+from hullprice.formats.offers.table import days_in
 from hullprice.formats.output import csv_text, workbook_bytes, write_file
-from hullprice.formats.tables.sheets import csv_files, heading, read_csv, untrimmable
+from hullprice.formats.tables.sheets import ASIDE, Sheet, csv_files, heading, read_csv, untrimmable
 from hullprice.formats.tables.workbook import read_workbook
 from hullprice.formats.text import decode, parse_json, parse_toml, read_bytes
 from hullprice.market import Market
@@ -35,16 +40,58 @@ from hullprice.market import Market
 _NETCDF = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 
 
-def read_case(path: Path, ignore_unsupported: bool = False, day: date | None = None) -> Market:
+@dataclass(frozen=True)
+class Reading:
+    """How to read a case, beyond where it is."""
+
+    ignore_unsupported: bool = False
+    beside: Beside = NOTHING_BESIDE
+
+
+PLAINLY = Reading()
+
+
+def read_case(source: Path | Sheet, how: Reading = PLAINLY, day: date | None = None) -> Market:
     """`day` is for the formats that are read one day at a time."""
-    into = Translation(ignore_unsupported, day)
-    with reading(path):
-        return into.with_warnings(
-            _read_folder(path, into) if path.is_dir() else _read_file(path, into)
+    into = Translation(how.ignore_unsupported, day)
+    with reading(source.name if isinstance(source, Sheet) else source):
+        found: Market | list[Sheet]
+        if isinstance(source, Sheet):
+            found = _offers([source])
+        else:
+            found = (
+                _read_folder(source, into, how.beside)
+                if source.is_dir()
+                else _read_file(source, into, how.beside)
+            )
+        if isinstance(found, list):
+            return into.with_warnings(offers.read(found, how.beside, into))
+        refuse_beside(how)
+        return into.with_warnings(found)
+
+
+def refuse_beside(how: Reading) -> None:
+    if how.beside != NOTHING_BESIDE:
+        raise InputError("--load and --units are for a table of offers, and this case has its own")
+
+
+def days_of_offers(folder: Path, how: Reading) -> list[date]:
+    """None, if it is no folder of offers."""
+    with reading(folder):
+        sheets = offers.tables_in(folder, None, how.beside, []) if folder.is_dir() else []
+        return days_in(sheets) if sheets else []
+
+
+def _offers(sheets: list[Sheet]) -> list[Sheet]:
+    if not all(map(layout_of, sheets)):
+        raise InputError(
+            "it is one table, and has no columns unit and max_output as offers do: give the folder that holds all the case's tables"
         )
+    return sheets
 
 
-def _read_folder(folder: Path, into: Translation) -> Market:
+def _read_folder(folder: Path, into: Translation, beside: Beside) -> Market | list[Sheet]:
+    """A case, or tables of offers."""
     files = csv_files(folder)
     if MARKET not in files and files.keys() & {"network", "snapshots"}:
         return pypsa.read_path(folder, into)
@@ -53,13 +100,15 @@ def _read_folder(folder: Path, into: Translation) -> Market:
             return rts_gmlc.read(tables, into)
         if omie.recognises(folder):
             return omie.read(folder, into)
+        if sheets := offers.tables_in(folder, into.day, beside, into.warnings):
+            return sheets
         raise InputError(
-            "no case is in this folder: it has no market.csv, and is no order book, PyPSA network, RTS-GMLC source or day of OMIE"
+            "no case is in this folder: it has no market.csv and no offers, and is no order book, PyPSA network, RTS-GMLC source or day of OMIE"
         )
     if MARKET in files:
         _refuse_other_tables(folder, files)
-    sheets = {name: read_csv(path, into.warnings) for name, path in files.items()}
-    return from_tables.read(sheets) if MARKET in files else order_book.read(sheets, into)
+    named = {name: read_csv(path, into.warnings) for name, path in files.items()}
+    return from_tables.read(named) if MARKET in files else order_book.read(named, into)
 
 
 def _refuse_other_tables(folder: Path, files: Collection[str]) -> None:
@@ -73,20 +122,25 @@ def _refuse_other_tables(folder: Path, files: Collection[str]) -> None:
             )
 
 
-def _read_file(path: Path, into: Translation, packed: bool = False) -> Market:
+def _read_file(
+    path: Path, into: Translation, beside: Beside, packed: bool = False
+) -> Market | list[Sheet]:
     content = read_bytes(path)
     if content.startswith(_NETCDF):
         return pypsa.read_path(path, into)
     if content.startswith(ZIP) and is_workbook(content):
-        return from_tables.read(read_workbook(content))
+        book = read_workbook(content)
+        tables = [sheet for name, sheet in book.items() if not name.startswith(ASIDE)]
+        is_offers = MARKET not in book and tables and all(map(layout_of, tables))
+        return tables if is_offers else from_tables.read(book)
     if content.startswith(ZIP):
         if packed:
             raise InputError("it is a zip file inside a zip file: unpack it")
         with unpacked(content) as inner:
             return (
-                _read_folder(inner, into)
+                _read_folder(inner, into, beside)
                 if inner.is_dir()
-                else _read_file(inner, into, packed=True)
+                else _read_file(inner, into, beside, packed=True)
             )
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("it is an old or password-protected Excel file: save it as plain xlsx")
@@ -99,8 +153,8 @@ def _read_file(path: Path, into: Translation, packed: bool = False) -> Market:
         return matpower.read(text, into)
     if first[0] == "{" or (".json" in suffixes and not re.search(r"^\w+ *=", text, re.MULTILINE)):
         return _read_data(parse_json(text), into)
-    if ".csv" in suffixes:
-        raise InputError("it is one table: give the folder that holds all the case's tables")
+    if {".csv", ".tsv"} & set(suffixes):
+        return _offers([Sheet(path.name, text)])
     return document.to_market(parse_toml(text))
 
 

@@ -15,6 +15,7 @@ from hullprice.cases.sources import EXAMPLE, load, load_uncut, locate, simplifie
 from hullprice.clearing.request import Request
 from hullprice.clearing.run import run
 from hullprice.errors import HullpriceError, InfeasibleError, InputError, reading
+from hullprice.formats.cases import Reading
 from hullprice.formats.results import json_text
 from hullprice.formats.text import read_bytes
 from hullprice.market import Market
@@ -96,7 +97,7 @@ class Sources:
     """Where a batch's cases come from, beyond what their names say."""
 
     markets: Mapping[str, Market]
-    ignore_unsupported: bool
+    how: Reading
     observed: Path | None
 
     def load(self, request: Request) -> Market:
@@ -109,7 +110,7 @@ class Sources:
         """The whole case that holds the chosen day."""
         if request.name in self.markets:
             return self.markets[request.name]
-        return load_uncut(request.name, self.ignore_unsupported, request.options.get("date"))
+        return load_uncut(request.name, self.how, request.options.get("date"))
 
 
 @dataclass(frozen=True)
@@ -126,9 +127,11 @@ class Job:
     def pack(cls, request: Request, sources: Sources, observed: tuple[str, bytes] | None) -> "Job":
         # One day is far smaller than its source.
         whole = request.name not in sources.markets and "date" not in request.options
+        # And a worker has no files but the case's own.
+        whole &= sources.how.beside.load is None
         files = _files(request.name) if whole else None
         market = sources.load(request) if files is None else None
-        return cls(request, sources.ignore_unsupported, files or {}, market, observed)
+        return cls(request, sources.how.ignore_unsupported, files or {}, market, observed)
 
     def pickled(self) -> bytes:
         """For a worker. A job that cannot be sent is replaced by its failure."""
@@ -186,7 +189,7 @@ def _outcome(job: Job, budget: Budget) -> JobOutcome:
             for name, content in job.files.items():
                 (Path(scratch) / name).write_bytes(content)
                 source = str(Path(scratch) / name)
-            market = job.market or load(source, job.ignore_unsupported)
+            market = job.market or load(source, Reading(job.ignore_unsupported))
         if job.observed:
             with tempfile.TemporaryDirectory() as scratch:
                 (path := Path(scratch) / job.observed[0]).write_bytes(job.observed[1])
