@@ -26,6 +26,7 @@ LINEAR_RULES = [
     "merit-order",
     "fast-start",
     "fast-start-offline",
+    "fast-start-offline:spread=run:min_up_hours=3",
     "aic",
     "min-make-whole",
 ]

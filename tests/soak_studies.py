@@ -22,7 +22,7 @@ from hullprice.study.design.real_time import RealTimeDay
 from hullprice.study.timeline.schedules import prices_followed
 
 EXACT = {"gap": 1e-9}
-OTHER_RULES = ["ip-positive", "relaxed", "dispatchable", "fast-start", "aic", "chp-no-loss", "min-make-whole", "join", "merit-order", "zero-sum"]  # fmt: skip
+OTHER_RULES = ["ip-positive", "relaxed", "dispatchable", "fast-start", "fast-start:spread=run", "aic", "chp-no-loss", "min-make-whole", "join", "merit-order", "zero-sum"]  # fmt: skip
 
 
 def check(seed):

@@ -150,7 +150,7 @@ def list_rules() -> Answer:
             name,
             group,
             "clear" if RULES[name].needs_dispatch else "price, clear",
-            RULES[name].guarantee,
+            RULES[name].guarantee + _parameters(name),
         ]
         for group, names in GROUPS.items()
         for name in names
@@ -158,4 +158,16 @@ def list_rules() -> Answer:
     return Answer(
         [f"Methods for chp: {AUTO}, {', '.join(METHODS)}."],
         {"rules": Table(["rule", "group", "commands", "guarantee"], rows)},
+    )
+
+
+def _parameters(rule: str) -> str:
+    settings = [
+        f"{name}={'|'.join(one.choices) or f'{one.default:g}'}"
+        for name, one in RULES[rule].parameters.items()
+    ]
+    return (
+        f" Its parameters, as in {rule}:{settings[0]}, are {', '.join(settings)}."
+        if settings
+        else ""
     )

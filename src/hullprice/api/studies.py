@@ -21,6 +21,7 @@ from hullprice.market import Market
 from hullprice.pricing.rules import RULES
 from hullprice.result.answer import Answer
 from hullprice.result.given import KnownPrices
+from hullprice.result.parts import name_of_rule
 from hullprice.study import race as racing
 from hullprice.study import sweep as sweeping
 from hullprice.study.batch import Ledger, Runner, run_batch
@@ -200,7 +201,8 @@ def batch(
     names, markets = _named(cases)
     rules = listed(rules or (["chp", "ip"] if clear or rolling else ["chp"]))
     clear |= rolling or any(
-        name == ALL or (name in RULES and RULES[name].needs_dispatch) for name in rules
+        name == ALL or (name in RULES and RULES[name].needs_dispatch)
+        for name in map(name_of_rule, rules)
     )
     spans: Any = [] if date is None else date if isinstance(date, list | tuple) else [date]
     dates = dict.fromkeys(str(one) for span in spans for one in parse_days(span))

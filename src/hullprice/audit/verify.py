@@ -16,7 +16,7 @@ from hullprice.clearing.describe_case import describe_case
 from hullprice.market import Market
 from hullprice.problem.parties import Problem
 from hullprice.result import Result
-from hullprice.result.parts import Account, Dispatch, Pricing
+from hullprice.result.parts import Account, Dispatch, Pricing, name_of_rule
 from hullprice.runtime import Budget, Progress
 
 _MARGINAL_RULES = ("ip", "ip-positive")
@@ -141,7 +141,7 @@ class _Audit:
             found += settlement_faults(problem, pricing.settlement, books, value, self._profits)
             if claims:
                 settled = Settled(problem, result, pricing, value, books, claims, self._budget)
-                promised = guarantee_findings(rule, settled)
+                promised = guarantee_findings(name_of_rule(rule), settled)
                 found += promised
                 found.unchecked += promised.unchecked
         return found

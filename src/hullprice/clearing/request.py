@@ -11,9 +11,9 @@ from hullprice.dual.methods import METHODS
 from hullprice.dual.search import DualSettings
 from hullprice.errors import InputError
 from hullprice.market.record import suggest
-from hullprice.pricing.rules import RULES
+from hullprice.pricing.rules import RULES, rule_named
 from hullprice.result.given import GivenDispatch, KnownPrices
-from hullprice.result.parts import Dispatch
+from hullprice.result.parts import Dispatch, name_of_rule
 
 ALL = "all"
 TIE_BREAKS = ("nearest", "least-payment")
@@ -54,7 +54,7 @@ class Request:
     def __post_init__(self) -> None:
         problems = []
         for kind, names, known in (
-            ("rule", self.rules, [*RULES, ALL]),
+            ("rule", list(map(name_of_rule, self.rules)), [*RULES, ALL]),
             ("method", [self.method], ["auto", *METHODS]),
             ("tie-break", [self.tie_break] if self.tie_break else [], TIE_BREAKS),
         ):
@@ -63,9 +63,12 @@ class Request:
                 for name in names
                 if name not in known
             ]
-        for name in self.rules:
-            if name in RULES and RULES[name].needs_dispatch and not self.clears:
-                problems.append(f"rule {name} needs a dispatch: use `clear`")
+        for label in self.rules:
+            if name_of_rule(label) in RULES:
+                if rule_named(label).needs_dispatch and not self.clears:
+                    problems.append(f"rule {label} needs a dispatch: use `clear`")
+            elif label.startswith(f"{ALL}:"):
+                problems.append(f"`{ALL}` takes no parameters: name the rule that has them")
         for name, value in (
             ("tolerance", self.tolerance),
             ("gap", self.gap),

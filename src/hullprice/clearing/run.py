@@ -20,7 +20,7 @@ from hullprice.formulation.borders import NO_BORDERS, Borders
 from hullprice.market import Market
 from hullprice.pricing.context import PricingContext
 from hullprice.pricing.rule import NotApplicable, Rule
-from hullprice.pricing.rules import RULES
+from hullprice.pricing.rules import RULES, rule_named
 from hullprice.problem.parties import Problem
 from hullprice.problem.settled import with_settled_prices
 from hullprice.result import Result
@@ -85,7 +85,7 @@ class Clearing:
         else:
             check_if_small(self.problem, self._time.budget)
         for name in self._request.chosen():
-            self._attempt(RULES[name])
+            self._attempt(rule_named(name))
         if not self._pricing and not self._request.lenient:
             reasons = [f"rule {name} gave no prices: {why}" for name, why in self._skipped.items()]
             raise NoResultError("; ".join(reasons))

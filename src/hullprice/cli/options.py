@@ -30,7 +30,7 @@ Rules = Annotated[
     Option(
         "--rule",
         metavar="RULE",
-        help="A pricing rule, or all. Repeat it for several; `hullprice rules` lists them.",
+        help="A pricing rule, RULE:PARAMETER=VALUE, or all. Repeat it for several; `hullprice rules` lists them.",
     ),
 ]
 Method = Annotated[

@@ -254,3 +254,8 @@ class Pricing(Record):
     tolerance: float | None = None
     certificate: Certificate | None = None
     setters: list[Setters] = []
+
+
+def name_of_rule(label: str) -> str:
+    """A key of a result's `pricing`, without any settings of the rule's parameters."""
+    return label.partition(":")[0]

@@ -20,6 +20,7 @@ from hullprice.pricing.rules import (
     van_vyve,
     zero_sum,
 )
+from hullprice.result.parts import name_of_rule
 
 _MODULES = (
     chp,
@@ -42,6 +43,12 @@ _MODULES = (
 )
 
 RULES: dict[str, Rule] = {rule.name: rule for module in _MODULES for rule in module.RULES}
+
+
+def rule_named(label: str) -> Rule:
+    """A label is a rule's name, and then any settings of its parameters, each after a colon."""
+    return RULES[name_of_rule(label)].set_as(label)
+
 
 # How `hullprice rules` and the manual list them.
 GROUPS = {

@@ -5,32 +5,68 @@ from functools import partial
 
 import numpy as np
 
-from hullprice.participants.unit_parameters import FREE
+from hullprice.arrays import Bools, Floats, Ints
+from hullprice.participants.unit_parameters import FREE, UnitParameters
 from hullprice.pricing.context import PricingContext
 from hullprice.pricing.offers import Divisible, recast, start_costs
-from hullprice.pricing.rule import Rule
+from hullprice.pricing.rule import Parameter, Rule
 from hullprice.pricing.rule_prices import RulePrices
 from hullprice.runtime import Budget
 
-# MISO's and PJM's longest minimum run for a fast-start unit.
-_FAST_HOURS = 1.0
+_SPREADS = ("minimum-run", "run", "first-period", "none")
+# PJM's definition of a fast-start unit: at most an hour's notice, and at most an hour's minimum run.
+_PARAMETERS = {
+    "start_hours": Parameter(1.0),
+    "min_up_hours": Parameter(1.0),
+    "spread": Parameter(_SPREADS[0], _SPREADS),
+}
 
 
-def _price(context: PricingContext, budget: Budget, offline: bool) -> RulePrices:
+def _start_charges(parameters: UnitParameters, on: Floats, spread: str) -> Floats:
+    """By period, the share of a start's cost that is added to the cost of being on.
+
+    Where the unit is off, it is that of a start there, for the shortest run.
+    """
+    costs = start_costs(parameters, len(on)) * (spread != "none")
+    shortest = 1 if spread == "first-period" else parameters.min_up
+    charges = costs / shortest * (on == 0)
+    edges = np.flatnonzero(np.diff(on, prepend=0, append=0)).reshape(-1, 2)
+    for first, end in edges.tolist():
+        if first or not parameters.initially_on:
+            length = end - first if spread == "run" else shortest
+            charges[first : min(first + length, end)] = costs[first] / length
+    return charges
+
+
+def _may_start(parameters: UnitParameters, on: Floats, days: Ints) -> Bools:
+    """By period, whether the dispatch leaves the unit a start on that day."""
+    allowed = (
+        np.array([starts for _, starts in parameters.daily])[days] if parameters.daily else np.inf
+    )
+    used = np.bincount(days, np.diff(on, prepend=parameters.initially_on) > 0)
+    return np.less(used[days], allowed)
+
+
+def _price(
+    context: PricingContext,
+    budget: Budget,
+    offline: bool,
+    start_hours: float,
+    min_up_hours: float,
+    spread: str,
+) -> RulePrices:
     model, problem, plan = context.model(budget), context.problem, context.plan
-    periods = problem.layout.periods
     offers = {}
     for party, on in zip(model.units.tolist(), plan.x[model.on].round(), strict=True):
         unit, parameters = problem.parties[party].data, problem.units[party]
         state = np.frombuffer(parameters.commitment, dtype=np.uint8)
-        if unit.min_up_hours > _FAST_HOURS or FREE not in state:
+        if unit.min_up_hours > min_up_hours or unit.start_hours > start_hours or FREE not in state:
             continue
-        # A start's cost is spread over the minimum run that follows it.
-        starts = np.diff(on, prepend=parameters.initially_on) > 0
-        young = np.convolve(starts, np.ones(parameters.min_up))[:periods] > 0
-        spread = start_costs(parameters, periods) / parameters.min_up * (young | (on == 0))
-        most = 1.0 * (state > 0) if offline else on
-        offers[party] = Divisible(unit, parameters, 1.0 * (state == 1), most, True, spread=spread)
+        most = on
+        if offline:
+            most = np.maximum(on, (state > 0) & _may_start(parameters, on, problem.layout.days))
+        charges = _start_charges(parameters, on, spread)
+        offers[party] = Divisible(unit, parameters, 1.0 * (state == 1), most, True, spread=charges)
     rest = replace(model.stacked, program=model.committed(plan.x)).without(list(offers))
     priced, _ = context.linear_prices(recast(problem, offers, rest), plan.rows, budget)
     return replace(priced, details={"fast_start_units": len(offers)})
@@ -41,10 +77,12 @@ RULES = [
         "fast-start",
         "Fast-start units that run can set the price, with their fixed costs spread over capacity.",
         partial(_price, offline=False),
+        parameters=_PARAMETERS,
     ),
     Rule(
         "fast-start-offline",
         "As fast-start, and units that are off can set the price too.",
         partial(_price, offline=True),
+        parameters=_PARAMETERS,
     ),
 ]

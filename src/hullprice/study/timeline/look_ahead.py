@@ -30,7 +30,7 @@ from hullprice.problem.parties import Role
 from hullprice.response.responder import Responder
 from hullprice.result import Result
 from hullprice.result.alerts import Kind, kind_of
-from hullprice.result.parts import Dispatch, Pricing, Settlement
+from hullprice.result.parts import Dispatch, Pricing, Settlement, name_of_rule
 from hullprice.runtime import Budget
 from hullprice.study.timeline.make_whole import pays_beside
 from hullprice.study.timeline.past import Past
@@ -70,15 +70,13 @@ class LookAhead:
 
     def clear(self, request: Request) -> tuple[Result, Result]:
         """The day's own result, and that of the day with its look-ahead."""
-        held = [rule for rule in request.chosen() if rule in _CAN_HOLD_PRICES]
+        held = [rule for rule in request.chosen() if name_of_rule(rule) in _CAN_HOLD_PRICES]
         others = [rule for rule in request.rules if rule not in held]
         asked = replace(request, rules=["chp", *others], observed={}, brief=not others)
         longer = run(self.window.market, asked, self._time.share(0.7), self.window.borders)
         assert longer.dispatch is not None
         kept = self._kept(longer.dispatch)
-        pricing = {
-            rule: one for rule, one in longer.pricing.items() if rule not in _CAN_HOLD_PRICES
-        }
+        pricing = {rule: one for rule, one in longer.pricing.items() if rule not in held}
         found, skipped = self._with_prices_held(held, request, longer, kept)
         pricing |= found
         pricing = {rule: pricing[rule] for rule in request.chosen() if rule in pricing}
