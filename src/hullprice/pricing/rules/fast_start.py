@@ -29,7 +29,7 @@ def _start_charges(parameters: UnitParameters, on: Floats, spread: str) -> Float
     """
     costs = start_costs(parameters, len(on)) * (spread != "none")
     shortest = 1 if spread == "first-period" else parameters.min_up
-    charges = costs / shortest * (on == 0)
+    charges: Floats = costs / shortest * (on == 0)
     edges = np.flatnonzero(np.diff(on, prepend=0, append=0)).reshape(-1, 2)
     for first, end in edges.tolist():
         if first or not parameters.initially_on:
