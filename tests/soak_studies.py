@@ -185,6 +185,7 @@ def check_real_time(market, whole, rng, close):
     actual, fast_hours = outturn(market, rng, finer), rng.choice([1, 100])
     options = {"window": int(rng.integers(1, 3)), "look_ahead": int(rng.integers(0, 2))}
     kind = rng.choice(["standard", "preserving"])
+    uplift = rng.choice(["make-whole", "operator"])
     notice = rng.choice([0, 1, 2]) * market.hours
     slower = [w.replace(start_hours=notice) if isinstance(w, hp.ThermalUnit) else w for w in actual.participants]  # fmt: skip
     if found := settled(
@@ -193,6 +194,7 @@ def check_real_time(market, whole, rng, close):
         whole,
         fast_hours=fast_hours,
         real_time_prices=kind,
+        uplift=uplift,
         **options,
     ):
         frames, table = found

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 
@@ -189,3 +190,12 @@ def test_standard_prices_forget_a_start():
     answer = two("window-prices", rules=["chp"], look_ahead=4, window=1)
     assert answer.frames()["prices"].real_time.tolist() == approx([40, 30, 30, 30])
     assert "Real-time prices are standard" in answer.paragraphs[-1]
+
+
+def test_a_unit_that_never_starts_is_paid_nothing_by_an_operator(shell, tmp_path):
+    cases = [INPUTS / "unstarted.json", "--actual", INPUTS / "unstarted-actual.json"]
+    for uplift, paid in (("make-whole", 6000), ("operator", 0)):
+        ran = shell("two-settlements", *cases, "--rule", "ip", "--uplift", uplift, "--csv", "t.csv")
+        table = pd.read_csv(tmp_path / "t.csv")
+        assert ran.status == 0
+        assert table.day_ahead_uplift[0] + table.real_time_uplift[0] == approx(paid)

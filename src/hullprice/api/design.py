@@ -29,6 +29,7 @@ from hullprice.result.figures.style import chosen
 from hullprice.study.design import two_settlements as settling
 from hullprice.study.design import who_pays as paying
 from hullprice.study.design import zonal as zoning
+from hullprice.study.design.operator_uplift import OPERATOR
 from hullprice.study.design.real_time import PRICE_KINDS, Windows
 from hullprice.study.design.zones import transfer_limits, zone_of
 from hullprice.study.timeline.series import Piece, declared_series, spliced
@@ -75,7 +76,8 @@ def who_pays(
     ftrs : DataFrame or path, optional
         Financial transmission rights: `source`, `sink` and `mw`, and optionally `name` and `period`.
     uplift : str
-        What participants are paid beside the prices: their `make-whole`, or their `lost-opportunity` if that is more.
+        What participants are paid beside the prices: their `make-whole`; their `lost-opportunity` if that is more;
+        or make-whole as an `operator` pays it, by the day and not for self-schedules.
     gap : float, optional
         As for `clear`.
     time_limit : float, optional
@@ -181,6 +183,7 @@ def two_settlements(
     look_ahead: int | None = None,
     fast_hours: float = 1.0,
     real_time_prices: str = "standard",
+    uplift: str = "make-whole",
     date: Day | None = None,
     out: File | None = None,
     observed: "Tabular | None" = None,
@@ -209,6 +212,8 @@ def two_settlements(
     real_time_prices : str
         With `standard`, each run takes the past as sunk. With `preserving`, it prices the whole day and holds the
         prices already settled; a rule that cannot do that gives standard prices, with a warning.
+    uplift : str
+        `make-whole`; or `operator`, which pays nothing for self-schedules, or for what was sold a day ahead and never run.
     date : str or datetime.date, optional
         `FIRST:LAST`, to run these days of cases that hold many.
     out : str or path, optional
@@ -250,6 +255,7 @@ def two_settlements(
         hour if look_ahead is None else look_ahead,
         fast_hours,
         chosen(real_time_prices, PRICE_KINDS, "kind of real-time price"),
+        chosen(uplift, ("make-whole", OPERATOR), "uplift"),
     )
     if windows.length < 1 or windows.look_ahead < 0 or not fast_hours >= 0:
         raise InputError(

@@ -41,7 +41,8 @@ def who_pays(
     uplift: Annotated[
         str,
         Option(
-            metavar="KIND", help="What is paid beside the prices: make-whole or lost-opportunity."
+            metavar="KIND",
+            help="What is paid beside the prices: make-whole, lost-opportunity or operator.",
         ),
     ] = "make-whole",
     gap: o.Gap = None,
@@ -144,6 +145,9 @@ def two_settlements(
             metavar="KIND", help="standard; or preserving, which holds the prices already settled."
         ),
     ] = "standard",
+    uplift: Annotated[
+        str, Option(metavar="KIND", help="What is paid beside the prices: make-whole or operator.")
+    ] = "make-whole",
     out: Annotated[
         Path | None,
         Option(metavar="DIR", help="Keep each finished day in this folder. Run again to resume."),
@@ -182,7 +186,7 @@ def two_settlements(
     with telling_what_was_found(deliver), reading(case), watched():
         answer = api.two_settlements(
             markets, outturn or actuals, known, o.listed(rule, []), window=window, look_ahead=look_ahead,
-            fast_hours=fast_hours, real_time_prices=real_time_prices, date=date if len(days) > 1 else None,
+            fast_hours=fast_hours, real_time_prices=real_time_prices, uplift=uplift, date=date if len(days) > 1 else None,
             out=out, observed=observed, gap=gap, time_limit=time_limit,
         )  # fmt: skip
     deliver(answer)

@@ -1,6 +1,7 @@
 """A day's accounts over both settlements."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,6 +18,7 @@ from hullprice.result import groups
 from hullprice.result.given import GivenDispatch
 from hullprice.result.parts import Pricing
 from hullprice.runtime import Budget
+from hullprice.study.design.operator_uplift import credits
 
 ACCOUNT = [
     "day_ahead", "real_time", "day_ahead_uplift", "real_time_uplift", "cost", "profit",
@@ -90,9 +92,17 @@ class Books:
 
 
 def settled(
-    part: Pricing, sold: Books, made: Books, prices: Floats, best: Floats
+    part: Pricing,
+    sold: Books,
+    made: Books,
+    prices: Floats,
+    best: Floats,
+    operators: Mapping[str, tuple[float, float]] | None,
 ) -> tuple[dict[str, list[float]], dict[str, float]]:
-    """Each participant's figures of `ACCOUNT`, and the market's totals. `best` is each party's best real-time profit."""
+    """Each participant's figures of `ACCOUNT`, and the market's totals. `best` is each party's best real-time profit.
+
+    If uplift is paid as `operators` do, that has each plant's day-ahead credit and the loss that is left.
+    """
     totals, layout = part.settlement, made.model.problem.layout
     assert totals is not None
     # What was sold a day ahead is bought back at the real-time price, so that nothing is paid for twice.
@@ -100,6 +110,8 @@ def settled(
     bought_back, earned = sold.earnings(hourly), made.earnings(prices)
     costs, most = made.by_name(made.positions.cost * layout.money), made.by_name(best)
     uplift, accounts = groups.uplift(part), {}
+    if operators is not None:
+        uplift = credits(part, {name: first for name, (first, _) in operators.items()})
     for name in {**bought_back, **earned}:
         first = totals.participants.get(name)
         revenue, paid, lost, carried = (
@@ -111,7 +123,10 @@ def settled(
         profit = revenue + paid + deviation - costs[name]
         forgone = max(most[name] - earned[name] + costs[name], 0.0)
         # A loss from its own shortfall is its own. Only one that it could have avoided in real time is made good.
-        made_good = min(max(-profit - carried, 0.0), forgone)
+        loss = max(-profit - carried, 0.0)
+        if operators is not None:
+            loss = operators[name][1] if name in operators else max(-profit, 0.0)
+        made_good = min(loss, forgone)
         accounts[name] = [revenue, deviation, paid, made_good, costs[name], profit + made_good, lost, forgone]  # fmt: skip
     buyers = {
         party.name for books in (sold, made) for party in books.model.problem.parties if party.buys

@@ -31,12 +31,13 @@ STANDARD, PRESERVING = PRICE_KINDS = ("standard", "preserving")
 
 @dataclass(frozen=True)
 class Windows:
-    """In the outturn's periods: how many are kept, and how many more are known."""
+    """In the outturn's periods: how many are kept, and how many more are known. Then how they are priced and settled."""
 
     length: int
     look_ahead: int
     fast_hours: float
     prices: str = STANDARD
+    uplift: str = "make-whole"
 
     def kind(self, rule: str) -> str:
         """The kind of real-time price that a rule gives."""

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from hullprice.audit.prices import every_price
 from hullprice.audit.programs import BestProfits
 from hullprice.clearing.describe_dispatch import breach_warnings, describe_dispatch
 from hullprice.clearing.observed import observations
@@ -22,6 +23,7 @@ from hullprice.result.alerts import kind_of
 from hullprice.result.answer import Answer
 from hullprice.runtime import Budget
 from hullprice.study.design.deviations import Books, settled
+from hullprice.study.design.operator_uplift import OPERATOR, Cleared, over_both
 from hullprice.study.design.real_time import RealTimeDay, Windows
 from hullprice.study.design.two_settlements_answer import Ledger, RuleDay, SettledDay
 from hullprice.study.jobs import Chain, saved_path
@@ -96,7 +98,14 @@ def _run_day(day: Day, run: Run, windows: Windows, budget: Budget) -> SettledDay
         part, own = ahead.pricing[rule], sold
         if part.dispatch:
             own = Books.of(offered, as_given(part.dispatch.units, part.dispatch.orders), budget)
-        accounts, totals = settled(part, own, made, prices, best.at(prices))
+        operators = None
+        if windows.uplift == OPERATOR:
+            first = Cleared(
+                offered, (part.dispatch or ahead.dispatch).units, every_price(offered, part)[0]
+            )
+            second = Cleared(made.model.problem, live.schedules, prices)
+            operators = over_both(first, second, day.actual.market)
+        accounts, totals = settled(part, own, made, prices, best.at(prices), operators)
         energy = {bus: (prices[k] / layout.hours + 0.0).tolist() for bus, k in layout.buses.items()}
         rules[rule] = RuleDay(energy=energy, accounts=accounts, totals=totals)
     if budget.spent():

@@ -18,6 +18,7 @@ from hullprice.result.parts import Schedule, Values
 from hullprice.result.tables import Table, cell_text, labelled
 from hullprice.result.wording import listed
 from hullprice.study.design.deviations import ACCOUNT
+from hullprice.study.design.operator_uplift import OPERATOR
 from hullprice.study.design.real_time import PRESERVING, STANDARD, Windows
 
 _MAIN = ["day_ahead", "real_time", "day_ahead_uplift", "real_time_uplift", "load_pays"]
@@ -155,6 +156,10 @@ class Ledger:
         ]
         kind = self._windows.prices
         words.append(f"Real-time prices are {kind}: {_KINDS[kind]}.")
+        if self._windows.uplift == OPERATOR:
+            words.append(
+                "Uplift is paid as operators do: none for self-schedules, or for what was never run."
+            )
         warnings = [alert(Kind.MISSING, stopped)] if stopped else []
         if others := [rule for rule in by_rule if self._windows.kind(rule) != kind]:
             unable = (

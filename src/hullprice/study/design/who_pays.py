@@ -17,13 +17,14 @@ from hullprice.problem.parties import Problem
 from hullprice.result import Result, groups
 from hullprice.result.answer import Answer
 from hullprice.result.figures.studies import stacked_bars
-from hullprice.result.figures.style import chosen, money
+from hullprice.result.figures.style import money
 from hullprice.result.parts import Dispatch, Pricing
 from hullprice.result.tables import Table, cell_text, labelled
 from hullprice.runtime import Budget, Progress
+from hullprice.study.design.operator_uplift import OPERATOR, Cleared, credits
 from hullprice.study.design.rights import amounts_owed, least_charges, link_charges
 
-UPLIFTS = ("make-whole", "lost-opportunity")
+UPLIFTS = ("make-whole", "lost-opportunity", OPERATOR)
 _SPLIT = [
     "lost_opportunity",
     "loss",
@@ -58,7 +59,7 @@ def who_pays(
         budget.report(Progress(f"who pays under {rule}"))
         assert part.settlement is not None
         taken, fixed = _held(problem, part.dispatch, budget) if part.dispatch else shared
-        split = _split(problem, fixed, part, chosen(uplift, UPLIFTS, "uplift"), budget)
+        split = _split(problem, fixed, part, part.dispatch or result.dispatch, uplift, budget)
         totals = np.reshape(list(split.values()), (-1, len(_SPLIT))).sum(axis=0).tolist()
         tables["participants"].rows.extend([rule, name, *row] for name, row in split.items())
         tables["lost_opportunity"].rows.append(
@@ -137,11 +138,20 @@ def _held(problem: Problem, dispatch: Dispatch, budget: Budget) -> tuple[Floats,
 
 
 def _split(
-    problem: Problem, fixed: StackedModel, part: Pricing, uplift: str, budget: Budget
+    problem: Problem,
+    fixed: StackedModel,
+    part: Pricing,
+    dispatch: Dispatch,
+    uplift: str,
+    budget: Budget,
 ) -> dict[str, list[float]]:
     assert part.settlement is not None
-    best = best_profits(problem, fixed, every_price(problem, part)[0], budget).tolist()
-    paid, rows = groups.uplift(part), {}
+    prices, rows = every_price(problem, part)[0], {}
+    best = best_profits(problem, fixed, prices, budget).tolist()
+    paid = groups.uplift(part)
+    if uplift == OPERATOR:
+        plants = Cleared(problem, dispatch.units, prices).plants()
+        paid = credits(part, {name: day.credit() for name, (_, day) in plants.items()})
     for party, most in zip(problem.parties, best, strict=True):
         if account := part.settlement.participants.get(party.name):
             lost, mine = account.lost_opportunity, paid[party.name]
@@ -149,7 +159,7 @@ def _split(
             loss = max(min(lost, account.make_whole), 0.0)
             rows[party.name] = [
                 lost, loss, lost - loss, max(most - account.profit, 0.0), account.make_whole,
-                mine if uplift == UPLIFTS[0] else max(mine, lost),
+                max(mine, lost) if uplift == "lost-opportunity" else mine,
             ]  # fmt: skip
     return rows
 
