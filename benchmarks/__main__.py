@@ -10,6 +10,7 @@ from benchmarks import (
     grids,
     kernel,
     methods,
+    offers,
     prices,
     scale,
     startup,
@@ -26,6 +27,8 @@ BENCHMARKS = {
     "grids": grids.grids,
     "congested": grids.congested,
     "variants": variants.variants,
+    "daily": offers.daily,
+    "operators": offers.operators,
     "rules": prices.rules,
     "no-loss": design.no_loss,
     "methods": methods.race,
@@ -39,6 +42,7 @@ BENCHMARKS = {
     "scale": scale.scale,
     "auctions": auctions.auctions,
     "week": design.week,
+    "new-england": offers.new_england,
     "plexos": design.plexos,
 }
 
