@@ -64,3 +64,10 @@ def test_two_settings_stand_side_by_side_in_every_output(shell, tmp_path):
 def test_a_bad_setting_is_named(label, words):
     with pytest.raises(hp.InputError, match=words):
         hp.clear(MARKET, [label])
+
+
+def test_a_unit_that_begins_within_its_minimum_run_still_sets_the_price():
+    started = PEAKER.replace(initially_on=True, initial_hours=0.5)
+    for peaker, price in ((started, 30), (started.replace(must_run=True), 10)):
+        market = MARKET.replace(load=120, participants=[BASE, peaker])
+        assert hp.clear(market, ["fast-start"]).pricing["fast-start"].energy["system"] == approx([price] * 4)  # fmt: skip

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from hullprice.arrays import Bools, Floats, Ints
-from hullprice.participants.unit_parameters import FREE, UnitParameters
+from hullprice.participants.unit_parameters import FREE, UnitParameters, unit_parameters
 from hullprice.pricing.context import PricingContext
 from hullprice.pricing.offers import Divisible, recast, start_costs
 from hullprice.pricing.rule import Parameter, Rule
@@ -59,8 +59,13 @@ def _price(
     offers = {}
     for party, on in zip(model.units.tolist(), plan.x[model.on].round(), strict=True):
         unit, parameters = problem.parties[party].data, problem.units[party]
-        state = np.frombuffer(parameters.commitment, dtype=np.uint8)
-        if unit.min_up_hours > min_up_hours or unit.start_hours > start_hours or FREE not in state:
+        if unit.min_up_hours > min_up_hours or unit.start_hours > start_hours:
+            continue
+        if unit.initially_on and unit.initial_hours is not None:
+            # It goes on setting the price through what is left of its minimum run.
+            unheld = unit.model_copy(update={"initial_hours": None})
+            parameters = unit_parameters(unheld, problem.layout)
+        if FREE not in (state := np.frombuffer(parameters.commitment, dtype=np.uint8)):
             continue
         most = on
         if offline:
