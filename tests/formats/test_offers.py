@@ -105,6 +105,8 @@ def test_the_commands_take_the_load_and_a_table_of_units(shell, plain):
         ("50,40,,", "50,40,20,45", "row 5: its segments should end at rising MW"),
         ("50,40,,", "50,,,", "row 5, price_1: is missing"),
         ("50,40,,", ",,,", "row 5: the unit is available, but has no price"),
+        ("mw_1,price_1", "mw_0,price_0", "segments are numbered from 1"),
+        ("no_load_cost", "hot_start_cost", "row 5: it has both start_cost and hot_start_cost"),
         ("10,50,0,500", "-10,50,0,500", "not modelled: a negative minimum .*gas"),
     ],
 )  # fmt: skip
@@ -203,3 +205,30 @@ def test_steps_keep_to_a_sloped_offer_within_the_error_that_is_stated(seed):
     errors = np.maximum(steps - offered[:-1], offered[1:] - steps)
     assert errors.max() == approx(curve.error[0], abs=1e-9)
     assert (errors <= np.maximum(MONEY, SHARE * np.abs(steps)) + 1e-9).all()
+
+
+def unit_of(*rows, **options):
+    offers = pd.DataFrame([{"unit": "a", "period": t, "max_output": 60, "price_1": 10} | row for t, row in enumerate(rows, 1)])  # fmt: skip
+    return hp.read(offers, load=50, **options).participants[0]
+
+
+@pytest.mark.parametrize(
+    ("costs", "tiers"),
+    [
+        ({"start_cost": 100, "cold_start_cost": 300}, [100, 100, 300]),
+        ({"cold_start_cost": 700}, [700, 700, 700]),
+        ({"hot_start_cost": 1, "warm_start_cost": 2}, [1, 2, 2]),
+    ],
+)
+def test_a_start_cost_that_is_left_out(costs, tiers):
+    unit = unit_of(costs)
+    assert [unit.start_cost + cost for _, cost in unit.start_cost_by_time_off] == tiers
+    with pytest.raises(hp.InputError, match="cold_after_hours, 6, should be above warm_after"):
+        unit_of(costs, units=pd.DataFrame({"unit": ["a"], "cold_after_hours": [6]}))
+
+
+def test_zeros_that_only_fill_cells():
+    for out in ({"status": "unavailable"}, {"max_output": 0}):
+        unit = unit_of(out | {"max_daily_energy": 0}, {"max_daily_energy": 500})
+        assert unit.max_daily_energy == 500
+    assert unit_of({"mw_1": 60, "mw_2": 0, "price_2": 0}) == unit_of({"mw_1": 60}) == unit_of({})

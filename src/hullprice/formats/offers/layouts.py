@@ -102,6 +102,8 @@ def _own_rows(sheet: Sheet) -> tuple[list[Row], TimeColumns]:
     for header in rows[0].columns if rows else ():
         if header not in times.names:
             name, unit = with_unit(header, _PLAIN)
+            if re.fullmatch("(price|mw|width)_0", name):
+                raise InputError(f"{sheet.name}: {header!r}: segments are numbered from 1")
             if name not in _PLAIN:
                 raise InputError(
                     f"{sheet.name}: unknown column {header!r}{suggest(bare_heading(header), _PLAIN)}"

@@ -1,6 +1,6 @@
 """One unit's rows of offers as a plant, with stated defaults for what they do not say."""
 
-from itertools import accumulate, pairwise
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -97,14 +97,15 @@ class Plants:
         if fields["min_output"].min() < 0:
             self._add_consumer(name, fields, hours)
             return
+        start_cost = series("start_cost")
         if given & set(_TIERS):
-            # A cost that is not given is that of the tier before.
-            tiers = accumulate(
-                _TIERS[1:],
-                lambda before, tier: np.where(np.isnan(series(tier, np.nan)), before, series(tier)),
-                initial=series(_TIERS[0]),
-            )
+            if not 0 < cooling[1] < cooling[2]:
+                raise InputError(
+                    f"cold_after_hours, {cooling[2]:g}, should be above warm_after_hours, {cooling[1]:g}, and that above 0"
+                )
+            tiers = np.array([_start_tiers(hour.figures) for hour in hours]).T
             fields["start_cost_by_time_off"] = list(zip(cooling, map(compact, tiers), strict=True))
+            start_cost = 0.0
             if not self._table.get(name, {}).keys() & _COOLING.keys():
                 self._assume(
                     f"a start is warm after {cooling[1]:g} h off, and cold after {cooling[2]:g}"
@@ -114,7 +115,7 @@ class Plants:
         self._add_defaults(fields, hours[0].status)
         statuses = [hour.status for hour in hours]
         self._into.add(
-            ThermalUnit, name, no_load_cost=series("no_load_cost"), start_cost=series("start_cost"),
+            ThermalUnit, name, no_load_cost=series("no_load_cost"), start_cost=start_cost,
             commitment=statuses if set(statuses) != {None} else None, **fields,
         )  # fmt: skip
 
@@ -204,29 +205,38 @@ class Plants:
             )
         figures = {c: self._figure(row, c, FIGURES[c]) for c in row.cells if c in FIGURES}
         figures = {c: v for c, v in figures.items() if v or c not in self._layout.zero_is_none}
+        if figures.get("start_cost") and _TIERS[0] in figures:
+            raise InputError(f"{row.place}: it has both start_cost and {_TIERS[0]}")
+        # Where a unit is out, a zero only fills the cell: it is no limit on the rest of its day.
+        out = _Hour(False, {c: v for c, v in figures.items() if v}, _NO_CURVE)
         if (status := _STATUSES[word]) is False:
-            return _Hour(False, figures, _NO_CURVE)
+            return out
         low, high = figures.get("min_output", 0.0), self._figure(row, "max_output", "MW")
         if low > high:
             raise InputError(
                 f"{row.place}: its minimum, {low:g} MW, is above its maximum, {high:g}"
             )
         if low == high == 0:
-            return _Hour(bool(status), figures, _NO_CURVE)
+            return _Hour(True, figures, _NO_CURVE) if status else out
         sloped = "sloped" in row.cells and _flag(row, "sloped")
-        return _Hour(status, figures, curves.cost_curve(*self._segments(row), sloped, low, high))
+        return _Hour(status, figures, curves.cost_curve(*self._segments(row, high), sloped, low, high))
 
-    def _segments(self, row: Row) -> tuple[list[float], list[float]]:
+    def _segments(self, row: Row, maximum: float) -> tuple[list[float], list[float]]:
         """Where each ends, and its price."""
         ends, prices, cells = list[float](), list[float](), row.cells
-        for price, mw, width in _SEGMENT_COLUMNS:
-            if price in cells or mw in cells or width in cells:
-                if mw in cells and width in cells:
-                    raise InputError(f"{row.place}: it has both {mw} and {width}")
-                prices.append(self._figure(row, price, SEGMENTS[price]))
-                size = width if width in row.columns and mw not in cells else mw
-                before = ends[-1] if ends and size == width else 0.0
-                ends.append(round(before + self._figure(row, size, "MW"), 9))
+        given = [columns for columns in _SEGMENT_COLUMNS if not cells.keys().isdisjoint(columns)]
+        for price, mw, width in given:
+            if mw in cells and width in cells:
+                raise InputError(f"{row.place}: it has both {mw} and {width}")
+            size = width if width in row.columns and mw not in cells else mw
+            offered = self._figure(row, price, SEGMENTS[price])
+            if len(given) == 1 and size not in row.columns:
+                return [maximum], [offered]
+            end = self._figure(row, size, "MW")
+            # Some tables fill their unused segments with zeros.
+            if end or offered or not ends or ends[-1] <= 0:
+                prices.append(offered)
+                ends.append(round(end + (ends[-1] if ends and size == width else 0.0), 9))
         if not ends:
             raise InputError(f"{row.place}: the unit is available, but has no price")
         if any(after < before for before, after in pairwise([min(ends[0], 0.0), *ends])):
@@ -248,6 +258,12 @@ class Plants:
 
 _DECIDING = {"status", "sloped", *FIGURES, *SEGMENTS}
 _SEGMENT_COLUMNS = [(f"price_{k}", f"mw_{k}", f"width_{k}") for k in range(1, MOST_SEGMENTS + 1)]
+
+
+def _start_tiers(figures: dict[str, float]) -> list[float]:
+    """The costs of a hot, a warm and a cold start. One that is left out is the one before, or else the first given."""
+    cost = next((figures[name] for name in ("start_cost", *_TIERS) if name in figures), 0.0)
+    return [cost := figures.get(tier, cost) for tier in _TIERS]
 
 
 def _flag(row: Row, column: str) -> bool:
