@@ -232,3 +232,24 @@ def test_zeros_that_only_fill_cells():
         unit = unit_of(out | {"max_daily_energy": 0}, {"max_daily_energy": 500})
         assert unit.max_daily_energy == 500
     assert unit_of({"mw_1": 60, "mw_2": 0, "price_2": 0}) == unit_of({"mw_1": 60}) == unit_of({})
+
+
+def test_every_way_to_give_the_day_on_which_the_clocks_go_back():
+    zone = "America/New_York"
+    times = pd.date_range("2030-11-03", periods=25, freq="h", tz=zone)
+    offer = {"unit": "a", "max_output": 60, "price_1": 10}
+    for when in (
+        {"time": times},
+        {"time": times.tz_localize(None), "time_zone": zone},
+        {"time_utc": times.tz_convert(None), "time_zone": zone},
+        {"date": "2030-11-03", "HE": range(1, 26), "time_zone": zone},
+    ):
+        market = hp.read(pd.DataFrame(offer | when), load=50, date="2030-11-03")
+        assert (market.time_zone, market.periods) == (zone, 25)
+        assert market.times()[0] == times[0]
+    with pytest.raises(hp.InputError, match="add a column time_zone"):
+        hp.read(pd.DataFrame(offer | {"time": [time.isoformat() for time in times]}), load=50)
+
+
+def test_a_series_of_load_is_placed_by_its_periods(plain):
+    assert hp.read(plain, load=pd.Series({2: 90, 1: 50}).rename_axis("period")).load == (50, 90)

@@ -1,6 +1,7 @@
 """Cases and results, to and from files and frames."""
 
 import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -72,13 +73,16 @@ def read(
 
 
 def _sheet_of_offers(frame: Any) -> Sheet:
-    """An index that only counts the rows is no column."""
+    """The frame as a table, with the zone of its times as a column. An index that only counts the rows is none."""
     named = frame.index.name is not None or frame.index.nlevels > 1 or frame.index.dtype.kind == "M"
     flat = (
         frame.rename_axis(index=[n or "time" for n in frame.index.names]).reset_index()
         if named
         else frame
     )
+    zones = [str(kind.tz) for kind in flat.dtypes if re.fullmatch(r"\w+/[\w/+-]+", str(getattr(kind, "tz", "")))]
+    if zones and "time_zone" not in flat:
+        flat = flat.assign(time_zone=zones[0])
     return as_sheet(
         "the frame of offers", flat.reset_index(drop=True), bare_heading(flat.columns[0])
     )

@@ -43,7 +43,9 @@ def how_to_read(ignore_unsupported: bool, load: Any = None, units: Any = None) -
     """From a user's arguments: the load may be a path, a frame, a number or a list, and the units a path or a frame."""
     if isinstance(load, str | os.PathLike):
         load = Path(load)
-    elif hasattr(load, "iloc") and (load.ndim > 1 or load.index.dtype.kind == "M"):
+    elif hasattr(load, "iloc") and (
+        load.ndim > 1 or load.index.dtype.kind == "M" or load.index.name == "period"
+    ):
         load = as_sheet(
             "the frame load", load.to_frame("load") if load.ndim == 1 else load, "period"
         )

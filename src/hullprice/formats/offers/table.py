@@ -123,6 +123,10 @@ def _clock(
     firsts = {_instant(span.begin): (span, row) for span, row in reversed(placed)}
     begins = sorted(firsts)
     span = firsts[begins[0]][0]
+    if zone is None and len({one.begin.utcoffset() for one, _ in firsts.values()}) > 1:
+        raise InputError(
+            "its times change their offset from UTC: add a column time_zone, with a name such as America/New_York"
+        )
     step = _instant(span.end) - _instant(span.begin)
     for before, after in pairwise(begins):
         if after - before != step:

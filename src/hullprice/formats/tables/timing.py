@@ -129,7 +129,7 @@ class TimeColumns:
         ]
         quarter = others.get("deliveryinterval") if hours else None
         zone = next((name for word, name in others.items() if _ZONES.fullmatch(word)), None)
-        zone = zone if stamp else None
+        zone = zone if stamps else None
         names = frozenset(filter(None, [*stamps, count, quarter, zone]))
         if not names:
             raise InputError(f"{rows[0].place}: no cell of it is a period or a time")
@@ -169,12 +169,15 @@ def spans(
             {s for column in cells.values() for cell in column for s in cell}, known.near
         )
     named = map(zone_of, filter(None, [*names, columns.count]))
-    zone = next(filter(None, named), known.zone)
+    beside = _zones_beside(rows, columns)
+    # One zone for all the rows is read as a header's is, so that a repeated hour is told by its order.
+    whole_table = [*named, *(beside.values() if len(beside) == 1 else ())]
+    zone = next(filter(None, whole_table), known.zone)
 
     def day_of(k: int, stamp: Stamp) -> date:
-        beside = cells[columns.date][k][0] if columns.date else stamp
+        dated = cells[columns.date][k][0] if columns.date else stamp
         try:
-            day = stamp.date(day_first) or beside.date(day_first) or known.near or NO_DATE
+            day = stamp.date(day_first) or dated.date(day_first) or known.near or NO_DATE
         except ValueError:
             day = date.min
         if not 1 < day.year < 9000:
@@ -183,13 +186,17 @@ def spans(
 
     def moment(k: int, stamp: Stamp) -> datetime:
         offset, clock = stamp.offset, stamp.clock or timedelta()
-        if columns.zone and not offset:
-            offset = named_zone(rows[k].text(columns.zone), f"{rows[k].place}, {columns.zone}")
+        if columns.zone and len(beside) > 1 and not offset:
+            offset = beside[rows[k].text(columns.zone)]
         if known.runs_late and clock % _RUN < _RUN / 5:
             clock -= clock % _RUN
         return datetime.combine(day_of(k, stamp), time(), offset) + clock
 
     if not columns.stamp and columns.count:
+        if len(beside) > 1:
+            raise InputError(
+                f"{rows[0].place}, {columns.zone}: numbered hours need one time zone, such as America/New_York"
+            )
         days = [day_of(k, cell[0]) for k, cell in enumerate(cells[names[0]])]
         return _numbered(rows, columns, days, series, zone, known.length)
     written = [moment(k, cell[0]) for k, cell in enumerate(cells[names[0]])]
@@ -211,6 +218,14 @@ def spans(
         return _ending([end for end in ends if end], series, step)
     # Hour ending 2 comes twice, though it is the hour that begins at 1 that the clocks repeat.
     return _beginning([end - step for end in written], series, zone, [step] * len(rows))
+
+
+def _zones_beside(rows: Sequence[Row], columns: TimeColumns) -> dict[str, tzinfo]:
+    """By their text, the zones in a column of their own."""
+    if not (column := columns.zone):
+        return {}
+    places = {row.text(column): row for row in reversed(rows)}
+    return {text: named_zone(text, f"{row.place}, {column}") for text, row in places.items()}
 
 
 def _stamps(row: Row, column: str) -> tuple[Stamp, ...]:
