@@ -253,3 +253,21 @@ def test_every_way_to_give_the_day_on_which_the_clocks_go_back():
 
 def test_a_series_of_load_is_placed_by_its_periods(plain):
     assert hp.read(plain, load=pd.Series({2: 90, 1: 50}).rename_axis("period")).load == (50, 90)
+
+
+def day_of_offers(day, **units):
+    hours = pd.date_range(day, periods=24, freq="h")
+    units |= {"peak": {"max_output": 100, "price_1": 100}}
+    return pd.DataFrame([{"unit": name, "time": time} | row for name, row in units.items() for time in hours])  # fmt: skip
+
+
+def test_workbooks_are_days_too_and_other_files_are_named(tmp_path):
+    with pd.ExcelWriter(book := tmp_path / "20300601.xlsx") as sheets:
+        day_of_offers("2030-06-01").to_excel(sheets, sheet_name="offers", index=False)
+        pd.DataFrame({"period": range(1, 25), "load": 7}).to_excel(sheets, sheet_name="load", index=False)  # fmt: skip
+    assert set(hp.read(book, load=book).load) == {7}
+    day_of_offers("2030-06-02").to_csv(tmp_path / "20300602.csv", index=False)
+    (tmp_path / "20300603.ods").touch()
+    assert len(hp.batch(tmp_path, ["chp"], load=50).frames()["results"]) == 2
+    said = " ".join(hp.read(tmp_path, load=50, date="2030-06-01").warnings)
+    assert "and not 20300603.ods" in said and "not read: 20300601.xlsx, load" in said

@@ -130,9 +130,10 @@ def _read_file(
         return pypsa.read_path(path, into)
     if content.startswith(ZIP) and is_workbook(content):
         book = read_workbook(content)
-        tables = [sheet for name, sheet in book.items() if not name.startswith(ASIDE)]
-        is_offers = MARKET not in book and tables and all(map(layout_of, tables))
-        return tables if is_offers else from_tables.read(book)
+        read = [name for name in book if not name.startswith(ASIDE) and MARKET not in book]
+        if beside.load == path:
+            read = [name for name in read if name != "load"]
+        return offers.among([book[name] for name in read], into.warnings) or from_tables.read(book)
     if content.startswith(ZIP):
         if packed:
             raise InputError("it is a zip file inside a zip file: unpack it")

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
@@ -13,7 +13,9 @@ from hullprice.formats.foreign.translation import Translation
 from hullprice.formats.offers.layouts import layout_of
 from hullprice.formats.offers.table import offers_in
 from hullprice.formats.offers.units import TEN_MINUTE, THIRTY_MINUTE, Plants
-from hullprice.formats.tables.sheets import Sheet, csv_files, read_csv
+from hullprice.formats.tables.sheets import ASIDE, Sheet, read_csv
+from hullprice.formats.tables.workbook import read_workbook
+from hullprice.formats.text import read_bytes
 from hullprice.market import Market, Reserve
 from hullprice.market.participant import SINGLE_BUS
 from hullprice.result.alerts import Kind, kind_of
@@ -35,24 +37,49 @@ NOTHING_BESIDE = Beside()
 def tables_in(folder: Path, day: date | None, beside: Beside, warnings: list[str]) -> list[Sheet]:
     """A folder's tables of offers. If some are named after the day, no other day's is opened."""
     given = {path.resolve() for path in (beside.load, beside.units) if isinstance(path, Path)}
-    paths = [path for path in csv_files(folder).values() if path.resolve() not in given]
-    dates = {path: ["-".join(d) for d in _DATE_IN_A_NAME.findall(path.name)] for path in paths}
+    files = [p for p in sorted(folder.iterdir()) if p.is_file() and not p.name.startswith((".", "~"))]  # fmt: skip
+    dates = {
+        path: ["-".join(found) for found in _DATE_IN_A_NAME.findall(path.name)]
+        for path in files
+        if path.resolve() not in given
+    }
+    paths = [path for path in dates if path.suffix.lower() in (".csv", ".xlsx")]
     for some in ([p for p in paths if dates[p] in ([], [str(day)])], paths):
-        sheets = [read_csv(path, warnings) for path in some]
-        named = [
-            bool(dates[path]) for path, one in zip(some, sheets, strict=True) if layout_of(one)
-        ]
-        if any(named) or some == paths:
+        sheets = [(path, sheet) for path in some for sheet in _sheets_of(path, warnings)]
+        if some == paths or any(dates[path] and layout_of(sheet) for path, sheet in sheets):
             break
-    if named and (others := [sheet.name for sheet in sheets if not layout_of(sheet)]):
+    unread = [path.name for path in dates if dates[path] and path not in paths]
+    if (found := among([sheet for _, sheet in sheets], warnings)) and unread:
+        warnings.append(f"only CSV files and workbooks are read, and not {', '.join(unread)}")
+    return found
+
+
+def among(sheets: Sequence[Sheet], warnings: list[str]) -> list[Sheet]:
+    """The tables that hold offers. If there are any, the others are named in a warning."""
+    found = list(filter(layout_of, sheets))
+    if found and (others := [sheet.name for sheet in sheets if not layout_of(sheet)]):
         warnings.append(f"these tables hold no offers, and were not read: {', '.join(others)}")
-    return list(filter(layout_of, sheets))
+    return found
+
+
+def _sheets_of(path: Path, warnings: list[str]) -> list[Sheet]:
+    if path.suffix.lower() == ".csv":
+        return [read_csv(path, warnings)]
+    with reading(path):
+        book = read_workbook(read_bytes(path))
+    return [
+        replace(sheet, name=f"{path.name}, {sheet.name}")
+        for name, sheet in book.items()
+        if not name.startswith(ASIDE)
+    ]
 
 
 def read(sheets: Sequence[Sheet], beside: Beside, into: Translation) -> Market:
     offers = offers_in(sheets, into.day)
     if beside.load is None:
-        raise InputError("it has only offers: give the load with --load, or `load=` in `read`")
+        raise InputError(
+            "it has only offers: give the load with --load, or `load=` in `read`. For `sweep` and `zonal`, first `convert` both into a case"
+        )
     clock = Market.parse({name: value for name, value in offers.clock.items() if value})
     plants = Plants(offers.layout, clock._days(), into)
     if beside.units is not None:
