@@ -271,3 +271,24 @@ def test_workbooks_are_days_too_and_other_files_are_named(tmp_path):
     assert len(hp.batch(tmp_path, ["chp"], load=50).frames()["results"]) == 2
     said = " ".join(hp.read(tmp_path, load=50, date="2030-06-01").warnings)
     assert "and not 20300603.ods" in said and "not read: 20300601.xlsx, load" in said
+
+
+@pytest.mark.parametrize("out", [0, 1])
+def test_a_look_ahead_passes_over_a_unit_that_is_out_all_day(tmp_path, out):
+    unit = {"max_output": 100, "price_1": 10, "ramp_up": 60, "min_up_hours": 4, "hot_start_cost": 5, "cold_start_cost": 9}  # fmt: skip
+    for k, day in enumerate(["2030-06-01", "2030-06-02"]):
+        offers = day_of_offers(day, a={"status": "unavailable"} if k == out else unit)
+        offers.to_csv(tmp_path / f"{day}.csv", index=False)
+    days = hp.batch(tmp_path, ["chp"], load=50, clear=True, rolling=True, look_ahead=4)
+    assert days.frames()["results"].cost.tolist() == approx([[120_000, 12_009], [12_000, 120_000]][out])  # fmt: skip
+
+
+def test_days_that_do_not_follow_on_get_a_warning(shell, tmp_path):
+    (folder := tmp_path / "days").mkdir()
+    for day in ("2030-06-01", "2030-06-02", "2030-06-09"):
+        day_of_offers(day).to_csv(folder / f"{day}.csv", index=False)
+    pd.DataFrame({"period": range(1, 25), "load": 50}).to_csv(tmp_path / "load.csv", index=False)
+    ran = shell("batch", folder, "--rolling", "--load", "load.csv", "--out", "out")
+    notes = pd.read_csv(tmp_path / "out" / "results.csv").query("rule == 'chp'").note
+    assert ran.status == 0 and notes.str.contains("goes on from").tolist() == [False, False, True]
+    assert "2030-06-09 00:00, but goes on from a day that ended at 2030-06-03" in notes.iloc[2]

@@ -11,7 +11,7 @@ from hullprice.cases.sources import simplified
 from hullprice.clearing.request import Request
 from hullprice.errors import HullpriceError, InputError, reading
 from hullprice.formats.results import json_text
-from hullprice.market import Market
+from hullprice.market import Market, clock
 from hullprice.market.copies import one_by_one
 from hullprice.market.market import Span
 from hullprice.runtime import Budget
@@ -46,6 +46,8 @@ def days(
     for k, (request, span) in enumerate(zip(requests, spans, strict=True)):
         whole = sources.load(request) if "periods" in request.options else span.market
         request = SideFiles(observed=sources.observed).into(request, whole, request.name)
+        if k and (gap := _gap(spans[k - 1], span)):
+            request = replace(request, warnings=(*request.warnings, gap))
         for number, first in enumerate(range(span.first, span.end, length or span.periods), 1):
             day = Span(span.case, first, min(first + (length or span.periods), span.end))
             offset = first - span.first
@@ -65,6 +67,17 @@ def days(
                     # Cases that cannot be joined are refused before any day is run.
                     Timeline(day.case, later)
             yield Day(mine, day, ahead, later)
+
+
+def _gap(before: Span, span: Span) -> str | None:
+    """A warning, if both say when they are, and the one does not begin as the other ends."""
+    earlier, times = before.case.times(), span.case.times()
+    if not (earlier and times) or bool(earlier[0].tzinfo) != bool(times[0].tzinfo):
+        return None
+    end = clock.later(earlier[before.end - 1], timedelta(hours=before.case.hours))
+    if abs(times[span.first] - end) < timedelta(seconds=1):
+        return None
+    return f"it begins at {times[span.first]:%Y-%m-%d %H:%M}, but goes on from a day that ended at {end:%Y-%m-%d %H:%M}"
 
 
 def _span(request: Request, sources: Sources, before: Span | None) -> Span:

@@ -145,14 +145,16 @@ class Timeline:
             name: who
             for records in reversed(self._records)
             for name, who in records.items()
-            if type(who) is ThermalUnit and not who.must_run
+            if type(who) is ThermalUnit and not who.must_run and not _is_out(who)
         }
         for number, case in enumerate(self._cases):
-            plants = tuple(who for who in case.participants if not isinstance(who, Order))
             here = self._records[number]
-            plants += tuple(
-                _away(who, case.periods) for who in units.values() if who.name not in here
-            )
+            away = {
+                name: _away(who, case.periods, here.get(name))
+                for name, who in units.items()
+                if name not in here or _is_out(here[name])
+            }
+            plants = tuple(who for who in (here | away).values() if not isinstance(who, Order))
             pieces.append(
                 Piece(case.model_copy(update={"participants": plants}), np.arange(case.periods))
             )
@@ -230,14 +232,24 @@ class Timeline:
         return WholeRun(party.name, model, periods, reports_all=type(who) is Generator)
 
 
-def _away(unit: ThermalUnit, periods: int) -> ThermalUnit:
-    """Another case's unit, held off for so many periods."""
+def _is_out(who: Participant) -> bool:
+    """Whether it is a unit that is held off throughout, with no capacity, so that its other figures mean nothing."""
+    return (
+        type(who) is ThermalUnit
+        and set(who.commitment or [None]) == {False}
+        and not np.any(who.max_output)
+    )
+
+
+def _away(unit: ThermalUnit, periods: int, own: Participant | None) -> ThermalUnit:
+    """Another case's unit, held off for so many periods. It begins as this case's `own` record of it says, or else off."""
     same: ThermalUnit = joined([Piece(unit, np.zeros(periods, dtype=np.int64))], declared_series)
     offers = same.reserves and tuple(
         offer.model_copy(update={"offline_limit": offer.offline_limit and 0.0})
         for offer in same.reserves
     )
     off = {"initially_on": False, "initial_hours": None, "initial_output": None}
+    off = {field: getattr(own, field, value) for field, value in off.items()}
     return same.model_copy(update={"commitment": (False,) * periods, "reserves": offers, **off})
 
 
