@@ -102,3 +102,13 @@ def test_a_start_in_real_time_needs_its_notice(look_ahead, first_on, prices):
     hull = frames["prices"].query("rule == 'chp' and period == 3").real_time.item()
     assert hull == approx(0.1 if first_on else 100)
     assert frames["totals"].real_time_lost_opportunity[0] == approx(1 if first_on else 0, abs=1e-6)
+
+
+def test_a_notice_that_no_run_sees_past_is_named():
+    gas = hp.ThermalUnit(name="gas", min_output=20, max_output=50, marginal_cost=40, start_hours=4)
+    base = hp.Generator(name="base", max_output=100, marginal_cost=10)
+    ahead = hp.Market(periods=12, load=90, unserved_load_price=1000, participants=[base, gas])
+    actual = ahead.replace(load=[90] * 5 + [120] * 7)
+    for look_ahead, told in ((1, 1), (4, 0)):
+        study = hp.two_settlements(ahead, actual, rules=["ip"], look_ahead=look_ahead)
+        assert sum("knows ahead (gas)" in text for text in study.warnings) == told

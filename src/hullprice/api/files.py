@@ -80,7 +80,11 @@ def _sheet_of_offers(frame: Any) -> Sheet:
         if named
         else frame
     )
-    zones = [str(kind.tz) for kind in flat.dtypes if re.fullmatch(r"\w+/[\w/+-]+", str(getattr(kind, "tz", "")))]
+    zones = [
+        str(kind.tz)
+        for kind in flat.dtypes
+        if re.fullmatch(r"\w+/[\w/+-]+", str(getattr(kind, "tz", "")))
+    ]
     if zones and "time_zone" not in flat:
         flat = flat.assign(time_zone=zones[0])
     return as_sheet(

@@ -219,7 +219,9 @@ class Plants:
         if low == high == 0:
             return _Hour(True, figures, _NO_CURVE) if status else out
         sloped = "sloped" in row.cells and _flag(row, "sloped")
-        return _Hour(status, figures, curves.cost_curve(*self._segments(row, high), sloped, low, high))
+        return _Hour(
+            status, figures, curves.cost_curve(*self._segments(row, high), sloped, low, high)
+        )
 
     def _segments(self, row: Row, maximum: float) -> tuple[list[float], list[float]]:
         """Where each ends, and its price."""

@@ -10,6 +10,7 @@ from hullprice.clearing.request import Request
 from hullprice.clearing.run import run
 from hullprice.errors import HullpriceError, during
 from hullprice.formats.beside.dispatch import as_given
+from hullprice.formats.foreign.translation import naming
 from hullprice.market import Market, ThermalUnit
 from hullprice.market.fingerprint import fingerprint
 from hullprice.market.market import Span
@@ -94,6 +95,7 @@ class RealTimeDay:
         self._prices: dict[str, Floats] = {}
         self._missed: set[str] = set()
         self._warnings: list[str] = []
+        self._told_of_notices = False
 
     def run(self) -> RealTime:
         periods, length = self._actual.periods, self._windows.length
@@ -198,6 +200,8 @@ class RealTimeDay:
         self._warn(
             first, [a for a in result.alerts() if kind_of(a) not in (Kind.CASE, Kind.PENALTY)]
         )
+        if any(kind_of(text) == Kind.PENALTY for text in result.alerts()):
+            self._warn_of_long_notices(first)
         self._missed |= result.skipped.keys()
         problem = window.problem()
         for rule, pricing in result.pricing.items():
@@ -252,6 +256,17 @@ class RealTimeDay:
 
     def _warn(self, first: int, alerts: list[str]) -> None:
         self._warnings += [about(f"from period {first + 1}", text) for text in alerts]
+
+    def _warn_of_long_notices(self, first: int) -> None:
+        """Beyond what it knows a run sees the day-ahead case, so a shortage seems to end before these could start."""
+        known = first + self._windows.length + self._windows.look_ahead
+        late = [name for name, off in self._barred.items() if off[known - 1 : known] == [False]]
+        if late and known < self._actual.periods and not self._told_of_notices:
+            self._told_of_notices = True
+            what = (
+                "a penalty is paid while units are off that need more notice than a run knows ahead"
+            )
+            self._warn(first, [f"{naming(what, late)}: a longer --look-ahead could start them"])
 
     def _allowed(self) -> Budget:
         return self._budget.silent().within(self._request.time_limit)
