@@ -59,7 +59,9 @@ class Request:
             ("tie-break", [self.tie_break] if self.tie_break else [], TIE_BREAKS),
         ):
             problems += [
-                f"unknown {kind} {name!r}{suggest(name, known)}; choose from {', '.join(known)}"
+                f"{name!r} is no {kind}: each setting follows a colon, as in fast-start:spread=run:min_up_hours=2"
+                if kind == "rule" and "=" in name
+                else f"unknown {kind} {name!r}{suggest(name, known)}; choose from {', '.join(known)}"
                 for name in names
                 if name not in known
             ]

@@ -55,6 +55,7 @@ def test_two_settings_stand_side_by_side_in_every_output(shell, tmp_path):
     [
         ("fast-start:spred=run", "no parameter 'spred' .did you mean 'spread'"),
         ("fast-start:spread=all", "spread should be one of minimum-run, run"),
+        ("min_up_hours=2", "each setting follows a colon"),
         ("fast-start:start_hours=nan", "start_hours should be a number, 0 or more"),
         ("fast-start:start_hours=1:start_hours=2", "given twice"),
         ("ip:gap=1", "rule ip has no parameter 'gap'; it has none"),
