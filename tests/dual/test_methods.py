@@ -1,5 +1,4 @@
 import csv
-import sys
 from contextlib import suppress
 
 import numpy as np
@@ -9,7 +8,7 @@ from random_markets import KINDS, random_market
 from thorough import first
 
 import hullprice as hp
-from hullprice.dual import cutting_plane_model
+from hullprice.dual import column_generation, cutting_plane_model
 from hullprice.dual.maximise import maximise
 from hullprice.dual.methods import METHODS
 from hullprice.dual.search import DualSettings
@@ -151,7 +150,7 @@ def test_boxstep_alone_converges_on_linked_zones():
 def test_auto_changes_method_when_it_stops_gaining(monkeypatch):
     market = linked_zones(1)
     hull = hp.price(market, method="dantzig-wolfe").pricing["chp"].dual_value
-    monkeypatch.setattr(sys.modules[METHODS["boxstep"].__module__], "_growth", lambda *_: 0.1)
+    monkeypatch.setattr(column_generation, "_resized", lambda *_: 0.1)
     chp = hp.price(market).pricing["chp"]
     assert (chp.status, chp.method) == ("optimal", "boxstep, enriched")
     assert chp.dual_value == approx(hull, rel=1e-8)

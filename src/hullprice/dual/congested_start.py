@@ -5,12 +5,13 @@ are quick, and a very wide box will do to find which limits bind and roughly wha
 """
 
 from copy import copy
+from itertools import islice
 
 import numpy as np
 from scipy import sparse
 
 from hullprice.arrays import Floats
-from hullprice.dual.master import Master
+from hullprice.dual.column_generation import ColumnGeneration, generate_columns
 from hullprice.dual.search import DualSearch, DualSettings
 from hullprice.formulation.coupling import Prices
 from hullprice.formulation.stacked import StackedModel
@@ -19,9 +20,9 @@ from hullprice.problem.parties import Problem
 from hullprice.response.responder import Responder
 from hullprice.solver import Program
 
-_MOST_ROUNDS, _NEAR_ENOUGH = 12, 2e-3
-# How far a multiplier may move in one round, in typical prices.
-_RADIUS = 100.0
+_PLAIN_BLOCKS = ColumnGeneration(box=100.0, reach=1.0, limit_patience=0)
+# It ends once few limits are added and L is within this share of the master, or after so many rounds.
+_NEAR_ENOUGH, _MOST_ROUNDS = 2e-3, 12
 
 
 def start_congested(search: DualSearch) -> None:
@@ -36,26 +37,17 @@ def _block_prices(search: DualSearch) -> Prices:
     """Reserves get no price."""
     problem, budget = copy(search.responder.problem), search.budget
     others = problem.stack(problem.nonconvex)
-    blocks = _blocks(problem)
-    problem.convex, problem.units, problem.nonconvex = blocks.beside(others, problem.convex), {}, []
+    problem.convex = _blocks(problem).beside(others, problem.convex)
+    problem.units, problem.nonconvex = {}, []
     responder, rows = Responder(problem, budget), search.rows
     start = search.best.prices.on(rows[rows.equal])
     plain = DualSearch(responder, start, search.scale, DualSettings(), budget, search.system)
-    wanted = np.arange(problem.convex.program.size) < blocks.program.size
-    reach = np.full(problem.layout.size, search.scale)
-    for _ in range(_MOST_ROUNDS):
-        centre = plain.best
-        radius = np.full(len(plain.rows), _RADIUS * search.scale)
-        mix = Master(responder, centre, plain.pool.columns(centre), reach, wanted).solve(
-            radius, radius, budget
-        )
+    for mix in islice(generate_columns(plain, _PLAIN_BLOCKS), _MOST_ROUNDS):
         before = len(plain.rows)
         plain.offer(mix)
-        added, trial = len(plain.rows) - before, plain.evaluate(mix.prices)
-        wanted |= trial.convex != centre.convex
-        if added <= 0.05 * before and mix.value - trial.value <= _NEAR_ENOUGH * abs(trial.value):
+        value = plain.evaluate(mix.prices).value
+        if len(plain.rows) <= 1.05 * before and mix.value - value <= _NEAR_ENOUGH * abs(value):
             break
-        plain.shed(mix, patience=0)
     return plain.best.prices
 
 

@@ -14,7 +14,7 @@ from hullprice.arrays import Bools, Floats, Ints
 from hullprice.dual.columns import Columns, Pieces
 from hullprice.formulation.coupling import Prices
 from hullprice.response.responder import Responder, Responses
-from hullprice.runtime import Budget
+from hullprice.runtime import Budget, parallel_map
 from hullprice.solver import Options, Program, WarmStart, solve
 
 # A mix that misses a row by less than this, in MW, meets it. It is the solver's own tolerance.
@@ -30,17 +30,19 @@ class MasterSolution:
 
     prices: Prices
     value: float
-    # The rows that it meets only by leaning on the edge of the box.
-    leaning: Bools
+    # The rows whose multipliers the box holds back. The mix does not meet them.
+    at_edge: Bools
     net: Floats
     centre: Responses
     columns: Columns
     weights: Floats
     convex: Floats
+    # Whether it is one mix for all periods.
+    whole: bool = True
 
     @property
     def feasible(self) -> bool:
-        return not self.leaning.any()
+        return self.whole and not self.at_edge.any()
 
     def mean_supply(self, counts: Floats) -> Floats:
         """What each member of a group supplies, by group, port and period."""
@@ -141,20 +143,61 @@ class Master:
             solution = solve(scaled, budget, Options(presolve=False))
         if not solution.found:
             raise budget.failure(f"the master program is {solution.status.value}")
-        count = len(rise)
-        short, spare = solution.x[program.size - 2 * count :].reshape(2, count)
-        leaning = (short > _MET) | ((spare > _MET) & (fall < self._to_floor()))
-        value = self.centre.value + program.objective(solution.x)
-        x, step = solution.x, solution.duals[:count] * unit
-        size = len(self.columns.regret)
-        weights, moved = x[:size], x[size : size + len(self._moving)]
-        convex = self.centre.convex.copy()
-        convex[self._moving] = moved
-        net = self._net + self.columns.supply @ weights + self._convex_supply @ moved
-        prices = self.centre.prices.moved(step)
-        net = net.reshape(prices.values.shape)
-        columns, weights = self.columns.plain(weights)
-        return MasterSolution(prices, value, leaning, net, self.centre, columns, weights, convex)
+        duals = solution.duals[: len(rise)] * unit
+        return self._mix(solution.x, duals, program.objective(solution.x), fall)
+
+    def solve_by_windows(self, radius: Floats, windows: Ints, budget: Budget) -> MasterSolution:
+        """A master for each window of the rows, with the multipliers of all others held at the centre's.
+
+        The simplex method's work grows with the square of the rows or faster, so this is far cheaper than
+        one master. It gives a step, but no bound: a column may have a different weight in each window.
+        """
+        program, count, shared = self.boxed(radius, radius), len(radius), budget.apart()
+        coupling, own = program.matrix[:count].tocsr(), abs(program.matrix[count:]).tocsr()
+        # A piece of other periods can be left out. A variable that its party's own rows need cannot.
+        always = np.diff(own.tocsc().indptr) > 0
+        always[: len(self.columns.source)] = False
+
+        def part(window: int) -> tuple[Floats, Floats]:
+            rows, columns = np.flatnonzero(windows == window), always.copy()
+            columns[coupling[rows].indices] = True
+            kept = np.append(rows, count + np.flatnonzero(own @ columns))
+            found = solve(program.subset(columns, kept), shared, Options(presolve=False))
+            if not found.found:
+                raise budget.failure(f"the master program is {found.status.value}")
+            x, duals = np.full(program.size, np.nan), np.zeros(count)
+            x[columns], duals[rows] = found.x, found.duals[: len(rows)]
+            return x, duals
+
+        points, duals = map(np.array, zip(*parallel_map(part, np.unique(windows)), strict=True))
+        budget.meter.add(
+            shared.meter.done + _WORK + _WORK_A_FACTOR * self.centre.prices.rows.matrix.nnz
+        )
+        # What no window moves stays at the centre. Each window's gain is measured from there.
+        start, seen = self.embed(self.centre.convex), ~np.isnan(points)
+        points = np.where(seen, points, start)
+        mean = np.where(
+            seen.any(axis=0), (points * seen).sum(axis=0) / seen.sum(axis=0).clip(1), start
+        )
+        mix = self._mix(mean, duals.sum(axis=0), sum(map(program.objective, points)), radius)
+        for window, x in zip(np.unique(windows), points, strict=True):
+            periods = np.unique(self.centre.prices.rows.periods[windows == window])
+            mix.net[:, periods] = self._net_of(x)[:, periods]
+        return replace(mix, whole=False)
+
+    def _mix(self, x: Floats, step: Floats, gain: float, fall: Floats) -> MasterSolution:
+        short, spare = x[len(x) - 2 * len(step) :].reshape(2, len(step))
+        at_edge = (short > _MET) | ((spare > _MET) & (fall < self._to_floor()))
+        size, convex = len(self.columns.regret), self.centre.convex.copy()
+        convex[self._moving] = x[size : size + len(self._moving)]
+        prices, value = self.centre.prices.moved(step), self.centre.value + gain
+        columns, weights = self.columns.plain(x[:size])
+        return MasterSolution(prices, value, at_edge, self._net_of(x), self.centre, columns, weights, convex)  # fmt: skip
+
+    def _net_of(self, x: Floats) -> Floats:
+        weights, moved, _ = np.split(x, np.cumsum([len(self.columns.regret), len(self._moving)]))
+        net: Floats = self._net + self.columns.supply @ weights + self._convex_supply @ moved
+        return net.reshape(self.centre.prices.values.shape)
 
     def _to_floor(self) -> Floats:
         prices = self.centre.prices

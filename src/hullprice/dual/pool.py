@@ -18,6 +18,8 @@ from hullprice.response.schedules import ScheduleArrays
 
 # A group with this many pieces in one period, and this many schedules of one commitment, gets it opened.
 _CROWDED, _ALIKE = 10, 8
+# It is closed again after so many mixes without it.
+_UNUSED = 3
 
 
 class ColumnPool:
@@ -76,7 +78,7 @@ class ColumnPool:
             self.keep(np.flatnonzero(self._idle <= patience))
         self.add(centre)
 
-    def open_commitments(self, mix: MasterSolution, patience: int) -> None:
+    def open_commitments(self, mix: MasterSolution) -> None:
         """Open each commitment that a group mixes many schedules of, and close those long unused."""
         pieces, counts = mix.columns, self._responder.counts
         assert isinstance(pieces, Pieces)
@@ -84,7 +86,7 @@ class ColumnPool:
         self._open = {
             key: (one, 0 if weight > 0 else idle + 1)
             for (key, (one, idle)), weight in zip(self._open.items(), weights, strict=True)
-            if weight > 0 or idle < patience
+            if weight > 0 or idle < _UNUSED
         }
         used = mix.weights > 0
         depth = np.zeros((len(counts), self._salt.shape[1] + 1), dtype=np.int64)

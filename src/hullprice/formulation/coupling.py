@@ -19,6 +19,7 @@ class ConstraintKind(IntEnum):
 
 
 INTACT = -1
+_MANY_LIMITS = 100
 # The columns of `CouplingConstraints.labels`. SIGN is 1 for an upper limit and −1 for a lower one.
 # For a reserve, OUTAGE counts the steps of its demand curve, from INTACT.
 KIND, ITEM, OUTAGE, SIGN, PERIOD = range(5)
@@ -154,6 +155,11 @@ class Prices:
     def values(self) -> Floats:
         values: Floats = self.rows.matrix.T @ self.multipliers
         return values.reshape(-1, self.periods)
+
+    @property
+    def is_congested(self) -> bool:
+        """Whether so many limits have a price that their dense rows make most of a linear program's work."""
+        return int(np.count_nonzero(self.multipliers[self.rows.limits])) > _MANY_LIMITS
 
     def requirement_value(self, load: Floats) -> float:
         """The value of load and of reserve requirements, less the network's best rent."""

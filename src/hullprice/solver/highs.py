@@ -156,6 +156,7 @@ class Highs:
             # A warm start can end in no status at all, and presolve in a false infeasibility.
             self._highs.clearSolver()
             self._set(presolve="off", simplex_iteration_limit=highspy.kHighsIInf)
+            self._set(dual_simplex_cost_perturbation_multiplier=1.0)
             solution = self._run(budget)
         if solution is None and not self._mixed:
             self._highs.clearSolver()
@@ -187,6 +188,8 @@ class Highs:
         self._highs.setBasis(basis)
         # A start that needs more steps than this is worse than none, and `solve` then begins afresh.
         self._set(simplex_iteration_limit=100 + 2 * len(rows) // 3)
+        # Perturbed costs would take it hundreds of steps away from a start that is nearly optimal.
+        self._set(dual_simplex_cost_perturbation_multiplier=0.0)
 
     @_alone
     def basis(self) -> tuple[Bools, Bools]:

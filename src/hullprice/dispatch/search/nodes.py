@@ -8,8 +8,8 @@ import numpy as np
 from hullprice.arrays import Floats, Ints
 from hullprice.dispatch.model import UnitCommitmentModel
 from hullprice.dispatch.search.choices import Branch, DualChoices
+from hullprice.dual.column_generation import ColumnGeneration, generate_columns
 from hullprice.dual.columns import Pieces, WeightedSchedules
-from hullprice.dual.master import Master
 from hullprice.dual.search import DualSearch, DualSettings
 from hullprice.errors import InfeasibleError
 from hullprice.formulation.coupling import CouplingConstraints, Prices
@@ -17,17 +17,15 @@ from hullprice.response.responder import Responder
 from hullprice.response.schedules import ScheduleArrays
 from hullprice.runtime import Budget
 
-_MOST_ITERATIONS = 60
+_MOST_ROUNDS = 60
 # A choice this near to a whole number in the mix is made.
 _WHOLE = 1e-6
 # The schedules that a waiting node keeps besides those of its mix.
 _KEPT = 300
 # On a congested grid the last digits are slow. After so many iterations, each widens the allowance so much.
 _PROMPT, _EASING = 4, 1.5
-# Iterations after which an unused schedule is dropped.
-_PATIENCE = 6
-# The first box, as a share of a typical price; and the share of a failed step that is tried next.
-_BOX, _SHORTER_STEP = 0.5, 0.25
+# Most columns are known from the parent, so a wide box seldom errs.
+_AT_A_NODE = ColumnGeneration(box=0.5, reach=0.5, shorter_steps=(0.25,))
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,36 +147,22 @@ class NodeSolver:
         allowance: float,
         cutoff: float,
     ) -> Solved:
-        """Column generation in a wide box that only grows. Most columns are known, so it seldom errs."""
-        pool, budget, box = search.pool, search.budget, _BOX * self._scale
-        pool.add(search.best)
-        # Through shift factors a price can leave the box. Columns are kept that could pay where one has.
-        reach, moved = np.zeros(self._system.layout.size), np.zeros(len(search.best.convex), bool)
-        for iteration in range(_MOST_ITERATIONS):
-            budget.check()
-            centre, radius = search.best, np.full(len(search.rows), box)
-            if centre.value >= cutoff:
+        rounds = generate_columns(search, _AT_A_NODE)
+        for number in range(_MOST_ROUNDS):
+            search.budget.check()
+            if search.best.value >= cutoff:
                 break
-            columns = pool.columns(centre, np.maximum(reach, box))
-            master = Master(self._responder, centre, columns, np.full(len(reach), box), moved)
-            mix = master.solve(radius, radius, budget)
-            promise = mix.value - centre.value
-            if iteration >= _PROMPT:
-                allowance = max(allowance, 1e-9 * abs(centre.value)) * _EASING
+            if number >= _PROMPT:
+                allowance = max(allowance, 1e-9 * abs(search.best.value)) * _EASING
+            search.settings = DualSettings(tolerance=allowance / max(1.0, abs(search.best.value)))
+            mix = next(rounds)
             # The master alone often closes the gap, and then the kernel is not needed.
-            if not mix.feasible or promise > allowance:
-                pool.age(centre, columns.source, _PATIENCE)
-                pool.add(trial := search.evaluate(mix.prices))
-                reach = np.maximum(
-                    reach, np.abs(trial.prices.values - centre.prices.values).ravel()
-                )
-                moved |= trial.convex != centre.convex
-                if trial.value < centre.value:
-                    step = mix.prices.multipliers - centre.prices.multipliers
-                    pool.add(search.evaluate(centre.prices.moved(_SHORTER_STEP * step)))
+            tried = not mix.feasible or mix.value - search.best.value > allowance
+            if tried:
+                search.pool.add(search.evaluate(mix.prices))
             # Screening for broken limits is dear, so it waits until nothing else is left to do.
             if mix.feasible and mix.value - search.best.value <= allowance and search.offer(mix):
                 break
-            if not mix.feasible and search.best.value - centre.value > 0.3 * promise - allowance:
-                box *= 4
+            if not tried:
+                search.evaluate(mix.prices)
         return Solved(search, max(bound, search.best.value), branches, self.choices)

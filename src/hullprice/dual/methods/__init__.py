@@ -5,9 +5,8 @@ from collections.abc import Callable, Iterator
 from hullprice.dual.methods import cutting_planes, level, subgradient
 from hullprice.dual.methods.accpm import accpm
 from hullprice.dual.methods.auto import auto
-from hullprice.dual.methods.boxstep import boxstep
+from hullprice.dual.methods.boxstep import boxstep, enriched
 from hullprice.dual.methods.doubly_stabilised import doubly_stabilised
-from hullprice.dual.methods.enriched import enriched
 from hullprice.dual.methods.epsd import epsd
 from hullprice.dual.methods.proximal import proximal
 from hullprice.dual.search import DualSearch

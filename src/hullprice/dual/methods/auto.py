@@ -10,9 +10,8 @@ from itertools import count
 
 import numpy as np
 
-from hullprice.dual.methods.boxstep import boxstep
+from hullprice.dual.methods.boxstep import boxstep, enriched
 from hullprice.dual.methods.cutting_planes import UnstabilisedMaster, climb
-from hullprice.dual.methods.enriched import enriched
 from hullprice.dual.search import DualSearch
 from hullprice.errors import NoResultError
 from hullprice.formulation.coupling import Prices
