@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy.optimize import linprog
 from thorough import first
 
 import hullprice as hp
+from hullprice.dispatch.out_of_market.redispatch import _Aims
 
 
 def studied(markets, **options):
@@ -120,7 +122,11 @@ def least_volume_by_enumeration(market, before):
 
 
 @pytest.mark.parametrize("seed", first(6, range(60)))
-def test_redispatch_moves_the_least_and_then_costs_the_least(seed):
+def test_redispatch_moves_the_least_and_then_costs_the_least(seed, monkeypatch):
+    if seed % 2:
+        # As when a MILP uses its tolerance to end below the true least.
+        hold = _Aims.hold
+        monkeypatch.setattr(_Aims, "hold", lambda aims, found: hold(aims, replace(found, objective=found.objective - 1e-5)))  # fmt: skip
     rng = np.random.default_rng(seed)
     market = hp.Market(
         periods=1,

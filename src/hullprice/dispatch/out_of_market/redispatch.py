@@ -46,6 +46,10 @@ def least_volume(
         found = aims.solve(aim, goal, budget.share(1 / (3 - aim)), relaxed=False)
         if found.status is Status.INFEASIBLE and aim == _EXCESS:
             refuse_dispatch(model, budget)
+        elif found.status is Status.INFEASIBLE:
+            # A MILP may break its rows a little, and so end just below the least that an aim can be.
+            aims.loosen(aim)
+            found = aims.solve(aim, goal, budget.share(1 / (3 - aim)), relaxed=False)
         if not found.found:
             raise budget.failure("the solver found no redispatch")
         proven &= found.objective - found.bound <= 1e-6 + goal.gap * max(1.0, abs(found.objective))
@@ -86,6 +90,12 @@ class _Aims:
             most = np.array([found.objective * (1 + _SLIP[0]) + _SLIP[1]])
             measure, self._measures = self._measures[:1], self._measures[1:]
             self._own = self._own.with_rows(sparse.csr_array(measure), np.array([-np.inf]), most)
+
+    def loosen(self, held: int) -> None:
+        """Let the aims that are held, which are the last rows, slip a thousand times as far."""
+        most = self._own.row_upper.copy()
+        most[-held:] += 1000 * (_SLIP[0] * most[-held:] + _SLIP[1])
+        self._own = replace(self._own, row_upper=most)
 
     def solve(self, aim: int, goal: GapTarget, budget: Budget, relaxed: bool) -> Solution:
         """Adds the limits that an answer breaks, until it breaks none."""
