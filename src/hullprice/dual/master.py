@@ -94,7 +94,9 @@ class Master:
 
         shortfalls, first = rows.shortfalls
         unit = sparse.eye_array(len(rows), format="csc")
-        coupling = [rows.matrix @ columns.supply, rows.matrix @ self._convex_supply]
+        supply = sparse.hstack([columns.supply, self._convex_supply.tocsc()], format="csc")
+        # Blocks that are all by column are joined without a sort.
+        coupling = sparse.hstack([(rows.matrix @ supply).tocsc(), shortfalls, unit, -unit])
         width = len(first) + 2 * len(rows)
         own = sparse.block_diag([columns.packing, convex.matrix, sparse.csr_array((0, width))])
         need = rows.lower - rows.matrix @ self._net
@@ -103,7 +105,7 @@ class Master:
             np.concatenate([columns.regret, convex.cost, rows.penalty[first] - held @ shortfalls]),
             np.concatenate([np.zeros(size), convex.lower, np.zeros(width)]),
             np.concatenate([columns.most, convex.upper, np.full(width, np.inf)]),
-            sparse.vstack([sparse.hstack([*coupling, shortfalls, unit, -unit]), own], format="csc"),
+            sparse.vstack([coupling, own.tocsc()], format="csc"),
             np.concatenate([need, np.full(len(columns.room), -np.inf), convex.row_lower]),
             np.concatenate([need, columns.room, convex.row_upper]),
             np.zeros(size + convex.size + width, dtype=bool),

@@ -264,7 +264,7 @@ class SystemConstraints:
             entries = (
                 np.concatenate(factors) * np.repeat(-1.0 * sign, sizes),
                 places.astype(np.int32),
-                np.append(0, sizes.cumsum()),
+                np.append(0, sizes.cumsum()).astype(np.int32),
             )
             through_lines = sparse.csr_array(entries, matrix.shape)
             matrix, bound = (
@@ -272,9 +272,8 @@ class SystemConstraints:
                 bound - loop_flow,
             )
         # Left unsorted, it would be sorted in place by whichever thread first needed that.
-        return CouplingConstraints(
-            matrix.tocsr().sorted_indices(), -sign * bound, penalty, slack, labels
-        )
+        (matrix := matrix.tocsr()).sort_indices()
+        return CouplingConstraints(matrix, -sign * bound, penalty, slack, labels)
 
     def _shift_factors(
         self, kind: ConstraintKind, items: Ints, outages: Ints
@@ -375,7 +374,9 @@ class SystemConstraints:
         values = self._table([weight for weights in items for weight in weights.values()])
         values[np.abs(values) <= _NEGLIGIBLE] = 0.0
         shape = (len(items) * periods, self.layout.size)
-        return sparse.csr_array((values.ravel(), (row.ravel(), column.ravel())), shape)
+        # One part with 64-bit indices would give them to every stack of rows that it joins.
+        places = (row.ravel().astype(np.int32), column.ravel().astype(np.int32))
+        return sparse.csr_array((values.ravel(), places), shape)
 
 
 def _weights(items: Sequence[Mapping[Any, float]], columns: Mapping[Any, int] | range) -> Sparse:

@@ -12,7 +12,6 @@ from hullprice.price_sets.polyhedron import Polyhedron, PriceCondition, Weights,
 from hullprice.runtime import Budget
 
 _MOST_ROUNDS = 1000
-_MANY_LIMITS = 50
 # As shares of a typical price: prices this close are the same, and one this far away has no limit.
 _SAME, _UNBOUNDED = 2e-6, 1e6
 # How far, as such a share, to look for prices other than those chosen.
@@ -59,7 +58,8 @@ class PriceSet:
         def aim(outer: Polyhedron) -> tuple[Prices, float]:
             nonlocal probed
             prices, self._is_point = None, False
-            if probed != outer.steps.size:
+            # On a congested grid the probes take many times as long as the projection that they could save.
+            if probed != outer.steps.size and not outer.origin.is_congested:
                 low, high = (outer.least(on_prices(sign * self._probe), budget) for sign in (1, -1))
                 if low is not None and high is not None and not self._apart(low, high).any():
                     prices, self._is_point = low, not also
@@ -95,11 +95,7 @@ class PriceSet:
         """By product and period, prices found to have other values. If none is marked, none has."""
         marked = np.zeros(self._shown.shape, dtype=bool)
         outer = self._polyhedron.cut_by(self._cuts)
-        if (
-            not self._is_point
-            and outer.origin.rows.limits.sum() > _MANY_LIMITS
-            and outer.holds_origin()
-        ):
+        if not self._is_point and outer.origin.is_congested and outer.holds_origin():
             # Probing such a set is slow, and its origin may already be a second point.
             marked = self._apart(outer.origin, chosen)
         for sign in () if self._is_point or marked.any() else (1, -1):
