@@ -13,6 +13,7 @@ from hullprice.solver.program import Program
 
 _TOLERANCE = 1e-9
 _INFEASIBLE = 1e-6
+_NOISE = 1e-9
 _MOST_PASSES = 8
 
 
@@ -85,8 +86,10 @@ def _tighten(program: Program) -> Program | None:
 
     at_least, at_most = least >= high - _TOLERANCE, most <= low + _TOLERANCE
     single = (counts == 1) & ~at_least & ~at_most
+    # A coefficient that is only rounding forces nothing.
+    matters = np.abs(a) > _NOISE
     for forcing, value in ((at_least, least_at), (at_most, most_at)):
-        entries = np.flatnonzero(forcing[row])
+        entries = np.flatnonzero(forcing[row] & matters)
         np.maximum.at(lower, column[entries], value[entries])
         np.minimum.at(upper, column[entries], value[entries])
     entries = np.flatnonzero(single[row])
