@@ -1,6 +1,7 @@
 """A set of prices given by linear conditions, and the programs that choose from it."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -78,9 +79,9 @@ class Polyhedron:
             program = reduced.program.with_rows(
                 matrix[:, reduced.columns], least - matrix @ reduced.fixed, most
             )
-            vars(smaller).update(
-                _reduced=replace(reduced, program=program), _projection=[*self._projection]
-            )
+            # A projection remembers which rows bind, so it cannot be shared with a set that lacks some.
+            projection = [(aim, copy(squares)) for aim, squares in self._projection]
+            vars(smaller).update(_reduced=replace(reduced, program=program), _projection=projection)
         return smaller
 
     def within(self, radius: float, centre: Prices) -> "Polyhedron":
