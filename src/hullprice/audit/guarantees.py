@@ -160,7 +160,7 @@ def _no_loss(it: Settled, found: Findings) -> Iterator[str]:
 
 def _aic(it: Settled, _: Findings) -> Iterator[str]:
     for k, name in it.losers():
-        if name in it.pricing.details["replaced"] or not it.problem.submodel(k).integer.any():
+        if name in it.pricing.details["replaced"] or not it.problem.has_choices(k):
             continue
         if could_stay_out(it.problem, k, it.budget):
             yield f"{name} loses money, though it could have stayed out and is not replaced"
@@ -294,7 +294,7 @@ def _eu(it: Settled, _: Findings) -> Iterator[str]:
     for k, name, account in it.accounts():
         if account.profit < min(0.0, account.best_profit) - it.close_for(account):
             yield f"{name} has a loss that it could have avoided"
-        if account.lost_opportunity > close and not it.problem.submodel(k).integer.any():
+        if account.lost_opportunity > close and not it.problem.has_choices(k):
             yield f"{name} is a divisible offer, and would trade otherwise at these prices"
         if account.lost_opportunity > 0:
             rejected.discard(name)

@@ -8,7 +8,6 @@ from hullprice.arrays import Floats
 from hullprice.audit.inspection import MW
 from hullprice.errors import InputError, NoResultError
 from hullprice.formulation.stacked import StackedModel
-from hullprice.market import CurveOrder
 from hullprice.problem.parties import Problem
 from hullprice.result.parts import Dispatch, Schedule, Values
 from hullprice.runtime import Budget, parallel_map
@@ -28,8 +27,8 @@ class BestProfits:
         self._problem, self._budget = problem, budget
         alike: dict[object, list[int]] = {}
         convex = []
-        for k, party in enumerate(problem.parties):
-            if type(party.data) is CurveOrder or not problem.submodel(k).integer.any():
+        for k in range(len(problem.parties)):
+            if not problem.has_choices(k):
                 convex.append(k)
             else:
                 alike.setdefault(problem.units.get(k, k), []).append(k)

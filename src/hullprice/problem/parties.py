@@ -106,6 +106,12 @@ class Problem:
             self._submodels[key] = formulate(who, layout, layout.products_of(who))
         return self._submodels[key]
 
+    def has_choices(self, party: int) -> bool:
+        """Whether it has an integer variable."""
+        return type(self.parties[party].data) is not CurveOrder and bool(
+            self.submodel(party).integer.any()
+        )
+
     def stack(self, parties: Iterable[int], budget: Budget | None = None) -> StackedModel:
         curves, parts = [], list[tuple[Submodel, int | Ints]]()
         for k in parties:
