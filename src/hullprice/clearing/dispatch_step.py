@@ -13,9 +13,9 @@ from hullprice.diagnosis.diagnose import diagnosing
 from hullprice.dispatch.model import FeasibleDispatch
 from hullprice.dispatch.out_of_market.given import adopt
 from hullprice.dispatch.out_of_market.reliability import ForecastUnmet, commit_for
-from hullprice.dispatch.reserve import release_surplus
 from hullprice.dispatch.search.driver import find_dispatch
 from hullprice.dispatch.search.incumbent import GapTarget
+from hullprice.dispatch.ties import release_surplus, release_switches
 from hullprice.errors import during
 from hullprice.pricing.context import PricingContext
 from hullprice.result.parts import Dispatch
@@ -76,6 +76,7 @@ def clear_market(
             list(unmet), "the forecast is not met in full: its dispatch", hours
         )
         plan = release_surplus(model, final)
+    plan = release_switches(model, plan)
     target = searches[0].gap if searches else goal.gap
     dispatch = describe_dispatch(model, plan, status, bound, time.perf_counter() - began, target)
     if request.replay:

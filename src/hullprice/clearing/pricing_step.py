@@ -11,8 +11,8 @@ from hullprice.clearing.non_uniqueness import break_tie, find_ranges
 from hullprice.clearing.request import Request
 from hullprice.clearing.timetable import Timetable
 from hullprice.dispatch.model import FeasibleDispatch, UnitCommitmentModel
-from hullprice.dispatch.reserve import release_surplus
 from hullprice.dispatch.search.incumbent import EXACT
+from hullprice.dispatch.ties import release_surplus
 from hullprice.dual.rent import tighten
 from hullprice.errors import NoResultError
 from hullprice.formulation.coupling import Prices

@@ -6,6 +6,7 @@
 import itertools
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 from scipy.optimize import linprog
@@ -205,3 +206,28 @@ def test_ip_says_so_when_a_given_dispatch_is_out_of_merit(tmp_path):
         "ip"
     ]
     assert ip.details["would_move"] == ["U3"] and "not the cheapest" in ip.notes[0]
+
+
+@pytest.mark.parametrize("level", [0, 5, 10])
+def test_an_idle_store_is_in_neither_mode(level):
+    store = hp.Storage(
+        name="store",
+        max_charge=5,
+        max_discharge=5,
+        max_level=10,
+        initial_level=level,
+        exclusive=True,
+    )
+    plants = [hp.Generator(name=f"G{cost}", max_output=10, marginal_cost=cost) for cost in (10, 50)]
+    market = hp.Market(periods=2, load=[5, 15], participants=[store, *plants])
+    outputs = {"store": [0, 0], "G10": [5, 10], "G50": [0, 5]}
+    table = pd.DataFrame(
+        [
+            {"participant": who, "period": t, "output": mw}
+            for who, day in outputs.items()
+            for t, mw in enumerate(day, 1)
+        ]
+    )
+    result = hp.clear(market, ["ip"], dispatch=table)
+    assert result.pricing["ip"].energy["system"] == approx([10, 50])
+    assert result.pricing["ip"].notes == [] and hp.verify(market, result) == []
