@@ -17,8 +17,8 @@ _UP = 0.3
 _SMALL_RISE = 0.03
 
 
-def lp_dive(program: Program, care: float, budget: Budget) -> Solution:
-    """It has no point if it meets a dead end. A step that costs less than `care` is taken at once."""
+def lp_dive(program: Program, tolerance: float, budget: Budget) -> Solution:
+    """It has no point if it meets a dead end. A step that costs less than `tolerance` is taken at once."""
     integers, solver = np.flatnonzero(program.integer), Highs(program.relaxed(), Options())
     lower, upper = program.lower[integers], program.upper[integers]
     # A variable's largest coefficient is about the MW that it decides.
@@ -31,14 +31,14 @@ def lp_dive(program: Program, care: float, budget: Budget) -> Solution:
     root = node = solver.solve(budget)
     while node.found:
         values = node.x[integers]
-        doubt = np.abs(values - values.round())
-        if (doubt <= _WHOLE).all():
+        fractionality = np.abs(values - values.round())
+        if (fractionality <= _WHOLE).all():
             return Solution(Status.STOPPED, node.x, np.zeros(0), node.objective, root.objective)
-        k = int(np.argmax(np.sqrt(doubt) * size * (doubt > _WHOLE)))
+        k = int(np.argmax(np.sqrt(fractionality) * size * (fractionality > _WHOLE)))
         sides = [(np.ceil(values[k]), upper[k]), (lower[k], np.floor(values[k]))]
         likely, other = sides if values[k] % 1 > _UP else sides[::-1]
         best = bounded(k, *likely)
-        if best[0].objective - node.objective > care + _SMALL_RISE * (
+        if best[0].objective - node.objective > tolerance + _SMALL_RISE * (
             node.objective - root.objective
         ):
             best = min(bounded(k, *other), best, key=lambda tried: tried[0].objective)

@@ -64,9 +64,11 @@ class SmallTree:
         program, integers = self._program, self._integers
         whole, values = x.copy(), x[integers]
         whole[integers] = np.ceil(values - _WHOLE)
-        used, doubt = program.matrix @ whole, np.abs(values - values.round())
+        used, fractionality = program.matrix @ whole, np.abs(values - values.round())
         broken = (used < program.row_lower - _BROKEN) | (used > program.row_upper + _BROKEN)
-        blamed = (doubt > 0) & (
-            (self._pattern @ broken > 0) | ((doubt > _WHOLE) & (cost[integers] != 0))
+        blamed = (fractionality > 0) & (
+            (self._pattern @ broken > 0) | ((fractionality > _WHOLE) & (cost[integers] != 0))
         )
-        return whole, int(np.argmax(np.where(blamed, doubt, -1.0))) if blamed.any() else None
+        return whole, int(
+            np.argmax(np.where(blamed, fractionality, -1.0))
+        ) if blamed.any() else None
