@@ -1,4 +1,4 @@
-"""FERC days with what an operator would add: capped reserves, stores and combined cycles."""
+"""FERC days with what an operator would add: capped reserves, regulation, ramp weights, stores and combined cycles."""
 
 import tempfile
 from pathlib import Path
@@ -38,6 +38,41 @@ def with_capped_reserves(market: hp.Market, rng: np.random.Generator) -> hp.Mark
     return market.replace(participants=everyone, reserves=products)
 
 
+def with_regulating_ranges(market: hp.Market, rng: np.random.Generator) -> hp.Market:
+    """Regulation each way for 1% of the load. A quarter of the units offer it, at a cost and within a narrower range."""
+    need = np.array(market.reserves[0].requirement) / 3
+    products = [
+        hp.Reserve(name=way, requirement=need, direction=way, regulation=True, shortfall_price=500)
+        for way in ("up", "down")
+    ]
+
+    def offering(unit: hp.ThermalUnit) -> hp.ThermalUnit:
+        span = unit.max_output - unit.min_output
+        offers = [
+            hp.ReserveOffer(product=way, limit=span / 5, price=round(rng.uniform(0, 8), 2))
+            for way in ("up", "down")
+        ]
+        return unit.replace(
+            reserves=[hp.ReserveOffer(product=market.reserves[0].name), *offers],
+            regulation_min=unit.min_output + span / 10,
+            regulation_max=unit.max_output - span / 10,
+            regulation_cost=round(rng.uniform(0, 50), 2),
+        )
+
+    everyone = [
+        offering(who) if isinstance(who, hp.ThermalUnit) and rng.random() < 0.25 else who
+        for who in market.participants
+    ]
+    return market.replace(participants=everyone, reserves=[*market.reserves, *products])
+
+
+def with_ramp_weights(market: hp.Market, _: np.random.Generator) -> hp.Market:
+    """Its reserve has to arrive in ten minutes."""
+    return market.replace(
+        reserves=[one.replace(ramp_weight=6, shortfall_price=850) for one in market.reserves]
+    )
+
+
 def with_stores(market: hp.Market, rng: np.random.Generator) -> hp.Market:
     stores = [
         hp.Storage(
@@ -65,13 +100,15 @@ def with_combined_cycles(market: hp.Market, rng: np.random.Generator) -> hp.Mark
 
 VARIANTS = {
     "three capped, priced reserve products": with_capped_reserves,
+    "regulating ranges on a quarter of the units": with_regulating_ranges,
+    "a ramp weight on its reserve": with_ramp_weights,
     "100 exclusive stores": with_stores,
     "100 combined cycles": with_combined_cycles,
 }
 
 
 def variants() -> None:
-    """six FERC days with capped reserves, stores or combined cycles, and by two other rules"""
+    """six FERC days with capped reserves, regulation, ramp weights, stores or combined cycles, and by two other rules"""
     header("FERC with", "optimal", "median process, s", "worst", "times the plain days")
     days = family("ferc")[::4]
     plain = median(hullprice("price", day).seconds for day in days)

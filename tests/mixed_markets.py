@@ -2,7 +2,15 @@
 
 import numpy as np
 from money import in_currency
-from random_cases import number, pick, random_offers, random_unit, series, with_daily_limits
+from random_cases import (
+    number,
+    pick,
+    random_offers,
+    random_unit,
+    series,
+    with_ancillary,
+    with_daily_limits,
+)
 from random_markets import KINDS, NETWORKS, participants, random_market
 
 import hullprice as hp
@@ -23,6 +31,8 @@ def mixed_market(seed):
         market = some_market(rng, size == "large")
     if rng.random() < 0.3:
         market = with_daily_limits(rng, market)
+    if size != "tiny" and rng.random() < 0.3:
+        market = with_ancillary(rng, market)
     return in_currency(market, rate), rate, size == "tiny"
 
 

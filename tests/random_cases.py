@@ -132,3 +132,29 @@ def with_daily_limits(rng, market, share=0.5):
         return who.replace(**limits)
 
     return market.replace(participants=list(map(limited, market.participants)))
+
+
+def with_ancillary(rng, market):
+    """With ramp weights on some of its reserves, and regulating ranges on its units."""
+    periods = market.periods
+    products = [
+        product.replace(
+            ramp_weight=pick(rng, None, None, 0, 0.5, 1, 2, 6), regulation=bool(rng.random() < 0.4)
+        )
+        for product in market.reserves
+    ]
+
+    def regulating(unit):
+        varying = rng.random() < 0.3
+        return unit.replace(
+            regulation_min=series(rng, periods, 0, 35, varying),
+            regulation_max=pick(rng, None, series(rng, periods, 35, 100, varying)),
+            regulation_cost=pick(rng, 0, series(rng, periods, 0, 60, varying)),
+            must_regulate=pick(rng, False, False, True, (rng.random(periods) < 0.3).tolist()),
+        )
+
+    everyone = [
+        regulating(who) if isinstance(who, ThermalUnit) and rng.random() < 0.7 else who
+        for who in market.participants
+    ]
+    return market.replace(reserves=products, participants=everyone)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from random_cases import pick, random_unit, reserve_products, with_daily_limits
+from random_cases import pick, random_unit, reserve_products, with_ancillary, with_daily_limits
 from thorough import first
 
 from hullprice.errors import InfeasibleError
@@ -16,8 +16,10 @@ from hullprice.response.schedules import ScheduleArrays
 from hullprice.runtime import Budget
 from hullprice.solver import Options, solve
 
+KINDS = ["plain", "daily", "ancillary"]
 
-def random_problem(rng, daily=False):
+
+def random_problem(rng, kind):
     periods = pick(rng, 1, 2, 3, 6, 10, 16)
     products = reserve_products()[: pick(rng, 0, 1, 3, 5, 5)]
     while True:
@@ -28,8 +30,10 @@ def random_problem(rng, daily=False):
         market = Market(
             periods=periods, period_minutes=minutes, reserves=products, participants=[unit]
         )
-        if daily:
+        if kind == "daily":
             market = with_daily_limits(rng, market, share=1)
+        if kind == "ancillary":
+            market = with_ancillary(rng, market)
         try:
             return Problem(market)
         except InfeasibleError:
@@ -65,9 +69,9 @@ def least_cost_of(problem, supply, on):
     return solve(program.fixing(status, on), Budget(), Options(presolve=False)).objective
 
 
-@pytest.mark.parametrize("daily", [False, True])
+@pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("seed", first(12, range(24)))
-def test_kernel_equals_milp(seed, daily, monkeypatch):
+def test_kernel_equals_milp(seed, kind, monkeypatch):
     if seed % 4 == 3:
         # A search within daily limits that is too long ends in the MILP.
         monkeypatch.setattr(fleet_module, "_MOST_STEPS", 2)
@@ -76,7 +80,7 @@ def test_kernel_equals_milp(seed, daily, monkeypatch):
         monkeypatch.setattr(start_costs, limit, -1)
     rng = np.random.default_rng(seed)
     for _ in range(30):
-        problem = random_problem(rng, daily)
+        problem = random_problem(rng, kind)
         prices = random_prices(rng, problem.layout)
         profit, supply, cost, state = by_kernel(problem, prices)
         if profit == -np.inf:
@@ -91,13 +95,13 @@ def test_kernel_equals_milp(seed, daily, monkeypatch):
         )
 
 
-@pytest.mark.parametrize("daily", [False, True])
+@pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("seed", range(10))
-def test_schedules_splice_where_their_states_agree(seed, daily):
+def test_schedules_splice_where_their_states_agree(seed, kind):
     rng = np.random.default_rng(1000 + seed)
     spliced = 0
     while spliced < 25:
-        problem = random_problem(rng, daily)
+        problem = random_problem(rng, kind)
         one, two = (by_kernel(problem, random_prices(rng, problem.layout)) for _ in range(2))
         cuts = np.flatnonzero(one[3][:-1] == two[3][:-1])
         if one[0] == -np.inf or not len(cuts) or np.array_equal(one[1], two[1]):
@@ -113,6 +117,6 @@ def test_schedules_splice_where_their_states_agree(seed, daily):
 def test_work_space_grows_on_demand():
     rng = np.random.default_rng(5)
     for k in range(100):
-        problem = random_problem(rng, daily=k % 2)
+        problem = random_problem(rng, KINDS[k % 3])
         prices = random_prices(rng, problem.layout)
         assert by_kernel(problem, prices, room=2)[0] == by_kernel(problem, prices)[0]

@@ -96,16 +96,8 @@ class ColumnPool:
         mixed = assemble(pieces, mix.weights, mix.centre.schedules, counts, crowded)
         seen: Counter[tuple[int, bytes]] = Counter()
         for row, group in enumerate(mixed.group.tolist()):
-            model, solution = self._responder.model(group), mixed.schedules.solution[row]
-            columns = (
-                model.on if solution is None else np.flatnonzero(model.stacked.program.integer)
-            )
-            assert columns is not None
-            values = (
-                1.0 * (mixed.schedules.state[row] > 0)
-                if solution is None
-                else solution.x[columns].round() + 0.0
-            )
+            model = self._responder.model(group)
+            columns, values = model.commitment_of(mixed.schedules, row)
             key = (group, values.tobytes())
             seen[key] += 1
             if (

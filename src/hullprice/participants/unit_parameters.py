@@ -47,6 +47,31 @@ class PeriodParameters(NamedTuple):
     offline_limits: tuple[float, ...]
 
 
+class AncillaryPeriod(NamedTuple):
+    """Its ramps and start limit are as given, since weighted reserve can use more of them than the unit has capacity."""
+
+    must_regulate: bool
+    regulation_min: float
+    regulation_max: float
+    regulation_cost: float
+    ramp_up: float
+    ramp_down: float
+    start_limit: float
+
+
+class Ancillary(NamedTuple):
+    """What a unit's rows read if it has a regulating range, or reserve with a weight in its ramps."""
+
+    by_period: tuple[AncillaryPeriod, ...]
+    # For each port: its weight, and whether the unit has to regulate to hold it.
+    weights: tuple[float | None, ...]
+    regulation: tuple[bool, ...]
+    # Whether it trips, or a ramp reads the reserve of the period before. The kernel knows of neither.
+    looks_back: bool
+    # The reserve that it held before period 1, and its trips.
+    past: tuple[object, ...]
+
+
 class UnitParameters(NamedTuple):
     """Equal for units that are interchangeable."""
 
@@ -69,8 +94,7 @@ class UnitParameters(NamedTuple):
     offline: tuple[int, ...]
     # Whether it chooses in each period to be within its regulating range or not.
     regulates: bool = False
-    # If it does, or its reserve has a weight in its ramps, the fields that those rows read.
-    ancillary: tuple[object, ...] = ()
+    ancillary: Ancillary | None = None
     # The periods after the first in which a trip may end a run before its minimum up time.
     trips: tuple[int, ...] = ()
     # For each day, what is left of its limits: of energy, in MW through a period, and of starts. One that cannot
@@ -79,7 +103,21 @@ class UnitParameters(NamedTuple):
 
     @property
     def in_kernel(self) -> bool:
-        return self.convex and not (self.ancillary or self.trips) and len(self.daily) <= _MOST_DAYS
+        return not self.why_not_in_kernel
+
+    @property
+    def why_not_in_kernel(self) -> str:
+        if self.trips or (self.ancillary and self.ancillary.looks_back):
+            return (
+                "it trips, or its reserve is averaged in its ramps"
+                if self.ancillary
+                else "it trips"
+            )
+        if self.ancillary and self.daily:
+            return "it has daily limits beside a regulating range or a ramp weight"
+        if len(self.daily) > _MOST_DAYS:
+            return "it has daily limits on many days"
+        return "" if self.convex else "its marginal cost falls"
 
     @property
     def has_only_a_status(self) -> bool:
@@ -144,7 +182,7 @@ def unit_parameters(unit: ThermalUnit, layout: PriceLayout) -> UnitParameters:
         limit = max(first.start_limit, min(reach, at(unit.start_limit, 0)))
         if first.start_limit < min(limit, first.mw[-1]):
             by_period = [first._replace(start_limit=limit), *stages[1:]]
-    trips, last = layout.borders.trips.get(unit.name, ()), layout.borders.units.get(unit.name)
+    trips = layout.borders.trips.get(unit.name, ())
     if any(trips):
         by_period = by_period * (periods // len(by_period))
         for t in filter(None, trips):
@@ -161,7 +199,6 @@ def unit_parameters(unit: ThermalUnit, layout: PriceLayout) -> UnitParameters:
     )
     regulates = regulation != (0.0, None, 0.0, False) and any(p.regulation for p in products)
     weighted = any(product.ramp_weight is not None for product in products)
-    ramps = (unit.ramp_up, unit.ramp_down, unit.start_limit, unit.stop_limit)
     ports = {offer.product: port for port, offer in enumerate(offers, len(energy))}
     found = UnitParameters(
         tuple(by_period if by_period.count(by_period[0]) < len(by_period) else by_period[:1]),
@@ -180,14 +217,44 @@ def unit_parameters(unit: ThermalUnit, layout: PriceLayout) -> UnitParameters:
         + tuple([tuple([ports[p] for p in ports if p in o.limited]) for o in offers]),
         tuple([ports[offer.product] for offer in offers if offer.offline_limit is not None]),
         regulates,
-        (*regulation, *ramps, last and tuple(last.reserve.items()), trips)
-        if regulates or weighted
-        else (),
+        _ancillary(unit, layout, len(energy), regulates) if regulates or weighted else None,
         tuple(filter(None, trips)) if min_up > 1 else (),
     )
     if unit.max_daily_energy is None and unit.max_daily_starts is None:
         return found
     return found._replace(daily=_daily(unit, layout, found))
+
+
+def _ancillary(unit: ThermalUnit, layout: PriceLayout, energy: int, regulates: bool) -> Ancillary:
+    """`energy` is its number of ports for energy."""
+    products, hours = (
+        [layout.reserve_data[offer.product] for offer in layout.offers(unit)],
+        layout.hours,
+    )
+    trips, last = layout.borders.trips.get(unit.name, ()), layout.borders.units.get(unit.name)
+    series = (
+        unit.must_regulate,
+        unit.regulation_min,
+        unit.regulation_max,
+        unit.regulation_cost,
+        unit.ramp_up,
+        unit.ramp_down,
+        unit.start_limit,
+    )
+    by_period = [
+        AncillaryPeriod(
+            regulates and bool(must), least, most, cost * hours, up * hours, down * hours, start
+        )
+        for t in range(layout.periods if tuple in map(type, series) else 1)
+        for must, least, most, cost, up, down, start in [[at(values, t) for values in series]]
+    ]
+    return Ancillary(
+        tuple(by_period),
+        (None,) * energy + tuple(product.ramp_weight for product in products),
+        (False,) * energy + tuple(regulates and product.regulation for product in products),
+        bool(trips) or any(product.ramp_weight and product.ramp_averaged for product in products),
+        (last and tuple(last.reserve.items()), trips),
+    )
 
 
 def _daily(

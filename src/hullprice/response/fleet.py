@@ -2,21 +2,26 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import accumulate, chain, zip_longest
 
 import numpy as np
 
 from hullprice.arrays import Floats, Ints
 from hullprice.compilation import imported, load_compiled
+from hullprice.errors import NoResultError
 from hullprice.participants.unit_parameters import FREE, PeriodParameters, UnitParameters
 from hullprice.problem.parties import Problem
 from hullprice.response.general import EXACT, refuse
 from hullprice.response.kernel.tables import (
+    ANCILLARY,
+    ANCILLARY_PORT,
     LIMITS,
     NO_OUTPUT,
     OFFER,
     PORT,
     UNIT,
+    AncillaryTables,
     Answers,
     F,
     Records,
@@ -34,10 +39,13 @@ from hullprice.solver import Status, solve
 _WORTH_A_THREAD = 4000
 # Nominal seconds for one port of one unit in one period.
 _WORK = 1.3e-7
-# About how many more passes a unit with daily limits takes.
+# About how many more passes a unit takes if it has daily limits, a regulating range or ramp weights.
 _DEARER = 10
 # So many steps of one unit's search within them take about as long as its MILP.
 _MOST_STEPS = 100_000
+_PLAIN, _DAILY, _ANCILLARY = range(3)
+# A unit that needs more points than this in a period is going round in circles.
+_MOST_ROOM = 2e7
 
 
 class Fleet:
@@ -50,19 +58,22 @@ class Fleet:
         states = bytearray(b"".join(unit.commitment for unit in units))
         self.commitment: Ints = np.frombuffer(states, dtype=np.int8).reshape(-1, layout.periods)
         self._room = 128 * layout.periods + 256
-        self._limited = np.array([bool(unit.daily) for unit in units], dtype=bool)
-        if self._limited.any():
+        self._kind = np.array(
+            [_DAILY if unit.daily else _ANCILLARY if unit.ancillary else _PLAIN for unit in units],
+            dtype=np.int64,
+        )
+        if any(unit.daily for unit in units):
             self._allowed = np.zeros((self.size, layout.days[-1] + 1, 2))
-            self._allowed[self._limited] = [unit.daily for unit in units if unit.daily]
+            self._allowed[self._kind == _DAILY] = [unit.daily for unit in units if unit.daily]
+        if any(unit.ancillary for unit in units):
+            self._ancillary = _pack_ancillary(units, width, layout.periods, layout.money)
 
     def prepare(self, budget: Budget) -> None:
-        """Load the kernel, or compile it if this is its first use."""
+        """Load the kernel, or compile it if this is its first use. Each kind of unit has code of its own."""
         nothing = np.zeros(0, dtype=np.int64)
         prices, out = np.zeros((1, 1)), _answers(np.zeros(0), ScheduleArrays.empty(0, 1, 1))
-        if not self._limited.all():
-            load_compiled(lambda: self._run(nothing, self.commitment, prices, out), budget)
-        if self._limited.any():
-            load_compiled(lambda: self._run_daily(nothing, self.commitment, prices, out), budget)
+        for kind in np.unique(self._kind).tolist():
+            load_compiled(partial(self._run, kind, nothing, self.commitment, prices, out), budget)
 
     def respond(
         self,
@@ -78,14 +89,13 @@ class Fleet:
         answers = _answers(np.zeros(self.size), out)
 
         def share(mine: Ints) -> int:
-            limited, passes = self._limited[mine], 0
-            if not limited.all():
-                self._run(mine[~limited], fixed, prices, answers)
-            if limited.any():
-                passes = self._run_daily(mine[limited], fixed, prices, answers)
-            return passes + int((~limited).sum())
+            kinds = self._kind[mine]
+            return sum(
+                self._run(kind, mine[kinds == kind], fixed, prices, answers)
+                for kind in set(kinds.tolist())
+            )
 
-        size = (len(which) + _DEARER * self._limited[which].sum()) * prices.shape[1]
+        size = (len(which) + _DEARER * np.count_nonzero(self._kind[which])) * prices.shape[1]
         shares = min(len(which), max(1, min(thread_count(), size // _WORTH_A_THREAD)))
         passes = sum(parallel_map(share, [which[k::shares] for k in range(shares)]))
         budget.meter.add(_WORK * passes * self._numbers)
@@ -93,10 +103,23 @@ class Fleet:
             self._by_milp(u, fixed, prices, answers, budget)
         return answers.profit[which]
 
-    def _run(self, which: Ints, fixed: Ints, prices: Floats, out: Answers) -> None:
+    def _run(self, kind: int, which: Ints, fixed: Ints, prices: Floats, out: Answers) -> int:
+        """Returns the passes that it took."""
+        if kind == _DAILY:
+            return self._run_daily(which, fixed, prices, out)
         respond = imported("hullprice.response.kernel.respond").respond
-        while not respond(which, self._units, fixed, prices, self._workspace(out), out):
+        while self._room < _MOST_ROOM:
+            more = (
+                AncillaryTables.of(*self._ancillary, prices, self._room)
+                if kind == _ANCILLARY
+                else None
+            )
+            if respond(which, self._units, fixed, prices, self._workspace(out), out, more):
+                if np.isnan(out.cost[which]).any():
+                    break
+                return len(which) * (_DEARER if more else 1)
             self._room *= 4
+        raise NoResultError("a unit's best response was not found; check the scale of its data")
 
     def _run_daily(
         self, which: Ints, fixed: Ints, prices: Floats, out: Answers, given: Floats | None = None
@@ -179,6 +202,31 @@ def _pack(units: Sequence[UnitParameters], width: int, money: float) -> Units:
         _offers(rows, width, money),
         against,
     )
+
+
+def _pack_ancillary(
+    units: Sequence[UnitParameters], width: int, periods: int, money: float
+) -> tuple[Records, Records]:
+    by_period, ports = (
+        np.zeros((len(units), periods), ANCILLARY),
+        np.zeros((len(units), width), ANCILLARY_PORT),
+    )
+    for u, unit in enumerate(units):
+        if given := unit.ancillary:
+            by_period[u] = np.array(list(given.by_period), ANCILLARY)
+            ports[u, : len(unit.ports)] = [
+                (
+                    regulation,
+                    weight is not None,
+                    len(limited) > 1,
+                    1.0 if weight is None else weight,
+                )
+                for regulation, weight, limited in zip(
+                    given.regulation, given.weights, unit.limited, strict=True
+                )
+            ]
+    by_period["regulation_cost"] /= money
+    return by_period, ports
 
 
 def _curves(rows: Sequence[PeriodParameters], money: float) -> Floats:

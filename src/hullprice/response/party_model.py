@@ -27,7 +27,8 @@ class PartyModel:
         )
         # A thermal unit's status in each period.
         self.on: Ints | None = submodel.reports["on"].index[:, 0] if unit else None
-        self._period = submodel.period
+        self._period, self._regulating = submodel.period, submodel.reports.get("regulating")
+        self._ancillary = unit and unit.ancillary
         self._supply = self.stacked.supply[
             (self.products[:, None] * self._periods + np.arange(self._periods)).ravel()
         ]
@@ -48,14 +49,28 @@ class PartyModel:
         if self.on is not None:
             out.state[row] *= np.where(x[self.on] > 0.5, 1, -1)
 
+    def commitment_of(self, schedules: ScheduleArrays, row: int) -> tuple[Ints, Floats]:
+        """The integer variables that settle all the others, and their values in a row of schedules."""
+        if (known := schedules.solution[row]) is not None:
+            columns = np.flatnonzero(self.stacked.program.integer)
+            return columns, known.x[columns].round() + 0.0
+        assert self.on is not None
+        on = schedules.state[row] > 0
+        if not (self._ancillary and self._regulating is not None):
+            return self.on, 1.0 * on
+        holds = schedules.supply[row, np.flatnonzero(self._ancillary.regulation)].any(axis=0)
+        must = np.array([stage.must_regulate for stage in self._ancillary.by_period])
+        return np.append(self.on, self._regulating.index[:, 0]), 1.0 * np.append(
+            on, on & (holds | must)
+        )
+
     def solution_of(self, schedules: ScheduleArrays, row: int, budget: Budget) -> Floats | None:
         """Its variables in a row of schedules. None if the solver finds none for one of the kernel's."""
         known: PartySolution | None = schedules.solution[row]
         if known is not None:
             return known.x
-        assert self.on is not None
         supply = schedules.supply[row, : len(self.products)].ravel()
-        program = self.stacked.program.fixing(self.on, 1.0 * (schedules.state[row] > 0)).relaxed()
+        program = self.stacked.program.fixing(*self.commitment_of(schedules, row)).relaxed()
         solution = solve(program.with_rows(self._supply, supply, supply), budget)
         return solution.x if solution.found else None
 

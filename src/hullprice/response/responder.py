@@ -65,17 +65,7 @@ class Responder:
         self.fleet = Fleet(problem, [group[0] for group in quick], self.ports.shape[1])
         self.fleet.prepare(budget)
 
-        reasons = Counter(
-            "it has a regulating range, or reserve with a ramp weight"
-            if problem.units[k].ancillary
-            else "it trips"
-            if problem.units[k].trips
-            else "it has daily limits on many days"
-            if problem.units[k].convex
-            else "its marginal cost falls"
-            for group in other
-            for k in group
-        )
+        reasons = Counter(problem.units[k].why_not_in_kernel for group in other for k in group)
         reasons.update("it is not a thermal unit" for _ in problem.nonconvex)
         self.notes = [
             f"the slower MILP response serves {n} participant{'s' * (n > 1)} ({why})"

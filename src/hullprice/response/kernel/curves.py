@@ -31,6 +31,7 @@ def carry(
     y, change = source[first, X], -down
     link = work.links[state.links]
     link.earlier, link.first, link.last, state.links = y, y - down, y - down, state.links + 1
+    link.slope = 1.0
     above, below = min(cap, y + up) - (y - down), min(y - down - low, 0.0)
     (value_above, i), j = value_of_room(steps, t, ABOVE, above), 0
     value = source[first, F] - value_above - steps[t, BELOW, 0].margin * below
@@ -56,7 +57,7 @@ def carry(
         if stays:
             if not stayed:
                 link = work.links[state.links]
-                link.earlier, link.first = y, y + change
+                link.earlier, link.first, link.slope = y, y + change, 1.0
                 state.links += 1
             change = up if move == length else change + move
             work.links[state.links - 1].last = y + change
@@ -75,7 +76,9 @@ def earlier_output(links: Records, node: Row, x: float) -> float:
     while k < node.last_link and links[k + 1].first <= x:
         k += 1
     link = links[k]
-    return link.earlier + min(0.0, x - link.first) + max(0.0, x - link.last)
+    return max(
+        0.0, link.earlier + link.slope * (min(0.0, x - link.first) + max(0.0, x - link.last))
+    )
 
 
 @compiled
@@ -138,3 +141,22 @@ def dominates(points: Floats, a: int, a_count: int, b: int, b_count: int) -> boo
         if points[a, F] + points[a, S] * (x - points[a, X]) > points[k, F] + 1e-10:
             return False
     return True
+
+
+@compiled
+def stays_below(points: Floats, a: int, count: int, x: float, value: float, slope: float) -> float:
+    """How far from x function a is defined and no higher than a line through `value`; −∞ if not even at x."""
+    last = a + count - 1
+    if x < points[a, X] - CLOSE or x > points[last, X] + CLOSE:
+        return -np.inf
+    while a < last and points[a + 1, X] <= x:
+        a += 1
+    room = value + 1e-9 + 1e-13 * abs(value) - points[a, F] - points[a, S] * (x - points[a, X])
+    if room < 0:
+        return -np.inf
+    for k in range(a, last):
+        rise = (points[k, S] - slope) * (points[k + 1, X] - x)
+        if rise > room:
+            return x + room / (points[k, S] - slope)
+        x, room = points[k + 1, X], room - rise
+    return x

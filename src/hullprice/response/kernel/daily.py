@@ -117,10 +117,10 @@ def _solve_node(
             value = master.duals[len(limit)]
             _set_tolls(work, tree)
             look_ahead(units, units.unit[u], fixed, work)
-            cost = least_cost(units, units.unit[u], fixed, work)
+            cost = least_cost(units, u, fixed, work, None)
             if not cost < np.inf:
                 return DONE if cost == np.inf else NO_ROOM
-            describe(units, u, work, out)
+            describe(units, u, work, None, out)
             j = _add_schedule(units, u, prices, work, tree, out)
             bound = tree.bound[state.depth] = simplex.priced(master, j, limit)
             if bound >= state.best - 2 * tolerance:

@@ -39,7 +39,7 @@ def _entry_point(source: int) -> Callable[..., bool]:
                 continue
             for t in range(prices.shape[1]):
                 work.period[t].output = tree.outputs[u, t]
-            describe(units, u, work, out)
+            describe(units, u, work, None, out)
             sound = keeps_limits(units, u, tree, out) or given
             out.profit[u] = earnings(units, u, prices, out) if sound else np.nan
         # Numba's cache watches only this file, and what a function closes over.

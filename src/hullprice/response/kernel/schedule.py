@@ -3,10 +3,12 @@
 import numpy as np
 
 from hullprice.compilation import compiled
+from hullprice.response.kernel.ancillary import Period, hold_with_ancillary
 from hullprice.response.kernel.tables import (
     ABOVE,
     BELOW,
     OFFLINE,
+    AncillaryTables,
     Answers,
     F,
     Records,
@@ -22,12 +24,18 @@ _OUTPUT_BITS = 40
 
 
 @compiled
-def describe(units: Units, u: int, work: Workspace, out: Answers) -> None:
+def describe(
+    units: Units, u: int, work: Workspace, more: AncillaryTables | None, out: Answers
+) -> None:
     """Fill in unit u's supply by port, its cost in each period (revenue apart), and its state after each."""
     unit, period, periods = units.unit[u], work.period, len(work.steps)
     was_on, before = unit.was_on == 1, unit.initial_output
     # Periods in the present status. The first run and rest are old enough, or are fixed.
     age, first_rest = periods, not was_on
+    weighted = False
+    if more is not None:
+        for p in range(out.supply.shape[1]):
+            weighted |= more.ports[u, p].weight > 1
     for t in range(periods):
         limits, x = limits_in(units, unit, t), period[t].output
         for p in range(out.supply.shape[1]):
@@ -50,10 +58,14 @@ def describe(units: Units, u: int, work: Workspace, out: Answers) -> None:
         stopping = t + 1 < periods and period[t + 1].output < 0
         if stopping:
             cap = min(cap, limits.stop_limit)
-        cost += _hold(units, u, t, work.steps, ABOVE, cap - x, out)
-        out.cost[u, t] = cost + _hold(units, u, t, work.steps, BELOW, x - floor, out)
-        age, was_on, before = age + 1, True, x
-        out.state[u, t] = _on_state(units, unit, t, age, x, stopping, periods)
+        if more is None:
+            cost += _hold(units, u, t, work.steps, ABOVE, cap - x, out)
+            cost += _hold(units, u, t, work.steps, BELOW, x - floor, out)
+        else:
+            now = Period(u, t, not was_on, was_on and before >= 0, x, x, cap)
+            cost += hold_with_ancillary(units, now, before, work, more, out)
+        age, was_on, before, out.cost[u, t] = age + 1, True, x, cost
+        out.state[u, t] = _on_state(units, unit, t, age, x, stopping, weighted, periods)
 
 
 @compiled
@@ -90,7 +102,14 @@ def _off_state(units: Units, unit: Row, t: int, age: int, first_rest: bool, peri
 
 @compiled
 def _on_state(
-    units: Units, unit: Row, t: int, age: int, x: float, stopping: bool, periods: int
+    units: Units,
+    unit: Row,
+    t: int,
+    age: int,
+    x: float,
+    stopping: bool,
+    weighted: bool,
+    periods: int,
 ) -> int:
     """The time on, up to the minimum, in the high bits. The low ones hold the output, if a ramp from it can bind."""
     level = 0
@@ -98,7 +117,7 @@ def _on_state(
         level = 1
     elif t + 1 < periods:
         after = limits_in(units, unit, t + 1)
-        if x + after.ramp_up < after.high or x - after.ramp_down > after.low:
+        if weighted or x + after.ramp_up < after.high or x - after.ramp_down > after.low:
             level = 2 + int(
                 x / max(limits_in(units, unit, t).high, 1.0) * (1 << (_OUTPUT_BITS - 1)) + 0.5
             )

@@ -17,17 +17,39 @@ import numpy as np
 from hullprice.arrays import Ints
 from hullprice.compilation import compiled
 from hullprice.participants.unit_parameters import TIME_TOLERANCE
-from hullprice.response.kernel.curves import add_period, carry, dominates, earlier_output
-from hullprice.response.kernel.tables import NO_OUTPUT, F, Row, Units, Workspace, X
+from hullprice.response.kernel.ancillary import NO_ROOM, Period, carry_with_ancillary, modes
+from hullprice.response.kernel.curves import (
+    CLOSE,
+    add_period,
+    carry,
+    dominates,
+    earlier_output,
+    stays_below,
+)
+from hullprice.response.kernel.tables import (
+    NO_OUTPUT,
+    AncillaryTables,
+    F,
+    Row,
+    S,
+    Units,
+    Workspace,
+    X,
+)
 from hullprice.response.kernel.valuation import limits_in, start_cost, time_to_cool
 
 _NO_STOP = -1
 
 
 @compiled
-def least_cost(units: Units, unit: Row, fixed: Ints, work: Workspace) -> float:
-    """Leaves the best schedule in each period's `output`. Infinite if there is none; NaN if `work` is too small."""
-    state = work.state[0]
+def least_cost(
+    units: Units, u: int, fixed: Ints, work: Workspace, more: AncillaryTables | None
+) -> float:
+    """Leaves the best schedule in each period's `output`. Infinite if there is none; NaN if `work` is too small.
+
+    Where `more` is None, Numba compiles none of the code that needs it.
+    """
+    unit, state = units.unit[u], work.state[0]
     _begin(units, unit, fixed, work)
     for t in range(len(fixed)):
         _cool_stops(units, unit, t, work)
@@ -35,9 +57,11 @@ def least_cost(units: Units, unit: Row, fixed: Ints, work: Workspace) -> float:
             state.live = 0
             continue
         started = _start_run(units, unit, fixed, t, work)
-        if not _extend_runs(units, unit, fixed, t, started, work):
+        if not _extend_runs(units, u, fixed, t, started, work, more):
             return np.nan
         _drop_dominated(work)
+        if more is not None:
+            _drop_covered(work)
     _choose_ending(len(fixed), work)
     _walk_back(len(fixed), work)
     return state.best
@@ -112,29 +136,36 @@ def _start_run(units: Units, unit: Row, fixed: Ints, t: int, work: Workspace) ->
 
 @compiled
 def _extend_runs(
-    units: Units, unit: Row, fixed: Ints, t: int, started: int, work: Workspace
-) -> bool:
+    units: Units, u: int, fixed: Ints, t: int, started: int, work: Workspace, more: AncillaryTables | None
+) -> bool:  # fmt: skip
     """Carry each run through period t, and weigh a stop after it. False if `work` is too small."""
-    state, limits, after = work.state[0], limits_in(units, unit, t), work.period[t + 1]
-    half = len(work.points) // 2 - 1
+    unit, state, after = units.unit[u], work.state[0], work.period[t + 1]
+    limits, half = limits_in(units, unit, t), len(work.points) // 2 - 1
     at, kept = (t % 2) * half, 0
-    end = at + half
-    for r in range(state.live):
-        run = work.runs[r]
+    # A step bends at most once for each port, and twice for the ramps. Each bend may end a stay.
+    end, bends, first_mode, ways = at + half, 2 * (len(work.left) + 4), 0, 1
+    if more is not None:
+        # A run that may regulate or not becomes two.
+        first_mode, last_mode = modes(units, u, t, more)
+        bends, ways = len(more.lp.column) // 2, last_mode - first_mode + 1
+        if ways * state.live >= len(work.runs):
+            return False
+        for r in range(ways * state.live - 1, 0, -1):
+            work.runs[r] = work.runs[r // ways]
+    for r in range(ways * state.live):
+        run, mode, starts = work.runs[r], first_mode + r % ways, r // ways == started
         source, count, parent, release = run.first, run.count, run.node, max(run.release, t + 1)
-        # A step bends at most once for each port, and twice for the ramps. Each bend may end a stay.
-        bends = 2 * (len(work.left) + 4)
         most = count + bends + limits.last_point - limits.first_point
         if at + 2 * most > end or state.links + 2 * bends > len(work.links):
             return False
-        up, down, bottom, cap = limits.ramp_up, limits.ramp_down, limits.low, limits.high
-        if r == started:
+        bottom, cap = limits.low, limits.high
+        if starts:
             bottom, cap = max(bottom, limits.start_floor), min(cap, limits.start_limit)
-        if r == started or (t == 0 and unit.initial_output < 0):
-            up = down = limits.high
-        made, least, output = _step(
-            units, limits, t, source, count, parent, up, down, bottom, cap, cap, at, work
-        )
+        follows = not starts and (t > 0 or unit.initial_output >= 0)
+        now = Period(u, t, starts, follows, bottom, cap, cap)
+        made, least, output = _step(units, now, mode, source, count, parent, at, work, more)
+        if made == NO_ROOM:
+            return False
         # It must stay on until its release, and can do no better than the look-ahead says.
         to_come = work.period[release].running - after.running + work.period[release].if_on
         if made == 0 or least + to_come > state.ceiling:
@@ -157,10 +188,10 @@ def _extend_runs(
         if limits.stop_output < cap or limits.stop_floor > bottom:
             # The last period of a run has limits of its own, so it is done again within them.
             bottom, cap = max(bottom, limits.stop_floor), min(cap, limits.stop_limit)
-            top = min(cap, limits.stop_output)
-            _, least, output = _step(
-                units, limits, t, source, count, parent, up, down, bottom, top, cap, at, work
-            )
+            now = Period(u, t, starts, follows, bottom, min(cap, limits.stop_output), cap)
+            made, least, output = _step(units, now, mode, source, count, parent, at, work, more)
+            if made == NO_ROOM:
+                return False
             state.nodes += 1
         if least + stop_cost < after.stop_cost:
             after.stop_cost, after.stop_node, after.stop_output = (
@@ -176,21 +207,37 @@ def _extend_runs(
 
 @compiled
 def _step(
-    units: Units, limits: Row, t: int, source: int, count: int, parent: int,
-    up: float, down: float, bottom: float, top: float, cap: float, at: int, work: Workspace,
+    units: Units, now: Period, mode: int, source: int, count: int, parent: int, at: int,
+    work: Workspace, more: AncillaryTables | None,
 ) -> tuple[int, float, float]:  # fmt: skip
     """One run's cost function V a period later, written from row `at`, and the next free node.
 
     V'(x) = cost(x) − price × x + min over x' in [x − up, x + down] of V(x') − value of reserve,
     for x from `bottom` to `top`, where output plus upward reserve is at most `cap`. Returns the
-    number of points (none if no output can be reached), the least value, and its output.
+    number of points (none if no output can be reached, or NO_ROOM), the least value, and its output.
     """
-    now, state = work.period[t], work.state[0]
+    limits, state = limits_in(units, units.unit[now.u], now.t), work.state[0]
     node = work.nodes[state.nodes]
     node.parent, node.first_link = parent, state.links
-    size = carry(source, count, up, down, cap, limits.low, t, work)
+    if more is None:
+        up, down = (limits.ramp_up, limits.ramp_down) if now.follows else (limits.high, limits.high)
+        size = carry(source, count, up, down, now.cap, limits.low, now.t, work)
+    else:
+        size = carry_with_ancillary(units, now, mode, source, count, work, more)
     node.last_link = state.links - 1
-    return add_period(work.reach, size, units.curves, limits, bottom, top, now, work.points, at)
+    if size <= 0:
+        return size, np.inf, 0.0
+    return add_period(
+        work.reach,
+        size,
+        units.curves,
+        limits,
+        now.bottom,
+        now.top,
+        work.period[now.t],
+        work.points,
+        at,
+    )
 
 
 @compiled
@@ -210,6 +257,42 @@ def _drop_dominated(work: Workspace) -> None:
         runs[kept] = run
         kept += 1
     state.live = kept
+
+
+@compiled
+def _drop_covered(work: Workspace) -> None:
+    """Drop each run that is nowhere below all the others. Without this, the runs of a regulating unit double each period."""
+    state, runs, r = work.state[0], work.runs, 0
+    while r < state.live:
+        if not _is_covered(r, work):
+            r += 1
+            continue
+        state.live -= 1
+        for later in range(r, state.live):
+            runs[later] = runs[later + 1]
+
+
+@compiled
+def _is_covered(r: int, work: Workspace) -> bool:
+    """Whether at each of its outputs some other run, which is no less free to stop, costs no more."""
+    run, points = work.runs[r], work.points
+    last = run.first + run.count - 1
+    for k in range(run.first, max(last, run.first + 1)):
+        x, end, slope = points[k, X], points[min(k + 1, last), X], points[k, S]
+        while True:
+            value, furthest = points[k, F] + slope * (x - points[k, X]), -np.inf
+            for number in range(work.state[0].live):
+                other = work.runs[number]
+                if number != r and other.release <= run.release:
+                    furthest = max(
+                        furthest, stays_below(points, other.first, other.count, x, value, slope)
+                    )
+            if furthest >= end - CLOSE:
+                break
+            if furthest <= x + CLOSE:
+                return False
+            x = furthest
+    return True
 
 
 @compiled

@@ -89,9 +89,9 @@ STEP = _records("port", "margin end")
 ABOVE, BELOW, OFFLINE = 0, 1, 2
 # One period of a run: the node before it, and its rows of the links.
 NODE = _records("parent first_link last_link", "")
-# The best earlier output is `earlier` for all outputs from `first` to `last`. Between such links,
-# and beyond them, it moves one for one with the output.
-LINK = _records("", "earlier first last")
+# The best earlier output is `earlier` for all outputs from `first` to `last`. From there to the next
+# link it moves by `slope` for each MW of output.
+LINK = _records("", "earlier first last slope")
 # The search's own variables; `search.py` says what each is for.
 STATE = _records(
     "live nodes links never_on off_since last_forced_on cold_stop next_cold best_node best_end",
@@ -123,13 +123,56 @@ class Workspace(NamedTuple):
             np.zeros(periods + 1, PERIOD),
             np.zeros((periods, 3, ports + 1), STEP),
             np.zeros(ports),
-            np.zeros(periods + 2, RUN),
+            np.empty(periods + 2 + room, RUN),
             np.empty(room, NODE),
             np.empty(room, LINK),
             np.zeros(1, STATE),
             np.empty((2 * room + 2, 3)),
             np.empty((room, 3)),
         )
+
+
+# A linear program's numbers of rows and columns; a row's basic variable, and that variable's change with the
+# parameter; and a variable.
+SIZE, ROW = _records("rows columns", ""), _records("basic", "rate")
+COLUMN = _records("", "cost reduced upper value")
+
+
+class Tableau(NamedTuple):
+    size: Records
+    row: Records
+    column: Records
+    matrix: Floats
+
+
+# `AncillaryPeriod`, and what `Ancillary` says of a port. One with no weight of its own has a `weight` of one.
+ANCILLARY = _records(
+    "must_regulate", "regulation_min regulation_max regulation_cost ramp_up ramp_down start_limit"
+)
+ANCILLARY_PORT = _records("regulation weighted shares_limit", "weight")
+
+
+class AncillaryTables(NamedTuple):
+    """Regulating ranges and ramp weights, and one thread's scratch arrays for them."""
+
+    # By [unit, period], by [unit, port], and by [product, period].
+    periods: Records
+    ports: Records
+    prices: Floats
+    lp: Tableau
+    # By port: its reserve's variable, or −1.
+    column_of: Ints
+
+    @classmethod
+    def of(cls, periods: Records, ports: Records, prices: Floats, room: int) -> "AncillaryTables":
+        rows, columns = ports.shape[1] + 8, room // 8
+        lp = Tableau(
+            np.zeros(1, SIZE),
+            np.zeros(rows, ROW),
+            np.zeros(columns, COLUMN),
+            np.zeros((rows, columns)),
+        )
+        return cls(periods, ports, prices, lp, np.zeros(ports.shape[1], np.int64))
 
 
 # A day's rows in a unit's own master: its energy; its starts, and minus those; its periods on, and minus those.
