@@ -9,12 +9,13 @@ from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 
 import highspy
 import numpy as np
+from scipy import sparse
 
-from hullprice.arrays import Bools, Floats, Ints
+from hullprice.arrays import Bools, Floats, Ints, Sparse
 from hullprice.errors import NoResultError
 from hullprice.runtime import Budget, Stopped, run_abandonable
 from hullprice.solver import work
-from hullprice.solver.program import Program, Solution, Status
+from hullprice.solver.program import Program, Solution, Status, side_by_side
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -23,6 +24,7 @@ _State = highspy.HighsModelStatus
 _STATUS = {
     _State.kOptimal: Status.OPTIMAL,
     _State.kInfeasible: Status.INFEASIBLE,
+    _State.kObjectiveBound: Status.INFEASIBLE,
     _State.kUnbounded: Status.UNBOUNDED,
     _State.kTimeLimit: Status.STOPPED,
     _State.kInterrupt: Status.STOPPED,
@@ -33,7 +35,7 @@ _SMALL = 30_000
 # Bytes that a solve takes for each coefficient and column, and the least need that is worth asking about.
 _BYTES_EACH, _MUCH_MEMORY = 200, 2e8
 _GRACE_SECONDS = 0.3
-_FEASIBLE = 2
+_FEASIBLE, _DEVEX = 2, 1
 # A MILP's answer may break a row by this much once its integers are rounded.
 _ROUNDED = 1e-5
 # The one step of presolve that gives up by the clock, and so could make two runs differ.
@@ -61,6 +63,8 @@ class Options:
     proving: bool = False
     # With no start, dive for one. A step of the dive that costs less than this is taken at once.
     dive: float | None = None
+    # A linear program that gains rows and columns between solves. Exact edge weights would be worked out again each time.
+    grows: bool = False
 
 
 def _alone(method: Callable[Concatenate["Highs", P], R]) -> Callable[Concatenate["Highs", P], R]:
@@ -85,7 +89,6 @@ class Highs:
     def __init__(self, program: Program, options: Options) -> None:
         self._program, self._options = program, options
         self._mixed = bool(program.integer.any())
-        self._size = program.matrix.nnz + program.size
         self._lock, self._highs = threading.RLock(), cast(Any, None)
         self._load()
 
@@ -109,6 +112,8 @@ class Highs:
                 self._set(mip_heuristic_run_feasibility_jump=False)
         else:
             self._set(solver="simplex")
+            if options.grows:
+                self._set(simplex_dual_edge_weight_strategy=_DEVEX)
         matrix = program.matrix.tocsc()
         status = highs.passModel(
             program.size,
@@ -146,10 +151,36 @@ class Highs:
         self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
 
     @_alone
-    def solve(self, budget: Budget, trusting: bool = False) -> Solution:
-        """Unless `trusting`, a verdict of infeasible is checked by another solve."""
+    def add_rows(self, matrix: Sparse, lower: Floats, upper: Floats) -> None:
+        """The basis is kept, with their slacks in it."""
+        self._program = self._program.with_rows(matrix := matrix.tocsr(), lower, upper)
+        self._highs.addRows(len(lower), lower, upper, *_entries(matrix))
+
+    @_alone
+    def add_columns(self, matrix: Sparse, cost: Floats, lower: Floats, upper: Floats) -> None:
+        """`matrix` has their entries in all the rows. The basis is kept."""
+        wider = side_by_side(self._program, Program.linear(cost, lower, upper))
+        whole = sparse.hstack([self._program.matrix.tocsr(), matrix.tocsr()], format="csr")
+        self._program = replace(wider, matrix=whole)
+        self._highs.addCols(len(cost), cost, lower, upper, *_entries(matrix.tocsc()))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self._program.row_count, self._program.size
+
+    @property
+    def _size(self) -> int:
+        return int(self._program.matrix.nnz + self._program.size)
+
+    @_alone
+    def solve(self, budget: Budget, trusting: bool = False, cutoff: float = np.inf) -> Solution:
+        """Unless `trusting`, a verdict of infeasible is checked by another solve.
+
+        A linear program may give that verdict as soon as it is known to cost more than `cutoff`.
+        """
         if self._program.size == 0:
             return _without_variables(self._program)
+        self._set(objective_bound=cutoff)
         solution = self._run(budget)
         doubtful = solution is not None and solution.status is Status.INFEASIBLE
         if solution is None or (doubtful and self._options.presolve and not trusting):
@@ -260,7 +291,7 @@ class Highs:
         highs = self._highs
         status, info = _STATUS.get(highs.getModelStatus()), highs.getInfo()
         pivots = max(0, info.simplex_iteration_count)
-        budget.meter.add(work.of_pivots(pivots, self._program.row_count, self._size))
+        budget.meter.add(work.of_pivots(pivots, self._program.matrix) if pivots else 0.0)
         if status is None:
             return None
         bound = info.mip_dual_bound if self._mixed else -np.inf
@@ -274,6 +305,15 @@ class Highs:
             return Solution(status, np.array(values.col_value), np.zeros(0), objective, bound)
         x, duals = np.array(values.col_value), np.array(values.row_dual)
         return Solution(status, x, duals, objective, objective)
+
+
+def _entries(matrix: Sparse) -> tuple[int, Ints, Ints, Floats]:
+    return (
+        matrix.nnz,
+        matrix.indptr[:-1].astype(np.int32),
+        matrix.indices.astype(np.int32),
+        matrix.data,
+    )
 
 
 def _require_memory(size: int) -> None:
