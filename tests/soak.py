@@ -7,6 +7,7 @@ import traceback
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from unittest.mock import patch
 
 import numpy as np
 from enumeration import Oracle
@@ -15,8 +16,10 @@ from money import in_currency
 from pytest import approx
 
 import hullprice as hp
+from hullprice.dispatch.search.settings import Scheduling
 from hullprice.explanation.price import explain_price
 from hullprice.explanation.uplift import explain_uplift
+from hullprice.formulation import coupling
 from hullprice.runtime import Budget
 
 LINEAR_RULES = [
@@ -83,7 +86,23 @@ def check(seed):
         if not any(words in claim for words in ("rule defines", "its lower bound", "every loss"))
     ], (found, found.unchecked)
     [_explains, _is_defined, _has_ranges, _has_no_order][rng.integers(4)](market, result, rate, rng)
+    if rng.random() < 0.3:
+        assert searched(market, congested=rng.random() < 0.5).cost == approx(
+            result.dispatch.cost, rel=3e-7, abs=close["abs"]
+        )
     return "enumerated" if oracle else "cleared"
+
+
+def searched(market, congested):
+    """The dispatch of the search that large markets get, with the whole MILP held back until it stalls."""
+    with (
+        patch.multiple(Scheduling, few_choices=0, modest=0, stalled=1.0),
+        patch.object(coupling, "_MANY_LIMITS", 0 if congested else 100),
+    ):
+        result = hp.clear(market, ["ip"], gap=1e-7)
+    assert hp.verify(market, result) == []
+    assert set(result.warning_kinds) <= {"penalty"}, result.warnings
+    return result.dispatch
 
 
 def _switches(market):

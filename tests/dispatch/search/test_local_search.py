@@ -1,18 +1,12 @@
 import pytest
 from mixed_markets import mixed_market
 from pytest import approx
+from soak import searched
 from thorough import first
 
 import hullprice as hp
 from hullprice.clearing.known_prices import multipliers
-from hullprice.dispatch.search import (
-    driver,
-    local_search,
-    neighbourhoods,
-    portfolio,
-    restriction,
-    small_programs,
-)
+from hullprice.dispatch.search.settings import Scheduling, SubMilps
 from hullprice.dispatch.search.small_programs import SmallPrograms
 from hullprice.problem.parties import Problem
 from hullprice.response.responder import Responder
@@ -79,7 +73,7 @@ MARKETS = {
 def test_the_search_and_its_bound_agree_with_the_whole_milp(name, monkeypatch):
     market = MARKETS[name]()
     least = hp.clear(market, gap=0).dispatch.cost
-    monkeypatch.setattr(driver, "_SMALL", 0)
+    monkeypatch.setattr(Scheduling, "few_choices", 0)
     for gap in (0.05, 1e-3, 0):
         result = hp.clear(market, gap=gap)
         dispatch, rounding = result.dispatch, 1e-8 * abs(least)
@@ -94,15 +88,13 @@ def test_the_search_and_its_bound_agree_with_the_whole_milp(name, monkeypatch):
 def test_the_path_for_very_large_markets_gives_exact_marginal_prices(name, monkeypatch):
     market = MARKETS[name]()
     least = hp.clear(market, gap=0).dispatch.cost
-    for module, constant, value in (
-        (driver, "_SMALL", 0),
-        (restriction, "_LARGE", 0),
-        (small_programs, "_DEPTH", 1),
-        (small_programs, "_WORTH_SIFTING", 0),
-        (local_search, "SPAN", 3),
-        (neighbourhoods, "SPAN", 3),
+    for record, name, value in (
+        (Scheduling, "few_choices", 0),
+        (SubMilps, "large", 0),
+        (SubMilps, "offers", 1),
+        (SubMilps, "most_periods", 3),
     ):
-        monkeypatch.setattr(module, constant, value)
+        monkeypatch.setattr(record, name, value)
     for gap in (0.5, 0):
         result = hp.clear(market, gap=gap)
         assert hp.verify(market, result) == []
@@ -122,7 +114,7 @@ def test_the_path_for_very_large_markets_gives_exact_marginal_prices(name, monke
 def test_the_whole_milp_takes_over_if_rounding_finds_nothing(monkeypatch):
     market = MARKETS["units"]()
     least = hp.clear(market, gap=0).dispatch.cost
-    monkeypatch.setattr(driver, "_SMALL", 0)
+    monkeypatch.setattr(Scheduling, "few_choices", 0)
     monkeypatch.setattr(SmallPrograms, "rounded", lambda *_: None)
     assert hp.clear(market, gap=0).dispatch.cost == approx(least)
 
@@ -134,15 +126,14 @@ def test_a_load_that_only_a_mix_can_meet_has_no_solution():
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_the_search_alone_closes_mixed_markets_on_the_milps_optimum(seed, monkeypatch):
-    market = mixed_market(seed)[0]
-    monkeypatch.setattr(portfolio, "_MODEST", 0)
-    monkeypatch.setattr(portfolio, "_STALLED", 1.0)
-    outcomes = []
-    for small in (10**9, 0):
-        monkeypatch.setattr(driver, "_SMALL", small)
+def test_the_search_alone_closes_mixed_markets_on_the_milps_optimum(seed):
+    market, outcomes = mixed_market(seed)[0], []
+    for find in (
+        lambda: hp.clear(market, ["chp"], gap=1e-7).dispatch,
+        lambda: searched(market, seed % 2),
+    ):
         try:
-            outcomes.append(hp.clear(market, ["chp"], gap=1e-7).dispatch.cost)
+            outcomes.append(find().cost)
         except hp.InfeasibleError:
             outcomes.append(float("inf"))
     assert outcomes[1] == approx(outcomes[0], rel=3e-7)

@@ -8,9 +8,9 @@ from untimed import untimed
 import hullprice as hp
 from hullprice.clearing import run, timetable
 from hullprice.clearing.request import Request
-from hullprice.dispatch.search import driver
 from hullprice.dispatch.search.incumbent import GapTarget
 from hullprice.dispatch.search.lanes import Job, Lanes
+from hullprice.dispatch.search.settings import Scheduling
 from hullprice.pricing.rules import semi_lagrangian
 from hullprice.runtime import Budget
 
@@ -96,7 +96,7 @@ def test_a_time_limit_that_cuts_the_dual_is_replayed_too(monkeypatch):
 
 
 def test_the_search_for_a_forecast_is_replayed_too(monkeypatch):
-    monkeypatch.setattr(driver, "_SMALL", 0)
+    monkeypatch.setattr(Scheduling, "few_choices", 0)
     market = hp.synthetic_units(12, 6, seed=1)
     forecast = [1.15 * load for load in market.load]
     first = hp.clear(market, gap=1e-3, forecast=forecast)

@@ -5,7 +5,7 @@ from random_cases import pick
 
 import hullprice as hp
 from hullprice.dispatch.model import UnitCommitmentModel
-from hullprice.dispatch.search import driver
+from hullprice.dispatch.search.settings import Scheduling
 from hullprice.dispatch.search.tightening import tightened
 from hullprice.dual.maximise import maximise
 from hullprice.dual.search import DualSettings
@@ -45,7 +45,7 @@ def test_a_plant_behind_a_line_pays_its_whole_start(overload_price, reference, m
     _, hull, root = both_models(market)
     # The mix has a third of the plant on. A dispatch cannot.
     assert [hull, root.bound] == approx([4000 + 2000 + 5000, 4000 + 6000 + 5000], rel=1e-5)
-    monkeypatch.setattr(driver, "_SMALL", 0)
+    monkeypatch.setattr(Scheduling, "few_choices", 0)
     result = hp.clear(market, gap=1e-4)
     assert result.dispatch.cost == approx(15_000)
     # The prices are still those of the market as it was given.

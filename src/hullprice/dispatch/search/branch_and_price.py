@@ -15,16 +15,8 @@ from hullprice.dispatch.search.diving import key_choice, ranked, sides
 from hullprice.dispatch.search.incumbent import Incumbent
 from hullprice.dispatch.search.lanes import Steps, Task
 from hullprice.dispatch.search.nodes import Node, NodeSolver, Solved
+from hullprice.dispatch.search.settings import Branching, Scheduling
 from hullprice.runtime import Budget
-
-# The nominal seconds of one job.
-_JOB = 0.5
-# A node's dual is solved to this share of the gap that is left.
-_PRECISION = 0.02
-# The tree grows no further once its open nodes hold this many numbers.
-_MOST_NUMBERS = 1e8
-# The choices that are tried both ways before one is branched on.
-_CANDIDATES = 2
 
 
 class Tree:
@@ -33,12 +25,12 @@ class Tree:
         self._open = [(root.bound, next(self._order), root)]
         # The bounds of the nodes that lanes have in hand, and the least of those that are finished with.
         self._taken: list[float] = []
-        self._floor, self._task = np.inf, Task(_JOB)
+        self._floor, self._task = np.inf, Task(Scheduling.job)
 
     def can_grow(self) -> bool:
         held = sum(node.schedules.supply.size for *_, node in self._open)
         least = self._open[0][0] if self._open else np.inf
-        return least < min(self._floor, self._incumbent.cost) and held < _MOST_NUMBERS
+        return least < min(self._floor, self._incumbent.cost) and held < Branching.most_numbers
 
     def promising(self, rng: np.random.Generator) -> Node | None:
         """One of the open nodes with the least bounds."""
@@ -72,14 +64,14 @@ def _explore(
     solver: NodeSolver, start: Node, weight: Floats, cutoff: float, budget: Budget
 ) -> tuple[list[Node], float, Floats | None]:
     """The leaves that stay open, the least bound of the others, and the best whole mix's choices."""
-    allowance = _PRECISION * (cutoff - start.bound)
+    allowance = Branching.precision * (cutoff - start.bound)
     leaves, floor, whole = [solver.resume(start, allowance, cutoff, budget)], np.inf, None
     branched = False
-    while leaves and not (branched and budget.meter.done >= _JOB):
+    while leaves and not (branched and budget.meter.done >= Scheduling.job):
         node = min(leaves, key=lambda leaf: leaf.bound)
         leaves.remove(node)
         if node.bound < cutoff and node.search.mix is not None:
-            if node.doubt.any():
+            if node.fractionality.any():
                 leaves += _children(solver, node, weight, allowance, cutoff, budget)
                 branched = True
                 continue
@@ -87,7 +79,7 @@ def _explore(
                 whole, cutoff = node.mix[0].round(), node.search.upper
             # What is left between this node's bound and its mix is only the allowance.
             exact = solver.child(node, [], 1e-3 * allowance, cutoff, budget)
-            if exact.search.mix is not None and exact.bound < cutoff and exact.doubt.any():
+            if exact.search.mix is not None and exact.bound < cutoff and exact.fractionality.any():
                 leaves += _children(solver, exact, weight, allowance, cutoff, budget)
                 branched = True
                 continue
@@ -104,17 +96,9 @@ def _children(
     cutoff: float,
     budget: Budget,
 ) -> list[Solved]:
-    """Of the likeliest choices to branch on, the two children of that which raises the bound most."""
-    best, score = list[Solved](), -np.inf
-    for stretch in ranked(node, weight)[:_CANDIDATES]:
-        choice = key_choice(node, stretch)
-        pair = [
-            solver.child(node, [side], allowance, cutoff, budget) for side in _split(node, choice)
-        ]
-        rises = [min(child.bound, cutoff) - node.bound + 0.1 * allowance for child in pair]
-        if rises[0] * rises[1] > score:
-            best, score = pair, rises[0] * rises[1]
-    return best
+    """The two sides of the fractional choice that matters most."""
+    choice = key_choice(node, ranked(node, weight)[0])
+    return [solver.child(node, [side], allowance, cutoff, budget) for side in _split(node, choice)]
 
 
 def _split(node: Solved, choice: int) -> list[Branch]:

@@ -101,8 +101,8 @@ class DualChoices:
         x[model.first[owner] + np.arange(len(owner)) - _places(owner, owner)] = mix.convex
         x[model.choices] = values
         supply = mix.mean_supply(responder.counts)[group]
-        outputs = unit_columns.values(x[model.on], supply, responder.ports[group])
-        served = (group < responder.fleet.size)[unit_columns.unit]
+        outputs = unit_columns.values(x[model.on], supply)
+        served = unit_columns.in_kernel[unit_columns.unit]
         x[unit_columns.columns] = np.where(served, outputs, np.nan)
         return x
 

@@ -4,18 +4,20 @@ import math
 from dataclasses import dataclass
 
 from hullprice.dispatch.model import FeasibleDispatch, UnitCommitmentModel
+from hullprice.dispatch.search.economic_dispatch import cheapest_outputs
 from hullprice.dispatch.search.incumbent import GapTarget, Incumbent
 from hullprice.dispatch.search.lanes import Lanes
 from hullprice.dispatch.search.portfolio import Portfolio
+from hullprice.dispatch.search.settings import Scheduling
 from hullprice.dispatch.search.tightening import Root, tightened
+from hullprice.dispatch.search.unit_columns import UnitColumns
 from hullprice.dispatch.search.whole_milp import solve_whole
 from hullprice.dual.search import DualSearch
 from hullprice.errors import NoResultError
+from hullprice.formulation.coupling import Prices
 from hullprice.result.parts import SearchRecord
 from hullprice.runtime import Budget, Stopped
 
-# With no more choices than this, the solver alone is quickest.
-_SMALL = 400
 # How long past a limit the best commitment may take to get its cheapest outputs.
 _FINISH_SECONDS = 20.0
 
@@ -42,7 +44,7 @@ def find_dispatch(
     if replay:
         goal = GapTarget(replay.gap, replay.patience, replay.most_work)
     lanes = Lanes(budget, replay.steps if replay else None)
-    large = len(model.choices) > _SMALL and search.mix is not None
+    large = len(model.choices) > Scheduling.few_choices and search.mix is not None
     try:
         root = tightened(model, search, budget) if large else Root.of(model, search)
     except Stopped:
@@ -70,7 +72,9 @@ def find_dispatch(
         finished,
         margin,
     )
-    plan = _finished(model, root.model, incumbent, portfolio, budget.at_least(_FINISH_SECONDS))
+    plan = _finished(
+        model, root.model, incumbent, portfolio, root.prices, budget.at_least(_FINISH_SECONDS)
+    )
     if plan is None:
         raise _none_found(budget, lanes.failure)
     if plan.cost - incumbent.bound <= goal.gap * (1 + 1e-6) * max(1.0, abs(plan.cost)):
@@ -100,6 +104,7 @@ def _finished(
     searched: UnitCommitmentModel,
     incumbent: Incumbent,
     portfolio: Portfolio | None,
+    hull: Prices,
     budget: Budget,
 ) -> FeasibleDispatch | None:
     """The best commitment with its cheapest outputs, in the market as it was given."""
@@ -110,7 +115,11 @@ def _finished(
         choices = plan.x[searched.choices].round()
         choices[model.plain_offers] = 1.0
         # Without this program there is no dispatch at all, so no limit ends it.
-        plan, portfolio = model.complete(choices, plan.rows, budget.afresh(math.inf)), None
+        guess, units = plan.prices or hull, UnitColumns(model)
+        plan, portfolio = (
+            cheapest_outputs(units, choices, guess, plan.rows, budget.afresh(math.inf)),
+            None,
+        )
     if plan is None or plan.exact:
         return plan
     if portfolio:

@@ -1,62 +1,118 @@
-"""The cheapest outputs for a commitment too large for one linear program.
+"""Economic dispatch of one commitment after another, on one warm linear program.
 
 Only the outputs near the price are free at first. The kernel then asks each unit, with its
 commitment fixed, whether it would move at the program's prices, and those that would are set
 free. When none would, the prices are duals of the whole program.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
-from hullprice.arrays import Bools, Floats
-from hullprice.dispatch.model import FeasibleDispatch, UnitCommitmentModel
+from hullprice.arrays import Floats, Ints
+from hullprice.dispatch.model import FeasibleDispatch
+from hullprice.dispatch.search.settings import Moves
 from hullprice.dispatch.search.unit_columns import UnitColumns, widened
 from hullprice.formulation.coupling import CouplingConstraints, Prices
-from hullprice.response.fleet import Fleet
-from hullprice.response.schedules import ScheduleArrays, port_table
+from hullprice.problem.warm import WarmMarket
 from hullprice.runtime import Budget
+from hullprice.solver import reduce, solve
+
+# The price of missing a hard row, as a multiple of the highest price at the start.
+_STEEP = 100.0
 
 
 class EconomicDispatch:
-    def __init__(self, model: UnitCommitmentModel, unit_columns: UnitColumns) -> None:
-        self._model, self._unit_columns = model, unit_columns
-        units = list(model.problem.units.values())
-        self._served = np.array([unit.in_kernel for unit in units], dtype=bool)
-        self._ports = port_table([[product for product, _ in unit.ports] for unit in units])
-        self._fleet = Fleet(model.problem, model.units[self._served].tolist(), self._ports.shape[1])
+    """It begins at `x`, which keeps every party's own rows, with `prices` as a guess. The costs have to be linear."""
+
+    def __init__(self, units: UnitColumns, x: Floats, prices: Prices, budget: Budget) -> None:
+        self._units, self.model, model = units, units.model, units.model
+        steep = _STEEP * max(1.0, np.abs(prices.values).max())
+        rows = prices.rows[~prices.rows.limits | (prices.multipliers > 0)]
+        self.market = WarmMarket(model.stacked, model.problem.system, x, rows, steep)
+        # The parties that have all their variables free.
+        self._open = np.zeros(len(model.problem.parties), dtype=bool)
+        self._others = ~units.in_kernel[units.row] & ~model.program.integer
+        tied = np.bincount(model.program.matrix.tocsr().indices, minlength=model.program.size) > 0
+        near = [
+            self._wanted(prices.values * (1 + side * Moves.near), budget, 0.0) for side in (1, -1)
+        ]
+        self.market.release(np.concatenate([np.flatnonzero(self._others & tied), *near]))
+
+    def relaxed(self, lower: Floats, upper: Floats, cutoff: float, budget: Budget) -> float:
+        """The least cost with the choices within these bounds, of the outputs and limits met so far. Infinite from `cutoff` on."""
+        choices, owner = self.model.choices, self.model.stacked.owner
+        start = self.market.start[choices].round()
+        changed = owner[choices[(lower != start) | (upper != start)]]
+        if not self._open[changed].all():
+            self._open[changed] = True
+            self.market.release(np.flatnonzero(self._open[owner]))
+        self.market.bound(choices, lower, upper)
+        return self.market.solve(budget, cutoff)
 
     def cheapest(
-        self, x: Floats, live: Bools, rows: CouplingConstraints, budget: Budget
+        self, choices: Floats, budget: Budget, cutoff: float = np.inf
     ) -> FeasibleDispatch | None:
-        """`x` is a dispatch, and `live` the unit-periods to set free first."""
-        model, unit_columns, plan = self._model, self._unit_columns, None
-        committed = model.committed(x)
-        live = live | ~self._served[:, None]
-        while True:
-            held = unit_columns.within(~live)
-            outcome = model.solve(committed.fixing(held, x[held]), rows, budget)
-            if outcome.prices is None:
-                # Limits that `x` breaks may need more room than the live ones give.
-                return plan or model.polish(x, rows, budget)
-            x, rows = outcome.solution.x, outcome.rows
-            restless, moves = self._wishes(x, outcome.prices, budget)
-            restless &= ~live.all(axis=1)
-            plan = model.plan(x, rows, outcome.prices, exact=not restless.any())
-            if plan.exact:
-                return plan
-            more = widened(moves, 1) & restless[:, None] & ~live
-            live = live | more | (restless & ~more.any(axis=1))[:, None]
+        """The dispatch with these choices, if it finds one that costs less than `cutoff`."""
+        market, model = self.market, self.model
+        while self.relaxed(choices, choices, cutoff, budget) < np.inf:
+            if self.extend(budget):
+                continue
+            # A changed party's other integers are free, and may not be whole.
+            integers = market.x[model.program.integer]
+            if market.falls_short() or np.abs(integers - integers.round()).max(initial=0.0) > 1e-7:
+                return None
+            return model.plan(market.x, market.rows, market.prices, exact=True)
+        return None
 
-    def _wishes(self, x: Floats, prices: Prices, budget: Budget) -> tuple[Bools, Bools]:
-        """The units that could earn more on their commitment, and the periods they would change."""
-        model, unit_columns, served = self._model, self._unit_columns, self._served
-        on, shape = x[model.on].round(), (self._ports.shape[1], model.on.shape[1])
-        wanted = ScheduleArrays.empty(self._fleet.size, *shape)
-        self._fleet.respond(prices.values, wanted, budget, commitment=on[served].astype(np.int8))
-        supply = np.zeros((len(on), *shape))
-        supply[served] = wanted.supply
-        change = unit_columns.values(on, supply, self._ports) - x[unit_columns.columns]
-        margin = (model.stacked.revenue(prices.values) - model.program.cost)[unit_columns.columns]
-        gain = np.bincount(unit_columns.unit, margin * change, len(on))
-        moves, moved = np.zeros(on.shape, dtype=bool), np.abs(change * margin) > 1e-9
-        moves[unit_columns.unit[moved], unit_columns.period[moved]] = True
-        return served & (gain > 1e-5), moves
+    def extend(self, budget: Budget, share: float = 0.01) -> bool:
+        """Bring in the outputs and the limits that the last answer shows to be missing. Says whether there were any."""
+        market = self.market
+        return market.release(self._wanted(market.prices.values, budget, share)) | market.screen()
+
+    def _wanted(self, prices: Floats, budget: Budget, share: float) -> Ints:
+        """The held variables that would earn more at these prices; of units, only those that gain this `share` of the most."""
+        model, units, x = self.model, self._units, self.market.x
+        margin, on = model.stacked.revenue(prices) - model.program.cost, x[model.on].round()
+        change = units.values(on, units.respond(prices, on, budget).supply) - x[units.columns]
+        gains = np.where(units.in_kernel[units.unit], margin[units.columns] * change, 0.0)
+        gain = np.bincount(units.unit, gains, len(on)) * ~self._open[model.units]
+        moves, moved = np.zeros(on.shape, dtype=bool), np.abs(gains) > 1e-9
+        moves[units.unit[moved], units.period[moved]] = True
+        wanted = widened(moves, 1)
+        # If those are free already, what holds it back is further away.
+        held = self.market.is_held(units.columns) & wanted[units.unit, units.period]
+        wanted[np.bincount(units.unit, held, len(on)) == 0] = True
+        wanted &= (gain > max(1e-5, share * gain.max(initial=0.0)))[:, None]
+        room = np.where(margin > 0, model.program.upper - x, x - model.program.lower)
+        others = self._others & (np.abs(margin) > 1e-9) & (room > 1e-9)
+        return np.append(units.within(wanted), np.flatnonzero(others))
+
+
+def cheapest_outputs(
+    units: UnitColumns, choices: Floats, guess: Prices, rows: CouplingConstraints, budget: Budget
+) -> FeasibleDispatch | None:
+    """The cheapest dispatch that makes these choices. It starts from every party's best response to a `guess` at the prices."""
+    model, plan = units.model, None
+    if (x := best_responses(units, choices, guess, budget)) is not None:
+        plan = EconomicDispatch(units, x, guess, budget).cheapest(choices, budget)
+    return plan or model.complete(choices, rows, budget)
+
+
+def best_responses(
+    units: UnitColumns, choices: Floats, prices: Prices, budget: Budget
+) -> Floats | None:
+    """A point of the program, at which each party does its best with these choices. None if there is none, or a cost is quadratic."""
+    model = units.model
+    if model.program.quadratic.any():
+        return None
+    on = choices[: model.on.size].reshape(model.on.shape)
+    outputs = units.values(on, units.respond(prices.values, on, budget).supply)
+    served = units.in_kernel[units.unit]
+    program = model.program.fixing(model.choices, choices).fixing(
+        units.columns[served], outputs[served]
+    )
+    rest = reduce(replace(program, cost=program.cost - model.stacked.revenue(prices.values)))
+    if rest is None or not (found := solve(rest.program, budget)).found:
+        return None
+    return rest.expand(found.x)

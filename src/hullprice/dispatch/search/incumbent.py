@@ -49,6 +49,11 @@ class Incumbent:
         self._budget, self._improvements = budget, 0
 
     @property
+    def best(self) -> FeasibleDispatch:
+        assert self.plan is not None
+        return self.plan
+
+    @property
     def cost(self) -> float:
         return math.inf if self.plan is None else self.plan.cost
 

@@ -1,20 +1,19 @@
 """Several lines of search at once, on any number of threads, always with the same outcome.
 
 A lane is a generator. It yields a job, which runs on a thread and touches nothing shared, and is
-sent the job's answer. Answers are handed back in the order in which the jobs were *expected* to
-end, whichever ends first. So all that lanes decide between jobs happens in one order in every run.
+sent the job's answer. Answers are handed back in the order in which the jobs end by the count of their
+work, whichever really ends first. So all that lanes decide between jobs happens in one order in every run.
 """
 
-import heapq
 import threading
 from collections.abc import Callable, Generator, Mapping, Sequence
 from concurrent.futures import Future, wait
 from contextlib import nullcontext
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from hullprice.errors import NoResultError
-from hullprice.runtime import POLL_SECONDS, Budget, thread_count
+from hullprice.runtime import POLL_SECONDS, Budget, Meter, thread_count
 
 R = TypeVar("R")
 
@@ -52,12 +51,18 @@ class Task:
         return result
 
 
-@dataclass(order=True)
+@dataclass(frozen=True, eq=False)
 class _Running:
-    due: float
+    job: Job
     lane: int
-    future: Future[tuple[Any, float]] = field(compare=False)
-    pauses: bool = field(compare=False)
+    began: float
+    meter: Meter
+    future: Future[tuple[Any, float]]
+
+    def due(self) -> tuple[float, int]:
+        """When it ends, once it has; until then, the earliest that it can. Others need not wait to see it reach its expected work."""
+        work = max(self.job.expected, self.meter.done) if self.job.computes else self.job.expected
+        return self.began + work, self.lane
 
 
 class Lanes:
@@ -93,13 +98,17 @@ class Lanes:
             for number in range(len(lanes)):
                 self._advance(number, None)
             while self._running and not finished() and idle <= _MOST_IDLE:
-                first = self._running[0]
                 if self._outer.remaining() <= margin():
                     self._take_what_is_ready(finished)
                     return True
-                if wait([first.future], POLL_SECONDS).done and not self._outer.cut():
-                    self._answer(heapq.heappop(self._running))
-                    idle = idle + 1 if all(job.pauses for job in self._running) else 0
+                # Only a job that had ended before the look at its work is known to be the first.
+                ended = [job for job in self._running if job.future.done()]
+                first = min(self._running, key=_Running.due)
+                if first in ended and not self._outer.cut():
+                    self._answer(first)
+                    idle = idle + 1 if all(one.job is PAUSE for one in self._running) else 0
+                else:
+                    wait([first.future], POLL_SECONDS)
             return False
         finally:
             self.budget.interrupt.set()
@@ -113,14 +122,15 @@ class Lanes:
         self._threads[-1].start()
 
     def _take_what_is_ready(self, finished: Callable[[], bool]) -> None:
-        ready = [job for job in sorted(self._running) if job.future.done()]
+        ready = sorted((job for job in self._running if job.future.done()), key=_Running.due)
         self.budget.interrupt.set()
         for job in ready:
             if not finished() and not isinstance(job.future.exception(), _CutShort):
                 self._answer(job)
 
     def _answer(self, job: _Running) -> None:
-        self._now = job.due
+        self._running.remove(job)
+        self._now = job.due()[0]
         self.steps[job.lane] += 1
         self._advance(job.lane, job.future)
 
@@ -143,13 +153,11 @@ class Lanes:
         if self._replay is not None and self.steps[number] >= self._replay.get(number, 0):
             return
         future: Future[tuple[Any, float]] = Future()
-        heapq.heappush(
-            self._running, _Running(self._now + job.expected, number, future, job is PAUSE)
-        )
-        self.start(lambda: self._perform(job, future))
-
-    def _perform(self, job: Job, future: Future[tuple[Any, float]]) -> None:
         budget = self.budget.apart()
+        self._running.append(_Running(job, number, self._now, budget.meter, future))
+        self.start(lambda: self._perform(job, budget, future))
+
+    def _perform(self, job: Job, budget: Budget, future: Future[tuple[Any, float]]) -> None:
         try:
             with self.cores if job.computes else nullcontext():
                 try:

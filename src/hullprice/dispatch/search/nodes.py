@@ -8,6 +8,7 @@ import numpy as np
 from hullprice.arrays import Floats, Ints
 from hullprice.dispatch.model import UnitCommitmentModel
 from hullprice.dispatch.search.choices import Branch, DualChoices
+from hullprice.dispatch.search.settings import Branching
 from hullprice.dual.column_generation import ColumnGeneration, generate_columns
 from hullprice.dual.columns import Pieces, WeightedSchedules
 from hullprice.dual.search import DualSearch, DualSettings
@@ -17,13 +18,8 @@ from hullprice.response.responder import Responder
 from hullprice.response.schedules import ScheduleArrays
 from hullprice.runtime import Budget
 
-_MOST_ROUNDS = 60
 # A choice this near to a whole number in the mix is made.
 _WHOLE = 1e-6
-# The schedules that a waiting node keeps besides those of its mix.
-_KEPT = 300
-# On a congested grid the last digits are slow. After so many iterations, each widens the allowance so much.
-_PROMPT, _EASING = 4, 1.5
 # Most columns are known from the parent, so a wide box seldom errs.
 _AT_A_NODE = ColumnGeneration(box=0.5, reach=0.5, shorter_steps=(0.25,))
 
@@ -69,7 +65,7 @@ def _worth_keeping(search: DualSearch) -> tuple[ScheduleArrays, Ints]:
         return search.best.schedules[none], none
     pieces, used, base = search.mix.columns, search.mix.weights > 0, search.mix.centre.schedules
     assert isinstance(pieces, Pieces)
-    used[np.argsort(pieces.regret, kind="stable")[:_KEPT]] = True
+    used[np.argsort(pieces.regret, kind="stable")[: Branching.kept_columns]] = True
     sources, first = np.unique(pieces.source[used], return_index=True)
     # A piece is a change from its group's base. The mix also needs the bases that are no longer best.
     differs = (base.supply != search.best.schedules.supply).any(axis=(1, 2))
@@ -93,10 +89,10 @@ class Solved:
         return self.choices.in_mix(self.search.mix)
 
     @cached_property
-    def doubt(self) -> Floats:
+    def fractionality(self) -> Floats:
         """How far each choice is from a whole number in the mix."""
-        doubt = np.abs(self.mix[0] - self.mix[0].round())
-        return np.where(doubt > _WHOLE, doubt, 0.0)
+        fractionality = np.abs(self.mix[0] - self.mix[0].round())
+        return np.where(fractionality > _WHOLE, fractionality, 0.0)
 
     def node(self) -> Node:
         return Node.of(self.search, self.bound, self.branches)
@@ -148,12 +144,12 @@ class NodeSolver:
         cutoff: float,
     ) -> Solved:
         rounds = generate_columns(search, _AT_A_NODE)
-        for number in range(_MOST_ROUNDS):
+        for number in range(Branching.most_rounds):
             search.budget.check()
             if search.best.value >= cutoff:
                 break
-            if number >= _PROMPT:
-                allowance = max(allowance, 1e-9 * abs(search.best.value)) * _EASING
+            if number >= Branching.strict_rounds:
+                allowance = max(allowance, 1e-9 * abs(search.best.value)) * Branching.easing
             search.settings = DualSettings(tolerance=allowance / max(1.0, abs(search.best.value)))
             mix = next(rounds)
             # The master alone often closes the gap, and then the kernel is not needed.

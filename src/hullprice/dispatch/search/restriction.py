@@ -4,19 +4,18 @@ import numpy as np
 
 from hullprice.arrays import Bools, Floats, Ints
 from hullprice.dispatch.model import UnitCommitmentModel
+from hullprice.dispatch.search.settings import SubMilps
 from hullprice.dispatch.search.unit_columns import UnitColumns, widened
 from hullprice.formulation.coupling import Prices
 from hullprice.solver import Program
 
 _AT_BOUND = 1e-7
-# Past this many unit-periods, a program with every reserve or ramping output free is too slow.
-_LARGE = 100_000
 
 
 class Restriction:
     def __init__(self, model: UnitCommitmentModel, unit_columns: UnitColumns, hull: Prices) -> None:
         self._model, self._unit_columns, self._hull = model, unit_columns, hull
-        self._large = model.on.size > _LARGE
+        self._large = model.on.size > SubMilps.large
         layout, supply = model.problem.layout, model.stacked.supply
         energy = supply[: len(layout.buses) * layout.periods].tocsc()
         # The continuous variables that are energy at one bus in one period.
@@ -61,10 +60,6 @@ class Restriction:
         columns = np.append(chosen, held)
         values = np.where(model.program.integer[columns], x[columns].round(), x[columns])
         return model.program.fixing(columns, values)
-
-    def marginal_unit_periods(self, x: Floats, depth: int, prices: Prices | None) -> Bools:
-        """The unit-periods of the `depth` offers on each side of each price."""
-        return self._marked(self._offers(x, x[self._model.on] > 0.5, depth, prices, True)[1])
 
     def _offers(
         self, x: Floats, steady: Bools, depth: int, prices: Prices | None, partial: bool

@@ -4,67 +4,61 @@ import numpy as np
 
 from hullprice.arrays import Bools, Floats
 from hullprice.dispatch.model import FeasibleDispatch, UnitCommitmentModel
-from hullprice.dispatch.search.economic_dispatch import EconomicDispatch
+from hullprice.dispatch.search.economic_dispatch import EconomicDispatch, cheapest_outputs
 from hullprice.dispatch.search.incumbent import EXACT
-from hullprice.dispatch.search.neighbourhoods import FIRST_SIZE, SPAN, cheapest
+from hullprice.dispatch.search.neighbourhoods import cheapest
 from hullprice.dispatch.search.nodes import Solved
 from hullprice.dispatch.search.regrets import ChoiceRegrets
 from hullprice.dispatch.search.restriction import Restriction
+from hullprice.dispatch.search.settings import SubMilps
 from hullprice.dispatch.search.unit_columns import UnitColumns, widened
 from hullprice.formulation.coupling import CouplingConstraints, Prices
 from hullprice.problem.coupled import CoupledSolution
 from hullprice.runtime import Budget
 from hullprice.solver import Options
 
-# Nominal seconds for a rounding: once it has a dispatch, and in all.
-_ROUNDING, _MOST_ROUNDING = 1.0, 4.0
-# Offers either side of the price that may move. Outputs, not choices, make these MILPs slow.
-_DEPTH = 30
-# Up to this many unit-periods, one linear program with every output free is quickest.
-_WORTH_SIFTING = 10_000
-
 
 class SmallPrograms:
     """What the jobs solve. It changes nothing, so all lanes share it."""
 
     def __init__(self, model: UnitCommitmentModel, hull: Prices) -> None:
-        self._model, self._unit_columns = model, UnitColumns(model)
-        self._restriction = Restriction(model, self._unit_columns, hull)
-        large = model.on.size > _WORTH_SIFTING
-        self._outputs = EconomicDispatch(model, self._unit_columns) if large else None
+        self._model, self.units, self._hull = model, UnitColumns(model), hull
+        self._restriction = Restriction(model, self.units, hull)
 
     def can_round(self, node: Solved) -> bool:
-        """Whether its doubts lie in few enough periods for one MILP."""
-        active = self._periods_of(node.doubt > 0)
-        return active is None or active.sum() <= 2 * SPAN
+        """Whether its fractional choices lie in few enough periods for one MILP."""
+        active = self._periods_of(node.fractionality > 0)
+        return active is None or active.sum() <= 2 * SubMilps.most_periods
 
     def rounded(
         self, node: Solved, rows: CouplingConstraints, allowance: float, budget: Budget
     ) -> FeasibleDispatch | None:
-        """A dispatch near a node's mix, which frees the choices in doubt and those that could stand in for them."""
-        model, prices, doubtful = self._model, node.search.best.prices, node.doubt > 0
+        """A dispatch near a node's mix, which frees the fractional choices and those that could stand in for them."""
+        model, prices, fractional = self._model, node.search.best.prices, node.fractionality > 0
         assert node.search.mix is not None
-        x = node.choices.point(node.search.mix, node.mix[0], self._unit_columns)
-        active = self._periods_of(doubtful)
+        x = node.choices.point(node.search.mix, node.mix[0], self.units)
+        active = self._periods_of(fractional)
         node.choices.restrict(())
-        regret = np.full(len(doubtful), np.inf)
-        if doubtful.any():
+        regret = np.full(len(fractional), np.inf)
+        if fractional.any():
             regrets = ChoiceRegrets(model, node.choices, prices, budget, active)
             regret = regrets.near(x, np.inf)
             if active is not None:
                 regret[: model.on.size].reshape(model.on.shape)[:, ~active] = np.inf
-        size, depth = FIRST_SIZE // 2 + 2 * int(doubtful.sum()), _DEPTH
+        size, depth = SubMilps.choices // 2 + 2 * int(fractional.sum()), SubMilps.offers
         rows, best = rows.union(prices.rows), None
 
         def enough(cost: float, bound: float) -> bool:
-            return cost - bound <= allowance or (cost < np.inf and budget.meter.done > _ROUNDING)
+            return cost - bound <= allowance or (
+                cost < np.inf and budget.meter.done > SubMilps.rounding_work
+            )
 
         options = Options(EXACT, enough=enough, brief=True, dive=0.1 * allowance)
-        while budget.meter.done < _MOST_ROUNDING and size < 8 * len(regret):
-            free = cheapest(regret, size) | doubtful
+        while budget.meter.done < SubMilps.most_rounding_work and size < 8 * len(regret):
+            free = cheapest(regret, size) | fractional
             program = self._restriction.around(x, free, depth, prices, active)
             outcome = model.solve(
-                program, rows, budget.allowing(_MOST_ROUNDING), options, once=True
+                program, rows, budget.allowing(SubMilps.most_rounding_work), options, once=True
             )
             rows = outcome.rows
             budget.check()
@@ -93,32 +87,28 @@ class SmallPrograms:
         budget: Budget,
     ) -> tuple[CoupledSolution, FeasibleDispatch | None]:
         """The best with only the `free` choices changed that so much work finds; and its dispatch, if it is cheaper."""
-        program = self._restriction.around(plan.x, free, _DEPTH, plan.prices, active)
+        program = self._restriction.around(plan.x, free, SubMilps.offers, plan.prices, active)
         options = Options(gap, plan.x, brief=True)
         outcome = self._model.solve(program, rows, budget.allowing(work), options, once=True)
         cheaper = outcome.solution.objective < plan.cost - EXACT * max(1.0, abs(plan.cost))
         return outcome, self._plan(outcome, plan.prices, budget) if cheaper else None
 
-    def changed(
-        self, plan: FeasibleDispatch, choices: Floats, rows: CouplingConstraints, budget: Budget
+    def completed(
+        self, choices: Floats, rows: CouplingConstraints, budget: Budget
     ) -> FeasibleDispatch | None:
-        """The plan with these choices instead of its own, and with the outputs near them moved to fit."""
-        model = self._model
-        differs = choices != plan.x[model.choices].round()
-        program = self._restriction.around(
-            plan.x, differs, _DEPTH, plan.prices, self._periods_of(differs)
-        )
-        outcome = model.solve(program.fixing(model.choices, choices), rows, budget)
-        return self._plan(outcome, plan.prices, budget) if outcome.solution.found else None
+        """The cheapest dispatch that makes these choices."""
+        return cheapest_outputs(self.units, choices, self._hull, rows, budget)
 
     def polished(
         self, x: Floats, prices: Prices | None, rows: CouplingConstraints, budget: Budget
     ) -> FeasibleDispatch | None:
         """The cheapest outputs for the commitments in `x`."""
-        if self._outputs is None:
-            return self._model.polish(x, rows, budget)
-        live = self._restriction.marginal_unit_periods(x, _DEPTH, prices)
-        return self._outputs.cheapest(x, live, rows, budget)
+        model, plan = self._model, None
+        if not model.program.quadratic.any():
+            x = np.where(model.program.integer, x.round(), x)
+            dispatch = EconomicDispatch(self.units, x, prices or self._hull, budget)
+            plan = dispatch.cheapest(x[model.choices], budget)
+        return plan or model.polish(x, rows, budget)
 
     def _plan(
         self, outcome: CoupledSolution, prices: Prices | None, budget: Budget

@@ -6,6 +6,7 @@ import numpy as np
 
 from hullprice.dispatch.model import UnitCommitmentModel
 from hullprice.dispatch.search.nodes import Node, NodeSolver
+from hullprice.dual.master import MasterSolution
 from hullprice.dual.search import DualSearch
 from hullprice.errors import HullpriceError
 from hullprice.formulation.coupling import Prices
@@ -34,6 +35,11 @@ class Root:
     @property
     def prices(self) -> Prices:
         return self.search.best.prices
+
+    @property
+    def mix(self) -> MasterSolution:
+        assert self.search.mix is not None
+        return self.search.mix
 
     def node(self) -> Node:
         return Node.of(self.search, self.bound)

@@ -1,68 +1,113 @@
 """Thermal units' variables by unit and period, so that a search can hold most of them still."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hullprice.arrays import Bools, Floats, Ints
 from hullprice.dispatch.model import UnitCommitmentModel
+from hullprice.participants.unit_parameters import FREE
+from hullprice.response.fleet import Fleet
+from hullprice.response.schedules import ScheduleArrays, port_table
+from hullprice.runtime import Budget
 
 # Outputs this many periods either side of a change may move to make room for it.
 _NEAR = 3
 
 
+class UnitResponses(NamedTuple):
+    """Each is by unit. `profit` is −∞ for one that has no response, and `supply` is by [unit, port, period]."""
+
+    profit: Floats
+    on: Floats
+    supply: Floats
+
+
 class UnitColumns:
-    """`columns` are the units' cost segments and reserves, each with its unit, product and period."""
+    """`columns` are the units' cost segments and reserves, each with its unit and period."""
 
     def __init__(self, model: UnitCommitmentModel) -> None:
-        self._model, periods = model, model.problem.layout.periods
-        supply, owner = model.stacked.supply.tocsc(), model.stacked.owner
+        self.model, layout = model, model.problem.layout
+        supply, units = model.stacked.supply.tocsc(), list(model.problem.units.values())
         supply.sort_indices()
         row = np.full(len(model.problem.parties), -1)
-        row[model.units] = np.arange(len(model.units))
+        row[model.units] = np.arange(len(units))
         # The row in `model.on` of each variable's unit, or −1.
-        self.row: Ints = row[owner]
+        self.row: Ints = row[model.stacked.owner]
         delivers = np.diff(supply.indptr) > 0
         self.columns: Ints = np.flatnonzero((self.row >= 0) & delivers & ~model.program.integer)
         self.unit: Ints = self.row[self.columns]
-        self.product, self.period = np.divmod(supply.indices[supply.indptr[self.columns]], periods)
+        product, self.period = np.divmod(
+            supply.indices[supply.indptr[self.columns]], layout.periods
+        )
         # Starts, stops and whatever else follows from a commitment.
         self.consequences: Bools = (self.row >= 0) & ~delivers
         self.consequences[model.on] = False
+        # Whether the kernel gives its outputs from its statuses alone: by unit, and then False for the variables of no unit.
+        self.in_kernel: Bools = np.array(
+            [*(unit.in_kernel and unit.has_only_a_status for unit in units), False]
+        )
+        ports = port_table([[product for product, _ in unit.ports] for unit in units])
+        self._shape, self._port = (
+            (ports.shape[1], layout.periods),
+            (ports[self.unit] == product[:, None]).argmax(axis=1),
+        )
+        self._fleet = Fleet(
+            model.problem, model.units[self.in_kernel[:-1]].tolist(), ports.shape[1]
+        )
+        least, energy = np.zeros(model.on.shape), product < len(layout.buses)
+        for k, unit in enumerate(units):
+            least[k] = [stage.mw[0] for stage in unit.by_period]
+        # A unit-period's segments are in the order of its curve, and each fills from the MW at which the last one ends.
+        cell = (self.unit * ports.shape[1] + self._port) * layout.periods + self.period
+        order, self._width = np.argsort(cell, kind="stable"), model.program.upper[self.columns]
+        rank = np.arange(len(order)) - np.searchsorted(cell[order], cell[order])
+        self._least, self._from = (
+            np.where(energy, least[self.unit, self.period], 0.0),
+            np.zeros(len(order)),
+        )
+        for k in range(1, rank.max(initial=0) + 1):
+            now = np.flatnonzero((rank == k) & energy[order])
+            self._from[order[now]] = (self._from + self._width)[order[now - 1]]
+        # A reserve has one column for when its unit is on, and may have a second for when it is off.
+        self._paired, self._offline = (
+            ~energy & (np.bincount(cell)[cell] > 1),
+            np.zeros(len(order), dtype=bool),
+        )
+        self._offline[order] = rank > 0
+
+    def respond(
+        self, prices: Floats, statuses: Floats, budget: Budget, asked: Bools | None = None
+    ) -> UnitResponses:
+        """The best responses with these statuses, each 0, 1 or FREE, of the kernel's units or of those `asked`.
+
+        A status that the case fixes stays as it is.
+        """
+        fleet, served = self._fleet, np.flatnonzero(self.in_kernel)
+        which = np.arange(fleet.size) if asked is None else np.flatnonzero(asked[served])
+        commitment = np.where(fleet.commitment == FREE, statuses[served], fleet.commitment)
+        found, profit = (
+            ScheduleArrays.empty(fleet.size, *self._shape),
+            np.full(len(statuses), -np.inf),
+        )
+        profit[served[which]] = fleet.respond(
+            prices, found, budget, which, commitment.astype(np.int8)
+        )
+        on, supply = np.zeros(statuses.shape), np.zeros((len(statuses), *self._shape))
+        on[served], supply[served] = found.state > 0, found.supply
+        return UnitResponses(profit, on, supply)
 
     def within(self, marked: Bools) -> Ints:
         """The columns of the unit-periods that are marked."""
         columns: Ints = self.columns[marked[self.unit, self.period]]
         return columns
 
-    def values(self, on: Floats, supply: Floats, ports: Ints) -> Floats:
-        """The columns' values, in MW, that deliver `supply`.
-
-        `on` is by [unit, period], `supply` by [unit, port, period], and `ports` gives the product at
-        each [unit, port]. A segment's value is clip(supply − minimum × on − earlier segments, 0, width).
-        """
-        model, periods = self._model, on.shape[1]
-        least = np.zeros(on.shape)
-        for row, parameters in enumerate(model.problem.units.values()):
-            least[row] = [stage.mw[0] for stage in parameters.by_period]
-        port = (ports[self.unit] == self.product[:, None]).argmax(axis=1)
-        amount = supply[self.unit, port, self.period]
-        energy = self.product < len(model.problem.layout.buses)
-        amount -= energy * (least * on)[self.unit, self.period]
-        # A unit-period's segments are in the order of its curve, and fill in that order.
-        cell = (self.unit * ports.shape[1] + port) * periods + self.period
-        order, width = np.argsort(cell, kind="stable"), model.program.upper[self.columns]
-        first = np.searchsorted(cell[order], cell[order])
-        rank = np.arange(len(order)) - first
-        before = np.zeros(len(order))
-        for k in range(1, rank.max(initial=0) + 1):
-            now = np.flatnonzero(rank == k)
-            before[order[now]] = (before + width)[order[now - 1]]
-        # A reserve has one column for when its unit is on, and may have a second for when it is off.
+    def values(self, on: Floats, supply: Floats) -> Floats:
+        """The columns' values, in MW, that deliver `supply`. `on` is by [unit, period], and may be fractional."""
         running = on[self.unit, self.period]
-        twice = ~energy & (np.bincount(cell)[cell] > 1)
-        second = np.zeros(len(order), dtype=bool)
-        second[order] = rank > 0
-        status = np.where(second, 1 - running, running)
-        values: Floats = np.clip(np.where(twice, amount * status, amount - before), 0.0, width)
+        amount = supply[self.unit, self._port, self.period] - running * self._least - self._from
+        share = np.where(self._paired, np.where(self._offline, 1 - running, running), 1.0)
+        values: Floats = np.clip(amount * share, 0.0, self._width)
         return values
 
 

@@ -12,6 +12,7 @@ from hullprice.dispatch.feasibility import refuse_dispatch
 from hullprice.dispatch.model import UnitCommitmentModel
 from hullprice.dispatch.search.incumbent import EXACT, Incumbent
 from hullprice.dispatch.search.lanes import Job, Lanes, Steps, Task
+from hullprice.dispatch.search.settings import Scheduling
 from hullprice.problem.coupled import CoupledSolution
 from hullprice.runtime import POLL_SECONDS, Budget
 from hullprice.solver import Options, Program, Status
@@ -22,8 +23,6 @@ T = TypeVar("T")
 _SLICE = 0.25
 # How many reports the solver may be ahead of the other lanes, and so how late it hears of their dispatches.
 _LEAD = 8
-# What its work counts for beside other lanes'. At first, and while its bound is the best, it gets a core to itself.
-_TRIAL, _LEADING_PACE, _TRAILING_PACE = 5.0, 0.3, 4.0
 # The first report waits for the root's linear program: nominal seconds for each coefficient.
 _ROOT = 1e-5
 
@@ -62,8 +61,11 @@ def solve_whole(
         while outcome is None:
             report, work = yield Job(solver.next_report, expected, computes=False)
             spent += work
-            leads = spent < _TRIAL or report.bound >= incumbent.bound
-            expected, outcome = work * (_LEADING_PACE if leads else _TRAILING_PACE), report.outcome
+            leads = spent < Scheduling.trial or report.bound >= incumbent.bound
+            expected, outcome = (
+                work * (Scheduling.leading_pace if leads else Scheduling.trailing_pace),
+                report.outcome,
+            )
             incumbent.prove(min(report.bound, beyond))
             if outcome:
                 incumbent.meet(outcome.rows)

@@ -1,0 +1,60 @@
+"""A dive on the linear relaxation, for a congested grid, where each master of a dive on the dual takes a second.
+
+The relaxation is nearly as tight as the hull, and each step of this takes a few hundred warm pivots.
+"""
+
+import numpy as np
+
+from hullprice.arrays import Floats
+from hullprice.dispatch.model import FeasibleDispatch
+from hullprice.dispatch.search.economic_dispatch import EconomicDispatch
+from hullprice.dispatch.search.settings import Diving, Scheduling
+from hullprice.runtime import Budget
+
+
+class LinearDive:
+    """Rounds the choices between `lower` and `upper`, a stretch of one party's at a time. `weight` is by party."""
+
+    def __init__(
+        self, dispatch: EconomicDispatch, lower: Floats, upper: Floats, weight: Floats
+    ) -> None:
+        self._dispatch, self._bounds, self._weight = dispatch, (lower, upper), weight
+        self._checked = -np.inf
+        self.plan: FeasibleDispatch | None = None
+
+    def advance(self, cutoff: float, budget: Budget) -> bool:
+        """Take steps for a while. Says whether the dive has ended; with no `plan`, if at `cutoff` or more."""
+        dispatch, model = self._dispatch, self._dispatch.model
+        while budget.meter.done < Scheduling.job:
+            if (cost := dispatch.relaxed(*self._bounds, np.inf, budget)) == np.inf:
+                return True
+            if cost > min(cutoff, self._checked + Diving.linear_refresh * abs(cost)):
+                self._checked = cost
+                if dispatch.extend(budget, share=0.1):
+                    continue
+                if cost > cutoff:
+                    return True
+            values = dispatch.market.x[model.choices]
+            if not (sides := self._sides(values)):
+                self.plan = dispatch.cheapest(values.round(), budget)
+                return True
+            self._bounds, likely = sides[0], dispatch.relaxed(*sides[0], np.inf, budget)
+            dear = likely - cost > Diving.linear_tolerance * abs(cost)
+            if dear and dispatch.relaxed(*sides[1], likely, budget) < likely:
+                self._bounds = sides[1]
+        return False
+
+    def _sides(self, values: Floats) -> list[tuple[Floats, Floats]]:
+        """The bounds that round the weightiest fractional stretch each way, the likelier first. None if all are whole."""
+        model, (lower, upper) = self._dispatch.model, self._bounds
+        owner, part = model.stacked.owner[model.choices], values % 1
+        fraction = np.minimum(part, 1 - part)
+        if not (fractional := fraction > 1e-6).any():
+            return []
+        totals = np.bincount(owner, fraction * fractional, len(self._weight))
+        mine = fractional & (owner == np.argmax(np.sqrt(totals) * self._weight))
+        key, run = np.argmax(fraction * mine), np.cumsum(~mine)
+        stretch = mine & (run == run[key])
+        up = np.where(stretch & (part >= part[key] - 1e-6), np.ceil(values), lower), upper
+        down = lower, np.where(stretch & (part <= part[key] + 1e-6), np.floor(values), upper)
+        return [up, down] if part[key] > Diving.round_up else [down, up]

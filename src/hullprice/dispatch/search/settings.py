@@ -1,0 +1,85 @@
+"""What the search is tuned by: one record for each algorithm. No result's correctness depends on any of it.
+
+Work is in nominal seconds, which `solver/work.py` counts in the same way in every run.
+"""
+
+
+class Diving:
+    """Rounding one participant at a time, on the dual or on the linear relaxation (Achterberg, 2007, section 9.2)."""
+
+    # A status above this is rounded up. A shortage costs more than a spare unit.
+    round_up = 0.3
+    # A step is taken without a look at the other side if it costs less than the tolerance. That is the greatest of
+    # these shares: of the whole cost, of the gap that is asked for, and of all the steps before it.
+    tolerance, share_of_gap, share_of_rise = 1e-5, 0.03, 0.03
+    # The tolerance doubles after each `patience` seconds, and the dive stops after so many doublings. Dives take
+    # the two patiences in turn.
+    patience, most_doublings = (0.5, 15.0), 6
+    # A MILP makes the last choices: after so many cheap steps that leave as much fractional as before, or at a step
+    # that costs `dead_end` tolerances with only `few` stretches left.
+    idle_steps, dead_end, few = 4, 100, 6
+    # On the linear relaxation, as shares of the cost: the tolerance, and the rise after which the outputs and limits
+    # that the program lacks are looked for.
+    linear_tolerance, linear_refresh = 1e-4, 3e-4
+    # The least and the most hours that a later dive on the linear relaxation sets free.
+    hours = (8, 24)
+
+
+class SubMilps:
+    """Large neighbourhood search (Shaw, 1998), and the MILP that ends a dive."""
+
+    # How many choices are free at first, and in how many hours. One that ends a dive spans at most twice `most_periods`.
+    choices, hours, most_periods = 150, (3, 12), 48
+    # The offers on each side of each price that may move. Outputs, not choices, make these MILPs slow.
+    offers = 30
+    # Past so many unit-periods, units that have no such offer are held altogether.
+    large = 100_000
+    # The work of a step. Early gains are easy, so steps start short and lengthen with each one taken.
+    first_work, most_work, growth = 0.7, 2.5, 0.03
+    # The most of the work that goes to the linear program over all outputs.
+    polish_share = 0.2
+    # A regret that is not known is taken to be this share of the gap.
+    unknown_regret = 0.05
+    # The work of the MILP that ends a dive: once it has a dispatch, and in all.
+    rounding_work, most_rounding_work = 1.0, 4.0
+
+
+class Moves:
+    """Local search on a warm linear program, with the chains of Lin and Kernighan (1973)."""
+
+    # The kernel's calls for one list of moves, and how many of the list are tried.
+    draws, tries = 12, 4
+    # After so many failures in a row, a move that fails is followed by others, up to `chain` in all. The chain
+    # ends where it costs this share of the gap more than the dispatch.
+    failures, chain, detour = 30, 3, 0.5
+    # The outputs that a change of this share in the prices would move are free from the start.
+    near = 0.15
+
+
+class Branching:
+    """Branch and price (Barnhart et al., 1998)."""
+
+    # A node's dual is solved to this share of the gap that is left, in at most so many rounds.
+    precision, most_rounds = 0.02, 60
+    # On a congested grid the last digits are slow. After so many rounds, each widens the tolerance by this factor.
+    strict_rounds, easing = 4, 1.5
+    # The columns that a waiting node keeps besides those of its solution, and the numbers that all may hold.
+    kept_columns, most_numbers = 300, 1e8
+
+
+class Scheduling:
+    """When each part of the search runs."""
+
+    # With no more choices than this, the whole MILP alone is quickest.
+    few_choices = 400
+    # A job that could go on hands back its answer after this much work, so that it hears of the other lanes'.
+    job = 0.4
+    # Each strategy gets at least this share of the best one's work. Its gains are remembered over `memory` seconds.
+    least_share, memory = 0.08, 2.0
+    # The seconds after which any dispatch is better than none, and the dives that may fail before the whole MILP is tried.
+    late, most_failures = 2.0, 3
+    # The whole MILP runs from the start if it has fewer coefficients than `modest`, where one in a network limit
+    # counts `dense` times. Otherwise it waits until the gap has stood `stalled` seconds longer than it took to reach.
+    modest, dense, stalled = 500_000, 10, 20.0
+    # What its work counts for beside other lanes'. For `trial` seconds, and while its bound is the best, it gets a core.
+    trial, leading_pace, trailing_pace = 5.0, 0.3, 4.0
