@@ -55,10 +55,8 @@ def read(
     Market
         Its `warnings` tell of anything that was assumed or left out.
     """
-    how, day = (
-        sources.how_to_read(ignore_unsupported, load, units),
-        None if date is None else parse_day(date),
-    )
+    how = sources.how_to_read(ignore_unsupported, load, units)
+    day = None if date is None else parse_day(date)
     if isinstance(source, str | os.PathLike):
         return sources.load(os.fspath(source), how, date)
     if hasattr(source, "iloc"):
@@ -114,10 +112,8 @@ def from_frames(**parts: Any) -> Market:
     }
     for name, value in list(settings.items()):
         if hasattr(value, "to_frame"):
-            frames[f"{SERIES} of {name}"], settings[name] = (
-                value.to_frame(f"the {name}"),
-                f"the {name}",
-            )
+            frames[f"{SERIES} of {name}"] = value.to_frame(f"the {name}")
+            settings[name] = f"the {name}"
     sheets = {}
     for name, frame in frames.items():
         sheets[name] = as_sheet(

@@ -261,10 +261,8 @@ def batch(
 def _named(cases: Any) -> tuple[list[str], dict[str, Market]]:
     """The name of each case, and those that are markets already."""
     if isinstance(cases, Mapping):
-        names, markets = (
-            list(map(str, cases)),
-            {str(name): a_market(one) for name, one in cases.items()},
-        )
+        names = list(map(str, cases))
+        markets = {str(name): a_market(one) for name, one in cases.items()}
     else:
         names, markets = [], {}
         for k, case in enumerate(

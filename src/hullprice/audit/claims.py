@@ -156,10 +156,8 @@ class DispatchClaims:
             if stacked.program.integer.sum() <= _MOST_INTEGERS:
                 options = Options(enough=lambda _, bound: bound * money >= claim)
                 solution = self._solve(stacked, self._budget.within(_MILP_SECONDS), options)
-                proven, cheapest_known = (
-                    max(proven, solution.bound * money),
-                    min(cheapest_known, solution.objective * money),
-                )
+                proven = max(proven, solution.bound * money)
+                cheapest_known = min(cheapest_known, solution.objective * money)
             if proven < claim:
                 cheapest_known = min(cheapest_known, self._committed_cost)
         if cheapest_known < claim:

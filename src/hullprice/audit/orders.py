@@ -97,10 +97,8 @@ def flexible(seen: Inspection, order: FlexibleOrder, schedule: Schedule) -> None
 
 
 def conditional(seen: Inspection, order: ConditionalOrder, schedule: Schedule) -> None:
-    active, taken = (
-        round(seen.detail(schedule, "active", 1)[0]),
-        seen.detail(schedule, "accepted", len(order.steps)),
-    )
+    active = round(seen.detail(schedule, "active", 1)[0])
+    taken = seen.detail(schedule, "accepted", len(order.steps))
     volume = np.zeros(seen.periods)
     for step, amount in zip(order.steps, taken, strict=True):
         if (

@@ -75,12 +75,10 @@ def _operators_totals(
     problem: Problem, books: Books, value: Valuation, totals: dict[str, float]
 ) -> dict[str, float]:
     """The totals that are no sum over participants. `totals` has those that are."""
-    layout, operation, prices, rows = (
-        problem.layout,
-        books.operation,
-        value.prices,
-        value.implied.rows,
-    )
+    layout = problem.layout
+    operation = books.operation
+    prices = value.prices
+    rows = value.implied.rows
     energy, meters = prices[: len(layout.buses)], set(layout.meters.values())
     metered = sum(
         float(prices[product] @ amount)

@@ -98,11 +98,9 @@ def _weighted_ramps(
         return
     output, (up, down) = np.array(schedule.output), _ramp_use(seen, schedule, on)
     _ramps(seen, unit, output, up, down, on & before)
-    low, start, last = (
-        seen.series(unit.min_output),
-        on & ~before,
-        np.append(on[:-1] & ~on[1:], False),
-    )
+    low = seen.series(unit.min_output)
+    start = on & ~before
+    last = np.append(on[:-1] & ~on[1:], False)
     # What a period's reserve takes of the ramp into the next.
     up_after, down_after = np.roll(up, -1), np.roll(down, -1)
     seen.forbid(
@@ -148,11 +146,9 @@ def thermal(seen: Inspection, unit: ThermalUnit, schedule: Schedule) -> None:
     if schedule.on is None or not set(schedule.on) <= {0, 1}:
         seen.faults.append("its status should be 0 or 1 in each period")
         return
-    on, output, series = (
-        np.array(schedule.on, dtype=bool),
-        np.array(schedule.output),
-        seen.series,
-    )
+    on = np.array(schedule.on, dtype=bool)
+    output = np.array(schedule.output)
+    series = seen.series
     before = np.append(unit.initially_on, on[:-1])
     start, stop = on & ~before, before & ~on
     last = np.append(stop[1:], False)

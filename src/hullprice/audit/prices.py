@@ -86,10 +86,8 @@ def price_faults(
             yield f"mean_price is given as {pricing.mean_price:,.10g}, but is {mean:,.10g}"
     for one in pricing.ranges:
         series = pricing.energy.get(one.name) or pricing.reserve.get(one.name, [])
-        low, high = (
-            -np.inf if one.low is None else one.low,
-            np.inf if one.high is None else one.high,
-        )
+        low = -np.inf if one.low is None else one.low
+        high = np.inf if one.high is None else one.high
         if not (
             1 <= one.period <= len(series)
             and low - 100 * close <= series[one.period - 1] <= high + 100 * close

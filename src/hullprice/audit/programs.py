@@ -129,10 +129,8 @@ def committed(
     settled = True
     owners, firsts = np.unique(stacked.owner, return_index=True)
     for k in np.unique(stacked.owner[program.integer]).tolist():
-        first, schedule = (
-            firsts[np.searchsorted(owners, k)],
-            dispatch.units[problem.parties[k].name],
-        )
+        first = firsts[np.searchsorted(owners, k)]
+        schedule = dispatch.units[problem.parties[k].name]
         if k in problem.units and problem.units[k].has_only_a_status:
             # Starts and stops follow from the status.
             columns = first + problem.submodel(k).reports["on"].index[:, 0]

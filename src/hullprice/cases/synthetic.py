@@ -227,17 +227,13 @@ def synthetic_book(
         cell, zone, t = k // (zones * periods), k % zones, k // zones % periods
         quantity = size[zone] / each * (0.4 + 1.2 * volume)
         if cell % 2:
-            side, quantity, price = (
-                "sell",
-                1.3 * quantity,
-                level[zone] * (3 * worth**2 + 0.4 * worth) - 10,
-            )
+            side = "sell"
+            quantity = 1.3 * quantity
+            price = level[zone] * (3 * worth**2 + 0.4 * worth) - 10
         else:
-            side, quantity, price = (
-                "buy",
-                quantity * shape[t],
-                3000.0 if worth > 0.5 else 500 * worth,
-            )
+            side = "buy"
+            quantity = quantity * shape[t]
+            price = 3000.0 if worth > 0.5 else 500 * worth
         step = {"period": t + 1, "quantity": round(quantity, 1), "price": round(price, 2)}
         orders.append(
             CurveOrder.parse(

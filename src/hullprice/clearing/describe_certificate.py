@@ -49,10 +49,8 @@ def _group_mixes(
     problem, found = responder.problem, whole_schedules(responder, mix, budget)
     products = {k: name for name, k in problem.layout.reserves.items()}
     supply, ports = found.schedules.supply.round(10) + 0.0, responder.ports.tolist()
-    held, on = (
-        np.count_nonzero(supply, axis=2).tolist(),
-        (found.schedules.state > 0).astype(int).tolist(),
-    )
+    held = np.count_nonzero(supply, axis=2).tolist()
+    on = (found.schedules.state > 0).astype(int).tolist()
     mixes: list[dict[str, Any]] = [
         {"participants": [problem.parties[k].name for k in group], "weights": [], "schedules": []}
         for group in responder.groups

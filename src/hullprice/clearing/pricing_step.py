@@ -50,11 +50,9 @@ def price_by(
 
     # The prices are in hand. What follows is quick, and goes on past a limit rather than lose them.
     budget = Timetable.settling(budget)
-    best, weights, hours = (
-        context.respond(priced.prices, budget),
-        problem.layout.load,
-        problem.layout.hours,
-    )
+    best = context.respond(priced.prices, budget)
+    weights = problem.layout.load
+    hours = problem.layout.hours
     if rule.name == "chp":
         fields["tolerance"] = context.settings.tolerance
     if priced.mix is not None and not request.brief:

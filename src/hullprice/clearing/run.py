@@ -39,10 +39,8 @@ class Clearing:
         if borders.settled is not None:
             problem = with_settled_prices(problem, borders.settled)
         self.problem = problem
-        self._request, budget = (
-            request,
-            replace(budget, failures=[]).reporting_in(problem.layout.money),
-        )
+        self._request = request
+        budget = replace(budget, failures=[]).reporting_in(problem.layout.money)
         self._time = Timetable(budget, request.chosen(), len(problem.units) * market.periods)
         # Every input is checked before the long work starts.
         non_uniqueness.places(problem.layout, request.ranges)

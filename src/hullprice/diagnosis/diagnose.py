@@ -59,11 +59,9 @@ def check_feasible(problem: Problem, budget: Budget) -> str | None:
 
 def _complete(error: InfeasibleError, market: Market, borders: Borders, budget: Budget) -> None:
     first = (error.period or 1) - 1
-    own, limits, sentences = (
-        OwnLimits(market, borders, first, budget),
-        list[OwnLimit](),
-        [str(error)],
-    )
+    own = OwnLimits(market, borders, first, budget)
+    limits = list[OwnLimit]()
+    sentences = [str(error)]
     try:
         if error.participant:
             limits += own.contradicting(error.participant)

@@ -19,11 +19,9 @@ _AT = 1e-8
 
 def whole_schedules(responder: Responder, mix: MasterSolution, budget: Budget) -> WeightedSchedules:
     """The schedules that each group of non-convex parties mixes."""
-    base, columns, used = (
-        mix.centre.schedules,
-        mix.columns,
-        np.flatnonzero(mix.weights > NO_WEIGHT),
-    )
+    base = mix.centre.schedules
+    columns = mix.columns
+    used = np.flatnonzero(mix.weights > NO_WEIGHT)
     everyone = np.arange(len(responder.groups))
     if isinstance(columns, WholeResponses):
         parts = [responder.respond(columns.prices[k], budget).schedules for k in used]

@@ -127,15 +127,11 @@ class ColumnPool:
                 [one.supply[:, :1] for one in commitments], format="csc"
             ) - self._responder.supplies(base[groups], groups)
             dearer = np.array([one.cost[0] for one in commitments]) - base.cost[groups].sum(axis=1)
-            supply, regret = (
-                sparse.hstack([supply, change], format="csc"),
-                np.append(regret, dearer - change.T @ prices.ravel()),
-            )
-            group, first, last = (
-                np.append(group, groups),
-                np.append(first, 0 * groups),
-                np.append(last, 0 * groups + periods - 1),
-            )
+            supply = sparse.hstack([supply, change], format="csc")
+            regret = np.append(regret, dearer - change.T @ prices.ravel())
+            group = np.append(group, groups)
+            first = np.append(first, 0 * groups)
+            last = np.append(last, 0 * groups + periods - 1)
             keys = np.append(keys, [one.key for one in commitments])
         packing, crowded = _overlaps(group * periods + first, group * periods + last)
         counts = self._responder.counts

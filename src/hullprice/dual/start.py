@@ -29,17 +29,13 @@ def merit_order(problem: Problem, rows: CouplingConstraints) -> tuple[Prices, fl
     need = layout.load[: len(layout.buses)].sum(axis=0) - units.fixed - others.fixed
     ladder = np.unique(np.append(0.0, price))
     # A bisection on the ladder of offer prices, for all periods at once.
-    below, above = (
-        np.zeros(layout.periods, dtype=np.int64),
-        np.full(layout.periods, len(ladder) - 1),
-    )
+    below = np.zeros(layout.periods, dtype=np.int64)
+    above = np.full(layout.periods, len(ladder) - 1)
     while (below < above).any():
         middle = (below + above) // 2
         enough = np.bincount(period, mw * (price <= ladder[middle][period]), layout.periods) >= need
-        below, above = (
-            np.where(enough, below, np.minimum(middle + 1, above)),
-            np.where(enough, middle, above),
-        )
+        below = np.where(enough, below, np.minimum(middle + 1, above))
+        above = np.where(enough, middle, above)
     sizes = np.unique(np.abs(ladder[ladder != 0]))
     scale = max(
         np.median(np.abs(ladder[above[is_open]])),
@@ -76,10 +72,8 @@ def _convex_offers(problem: Problem) -> _Offers:
     bounds = np.stack([program.lower, program.upper])[:, entries.col] * entries.data
     usable = (np.abs(total) > 1e-9) & np.isfinite(bounds).all(axis=0)
     least, most = np.sort(bounds[:, usable], axis=0)
-    period, price = (
-        entries.row[usable] % layout.periods,
-        program.cost[entries.col[usable]] / total[usable],
-    )
+    period = entries.row[usable] % layout.periods
+    price = program.cost[entries.col[usable]] / total[usable]
     real = most > least
     return _Offers(
         price[real],

@@ -15,11 +15,9 @@ MAX_PERIODS = 10_000
 MAX_PLANTS = 200_000
 MAX_PLANT_PERIODS = 50_000_000
 # Each of these, times the periods, takes about 2 GB to formulate.
-NETWORK, STORES, STEPS = (
-    "buses, lines and other parts of the network",
-    "stores and processes",
-    "steps and orders",
-)
+NETWORK = "buses, lines and other parts of the network"
+STORES = "stores and processes"
+STEPS = "steps and orders"
 _MOST = {NETWORK: 20_000_000, STORES: 2_000_000, STEPS: 10_000_000}
 
 

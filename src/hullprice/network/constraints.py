@@ -113,10 +113,8 @@ class SystemConstraints:
         """The worst limits, `most` a period, that a net supply breaks by more than `known` rows already do."""
         if not self.has_limits:
             return None
-        flows, shared = (
-            self.flows(net),
-            known.limits & (known.slack == label_keys(_intact(known.labels))),
-        )
+        flows = self.flows(net)
+        shared = known.limits & (known.slack == label_keys(_intact(known.labels)))
         paid = self._overloads_of(
             known.labels[shared], (known.lower - known.matrix @ net.ravel())[shared]
         )
@@ -136,10 +134,8 @@ class SystemConstraints:
         """The limits that can have a price: those met exactly, and those that set an overload."""
         if not self.has_limits:
             return self.limits(np.zeros((0, 5), dtype=np.int64))
-        flows, nothing = (
-            self.flows(net),
-            self._overloads_of(np.zeros((0, 5), dtype=np.int64), np.zeros(0)),
-        )
+        flows = self.flows(net)
+        nothing = self._overloads_of(np.zeros((0, 5), dtype=np.int64), np.zeros(0))
         labels, excess = self._past(flows, nothing, 0.0, worst_only=True)
         shared = ~np.isin(labels[:, OUTAGE], self._priced)
         paid = self._overloads_of(labels[shared], excess[shared])
@@ -267,10 +263,8 @@ class SystemConstraints:
                 np.append(0, sizes.cumsum()).astype(np.int32),
             )
             through_lines = sparse.csr_array(entries, matrix.shape)
-            matrix, bound = (
-                matrix + through_lines if matrix.nnz else through_lines,
-                bound - loop_flow,
-            )
+            matrix = matrix + through_lines if matrix.nnz else through_lines
+            bound = bound - loop_flow
         # Left unsorted, it would be sorted in place by whichever thread first needed that.
         (matrix := matrix.tocsr()).sort_indices()
         return CouplingConstraints(matrix, -sign * bound, penalty, slack, labels)

@@ -48,10 +48,8 @@ def outage_factors(market: Market, grid: PowerFlow, monitored: Ints) -> OutageFa
         edges = first[batch : batch + _BATCH + 1]
         lines = failed[edges[0] : edges[-1]]
         transfer = grid.transfers(lines, np.append(monitored, lines))
-        mine, remaining = (
-            transfer[: len(monitored)],
-            np.eye(len(lines)) - transfer[len(monitored) :],
-        )
+        mine = transfer[: len(monitored)]
+        remaining = np.eye(len(lines)) - transfer[len(monitored) :]
         outage = np.repeat(np.arange(len(edges) - 1), np.diff(edges))
         remaining[outage[:, None] != outage] = 0.0
         try:

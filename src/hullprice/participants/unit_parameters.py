@@ -227,10 +227,8 @@ def unit_parameters(unit: ThermalUnit, layout: PriceLayout) -> UnitParameters:
 
 def _ancillary(unit: ThermalUnit, layout: PriceLayout, energy: int, regulates: bool) -> Ancillary:
     """`energy` is its number of ports for energy."""
-    products, hours = (
-        [layout.reserve_data[offer.product] for offer in layout.offers(unit)],
-        layout.hours,
-    )
+    products = [layout.reserve_data[offer.product] for offer in layout.offers(unit)]
+    hours = layout.hours
     trips, last = layout.borders.trips.get(unit.name, ()), layout.borders.units.get(unit.name)
     series = (
         unit.must_regulate,

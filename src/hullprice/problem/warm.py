@@ -134,10 +134,8 @@ class WarmMarket:
         cost[np.isinf(cost)] = self._steep
         added = self._add_columns(sparse.csr_array((0, len(cost))), [], cost, 0 * cost, np.full(len(cost), np.inf))  # fmt: skip
         self._shortfall |= zip(rows.slack[new].tolist(), added.tolist(), strict=False)
-        each, lower = (
-            sparse.eye_array(len(rows), format="csr"),
-            rows.lower - rows.matrix @ self._net,
-        )
+        each = sparse.eye_array(len(rows), format="csr")
+        lower = rows.lower - rows.matrix @ self._net
         shortfalls = [self._shortfall[key] for key in rows.slack.tolist()]
         numbers = self._add_rows(
             sparse.hstack([rows.matrix, each, -each[:, rows.equal]], format="csr"),

@@ -207,10 +207,8 @@ def _pack(units: Sequence[UnitParameters], width: int, money: float) -> Units:
 def _pack_ancillary(
     units: Sequence[UnitParameters], width: int, periods: int, money: float
 ) -> tuple[Records, Records]:
-    by_period, ports = (
-        np.zeros((len(units), periods), ANCILLARY),
-        np.zeros((len(units), width), ANCILLARY_PORT),
-    )
+    by_period = np.zeros((len(units), periods), ANCILLARY)
+    ports = np.zeros((len(units), width), ANCILLARY_PORT)
     for u, unit in enumerate(units):
         if given := unit.ancillary:
             by_period[u] = np.array(list(given.by_period), ANCILLARY)

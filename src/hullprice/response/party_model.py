@@ -38,10 +38,8 @@ class PartyModel:
         """Make a solution a row of schedules. Unless it may be `spliced`, no other shares its state."""
         out.supply[row, : len(self.products)] = (self._supply @ x).reshape(-1, self._periods)
         out.cost[row] = np.bincount(self._period, self.stacked.program.costs(x), self._periods)
-        out.solution[row], out.state[row] = (
-            PartySolution(x, self._period),
-            1 if spliced else _own_state(x),
-        )
+        out.solution[row] = PartySolution(x, self._period)
+        out.state[row] = 1 if spliced else _own_state(x)
         if spliced:
             out.state[row] += (
                 np.abs(self._crossing_sums() @ x / _GRAIN + 2.0**50).round().astype(np.int64)
@@ -88,10 +86,8 @@ class PartyModel:
             last = np.zeros(program.row_count, dtype=np.int64)
             np.maximum.at(last, rows.row, self._period[rows.col] * moves[rows.col])
             ends = np.sort([self._period[supply.col], supply.row % self._periods], axis=0)
-            first, end = (
-                np.append(self._period[rows.col], ends[0]),
-                np.append(last[rows.row], ends[1]),
-            )
+            first = np.append(self._period[rows.col], ends[0])
+            end = np.append(last[rows.row], ends[1])
             column = np.append(rows.col, supply.col)
             weight = np.append(
                 rows.data * rng.uniform(1, 2, program.row_count)[rows.row],

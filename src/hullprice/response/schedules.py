@@ -57,10 +57,8 @@ class ScheduleArrays:
     def splice(self, row: int, span: slice, other: "ScheduleArrays", source: int) -> None:
         """Give a row what another schedule does in a span of periods."""
         self.supply[row, :, span] = other.supply[source, :, span]
-        self.cost[row, span], self.state[row, span] = (
-            other.cost[source, span],
-            other.state[source, span],
-        )
+        self.cost[row, span] = other.cost[source, span]
+        self.state[row, span] = other.state[source, span]
         mine, theirs = self.solution[row], other.solution[source]
         if mine is not None:
             inside = (span.start <= mine.period) & (mine.period < span.stop)

@@ -139,10 +139,8 @@ class Result(Record):
         dispatch = self._dispatch_of(rule)
         if dispatch is None:
             raise InputError("the result has prices alone: use `clear`")
-        group, totals = (
-            groups.grouping(self.case, dispatch, chosen(by, groups.GROUPINGS, "grouping")),
-            dict[str, Any](),
-        )
+        group = groups.grouping(self.case, dispatch, chosen(by, groups.GROUPINGS, "grouping"))
+        totals = dict[str, Any]()
         for name, mw in groups.outputs(dispatch, self.case.periods).items():
             totals[group(name)] = totals.get(group(name), 0.0) + mw
         return wide(self.case, totals, by)

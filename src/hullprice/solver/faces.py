@@ -23,10 +23,8 @@ def optimal_dual_steps(program: Program, x: Floats, duals: Floats) -> Program:
     """
 
     def room(value: Floats, low: Floats, high: Floats, price: Floats) -> tuple[Floats, Floats]:
-        at_low, at_high = (
-            (value <= low + _AT_LIMIT) | (low == high),
-            (value >= high - _AT_LIMIT) | (low == high),
-        )
+        at_low = (value <= low + _AT_LIMIT) | (low == high)
+        at_high = (value >= high - _AT_LIMIT) | (low == high)
         fall = np.where(at_high, np.inf, at_low * np.maximum(price, 0.0))
         return fall, np.where(at_low, np.inf, at_high * np.maximum(-price, 0.0))
 

@@ -39,11 +39,9 @@ def reduce(program: Program) -> Reduction | None:
         x = np.where(fixed, program.lower, 0.0)
         values[columns] += x
         used, matrix = program.matrix @ x, program.matrix.tocsr()[:, np.flatnonzero(~fixed)]
-        low, high, filled = (
-            program.row_lower - used,
-            program.row_upper - used,
-            np.diff(matrix.indptr) > 0,
-        )
+        low = program.row_lower - used
+        high = program.row_upper - used
+        filled = np.diff(matrix.indptr) > 0
         if ((np.maximum(low, -high) > _INFEASIBLE) & ~filled).any():
             return None
         program = Program(

@@ -90,10 +90,8 @@ def _run(
                 raise ConnectionError
             if time.monotonic() > counted + 1.0:
                 # Asking also shows whether the scheduler is still there.
-                slots, counted = (
-                    sum(client.nthreads(callback_timeout=_CONNECT_SECONDS).values()),
-                    time.monotonic(),
-                )
+                slots = sum(client.nthreads(callback_timeout=_CONNECT_SECONDS).values())
+                counted = time.monotonic()
             # Only a few cases are packed ahead, so that memory does not grow with the batch.
             again.extend(islice(jobs, max(0, 2 * slots + 1 - len(running) - len(again))))
             while again:

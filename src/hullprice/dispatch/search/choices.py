@@ -121,10 +121,8 @@ class DualChoices:
                 response, columns = responder.convex, self.convex_columns
                 program = responder.convex.program
             else:
-                response, columns = (
-                    responder.general[group - responder.fleet.size],
-                    self._variable[mine],
-                )
+                response = responder.general[group - responder.fleet.size]
+                columns = self._variable[mine]
                 program = response.stacked.program
             least, most = program.lower.copy(), program.upper.copy()
             least[columns], most[columns] = lower[mine], upper[mine]

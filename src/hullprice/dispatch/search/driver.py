@@ -116,10 +116,8 @@ def _finished(
         choices[model.plain_offers] = 1.0
         # Without this program there is no dispatch at all, so no limit ends it.
         guess, units = plan.prices or hull, UnitColumns(model)
-        plan, portfolio = (
-            cheapest_outputs(units, choices, guess, plan.rows, budget.afresh(math.inf)),
-            None,
-        )
+        plan = cheapest_outputs(units, choices, guess, plan.rows, budget.afresh(math.inf))
+        portfolio = None
     if plan is None or plan.exact:
         return plan
     if portfolio:

@@ -48,10 +48,8 @@ class UnitColumns:
             [*(unit.in_kernel and unit.has_only_a_status for unit in units), False]
         )
         ports = port_table([[product for product, _ in unit.ports] for unit in units])
-        self._shape, self._port = (
-            (ports.shape[1], layout.periods),
-            (ports[self.unit] == product[:, None]).argmax(axis=1),
-        )
+        self._shape = (ports.shape[1], layout.periods)
+        self._port = (ports[self.unit] == product[:, None]).argmax(axis=1)
         self._fleet = Fleet(
             model.problem, model.units[self.in_kernel[:-1]].tolist(), ports.shape[1]
         )
@@ -62,18 +60,14 @@ class UnitColumns:
         cell = (self.unit * ports.shape[1] + self._port) * layout.periods + self.period
         order, self._width = np.argsort(cell, kind="stable"), model.program.upper[self.columns]
         rank = np.arange(len(order)) - np.searchsorted(cell[order], cell[order])
-        self._least, self._from = (
-            np.where(energy, least[self.unit, self.period], 0.0),
-            np.zeros(len(order)),
-        )
+        self._least = np.where(energy, least[self.unit, self.period], 0.0)
+        self._from = np.zeros(len(order))
         for k in range(1, rank.max(initial=0) + 1):
             now = np.flatnonzero((rank == k) & energy[order])
             self._from[order[now]] = (self._from + self._width)[order[now - 1]]
         # A reserve has one column for when its unit is on, and may have a second for when it is off.
-        self._paired, self._offline = (
-            ~energy & (np.bincount(cell)[cell] > 1),
-            np.zeros(len(order), dtype=bool),
-        )
+        self._paired = ~energy & (np.bincount(cell)[cell] > 1)
+        self._offline = np.zeros(len(order), dtype=bool)
         self._offline[order] = rank > 0
 
     def respond(
@@ -86,10 +80,8 @@ class UnitColumns:
         fleet, served = self._fleet, np.flatnonzero(self.in_kernel)
         which = np.arange(fleet.size) if asked is None else np.flatnonzero(asked[served])
         commitment = np.where(fleet.commitment == FREE, statuses[served], fleet.commitment)
-        found, profit = (
-            ScheduleArrays.empty(fleet.size, *self._shape),
-            np.full(len(statuses), -np.inf),
-        )
+        found = ScheduleArrays.empty(fleet.size, *self._shape)
+        profit = np.full(len(statuses), -np.inf)
         profit[served[which]] = fleet.respond(
             prices, found, budget, which, commitment.astype(np.int8)
         )

@@ -26,11 +26,9 @@ class WarmSearch:
     ) -> None:
         self._units, self._relaxed, self._hull, self._incumbent = units, relaxed, hull, incumbent
         self._rng, self._searches = np.random.default_rng(0), dict[Hashable, MoveSearch]()
-        self._starting, self._moving, self._diving = (
-            Task(units.model.work_of_polish),
-            Task(Scheduling.job),
-            Task(Scheduling.job),
-        )
+        self._starting = Task(units.model.work_of_polish)
+        self._moving = Task(Scheduling.job)
+        self._diving = Task(Scheduling.job)
 
     def move(self, lane: Hashable) -> Steps[None]:
         """Try to improve on the best dispatch for a while. Each lane keeps a linear program of its own."""
@@ -49,12 +47,10 @@ class WarmSearch:
         That is relaxation-induced neighbourhood search (Danna, Rothberg and Le Pape, 2005). Before there is a
         dispatch, the master's solution rounded stands in for it.
         """
-        incumbent, plan, units, model = (
-            self._incumbent,
-            self._incumbent.plan,
-            self._units,
-            self._units.model,
-        )
+        incumbent = self._incumbent
+        plan = self._incumbent.plan
+        units = self._units
+        model = self._units.model
 
         def begin(budget: Budget) -> LinearDive | None:
             if plan is None:

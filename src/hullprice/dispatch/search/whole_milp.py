@@ -62,10 +62,8 @@ def solve_whole(
             report, work = yield Job(solver.next_report, expected, computes=False)
             spent += work
             leads = spent < Scheduling.trial or report.bound >= incumbent.bound
-            expected, outcome = (
-                work * (Scheduling.leading_pace if leads else Scheduling.trailing_pace),
-                report.outcome,
-            )
+            expected = work * (Scheduling.leading_pace if leads else Scheduling.trailing_pace)
+            outcome = report.outcome
             incumbent.prove(min(report.bound, beyond))
             if outcome:
                 incumbent.meet(outcome.rows)

@@ -167,11 +167,9 @@ class _Reader:
         self._loads[bus] = self._loads[bus] + power
 
     def _load(self, name: str, fields: Fields) -> None:
-        power, price, bus = (
-            fields.series("p_load"),
-            fields.series("p_price", None),
-            fields.get("bus", REQUIRED),
-        )
+        power = fields.series("p_load")
+        price = fields.series("p_price", None)
+        bus = fields.get("bus", REQUIRED)
         if price is not None:
             steps = [{"quantity": power.tolist(), "price": price.tolist()}]
             self._into.add(Demand, name, "load", bus=str(bus), steps=steps)
@@ -196,17 +194,13 @@ class _Reader:
 
     def _branch(self, name: str, fields: Fields) -> None:
         reactance, shift = fields.number("reactance"), 0.0
-        tap, angle = (
-            fields.number("transformer_tap_ratio", 1.0),
-            fields.number("transformer_phase_shift", 0.0),
-        )
+        tap = fields.number("transformer_tap_ratio", 1.0)
+        angle = fields.number("transformer_phase_shift", 0.0)
         if fields.get("branch_type") == "transformer" and reactance * tap:
             reactance *= tap
             shift = -np.radians(angle) / reactance * self._base
-        limit, price = (
-            fields.series("rating_long_term", None),
-            fields.number("violation_penalty", None),
-        )
+        limit = fields.series("rating_long_term", None)
+        price = fields.number("violation_penalty", None)
         if price is not None and price <= 0:
             limit = price = None
         emergency = fields.series("rating_emergency", 1e15)

@@ -58,10 +58,8 @@ def generator(
         if fields.get(key):
             into.unsupported(f"{key}, {what}", name)
     up, down = fields.number("ramp_up_60min"), fields.number("ramp_down_60min")
-    start, stop = (
-        fields.series("startup_capacity", low + up / 2),
-        fields.series("shutdown_capacity", low + down / 2),
-    )
+    start = fields.series("startup_capacity", low + up / 2)
+    stop = fields.series("shutdown_capacity", low + down / 2)
     for key, now in (("initial_p_min", low[0]), ("initial_shutdown_capacity", stop[0])):
         if not math.isclose(fields.number(key, now), now):
             into.unsupported(f"{key} other than the first period's", name)
@@ -156,11 +154,9 @@ def _curve(curve: Any, key: str, low: float, high: float) -> list[tuple[float, f
 
 
 def _start_costs(fields: Fields, min_down: float, hours: float) -> list[tuple[float, float]]:
-    cost, fuel, fixed = (
-        fields.get("startup_cost"),
-        fields.get("startup_fuel"),
-        fields.number("non_fuel_startup_cost", 0.0),
-    )
+    cost = fields.get("startup_cost")
+    fuel = fields.get("startup_fuel")
+    fixed = fields.number("non_fuel_startup_cost", 0.0)
     value, scale = (
         (fuel, fields.number("fuel_cost"))
         if cost is None and fuel is not None

@@ -187,10 +187,8 @@ def _add_offer(
     offer: dict[str, str], bus: str, steps: list[_Step], periods: int, into: Translation
 ) -> None:
     unit, who = offer["unit"], {"bus": bus, "side": _SIDES[offer["side"]]}
-    fixed, loose = (
-        to_number(offer["fixed"], "fixed term"),
-        [step for step in steps if not step.block],
-    )
+    fixed = to_number(offer["fixed"], "fixed term")
+    loose = [step for step in steps if not step.block]
     if loose and (fixed or any(step.least for step in loose)):
         into.add(
             ConditionalOrder,

@@ -206,11 +206,9 @@ def storage_unit(store: Asset, weights: Weightings, into: Translation) -> None:
 
 def store(asset: Asset, weights: Weightings, into: Translation) -> None:
     size, cost = into.bounded(asset["e_nom"], asset.name), asset.numbers("marginal_cost")
-    low, high, initial = (
-        size * asset.numbers("e_min_pu"),
-        size * asset.numbers("e_max_pu"),
-        asset["e_initial"],
-    )
+    low = size * asset.numbers("e_min_pu")
+    high = size * asset.numbers("e_max_pu")
+    initial = asset["e_initial"]
     # It has no limit on its power, but that it can go no further than from empty to full.
     power = (max(high.max(), initial, 0.0) - min(low.min(), initial, 0.0)) / weights.stores
     into.add(

@@ -228,10 +228,8 @@ class _Reader:
         # A start after so long off is hot, warm or cold. Of two that begin together, the colder holds.
         rest, starts = row.number("min_down_time_hr"), {}
         for state in ("hot", "warm", "cold"):
-            hours, fuel_used = (
-                _optional(row, f"start_time_{state}_hr"),
-                _optional(row, f"start_heat_{state}_mbtu"),
-            )
+            hours = _optional(row, f"start_time_{state}_hr")
+            fuel_used = _optional(row, f"start_heat_{state}_mbtu")
             if hours is not None and fuel_used is not None:
                 starts[max(hours, rest)] = price * fuel_used
             elif hours is not None or fuel_used:

@@ -151,14 +151,10 @@ class _Reader:
         for name, data in reserves.items():
             with self._into.item(f"Reserves, {name}"):
                 fields = Fields(data, self._periods)
-                kind, amount = (
-                    fields.name("Type").lower().replace("_", "-"),
-                    fields.series("Amount (MW)"),
-                )
-                price, parent = (
-                    self._penalty(fields, "Shortfall penalty ($/MW)", -1.0),
-                    fields.get("Parent"),
-                )
+                kind = fields.name("Type").lower().replace("_", "-")
+                amount = fields.series("Amount (MW)")
+                price = self._penalty(fields, "Shortfall penalty ($/MW)", -1.0)
+                parent = fields.get("Parent")
                 self._into.check_keys(fields, ())
                 self._types[name] = plants.FOR_ALL if self._old else kind
                 if kind in (plants.SPINNING, plants.NON_SPINNING):

@@ -161,11 +161,9 @@ class _Reader:
         return row.text(field).lower() if choice else row.text(field)
 
     def _value(self, row: Row, column: str, kind: type[Record], field: str) -> Any:
-        may_vary, wanted, cell = (
-            field in series_fields(kind) + paired_fields(kind),
-            unit_of(kind, field).strip("[]").split(", ")[-1],
-            row.cells.get(column),
-        )
+        may_vary = field in series_fields(kind) + paired_fields(kind)
+        wanted = unit_of(kind, field).strip("[]").split(", ")[-1]
+        cell = row.cells.get(column)
         # A series may have a name such as 5MW or sand, which would read as a figure or a flag.
         named = (
             may_vary

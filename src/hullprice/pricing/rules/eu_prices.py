@@ -140,18 +140,14 @@ class Support:
         assert reduced is not None
         program, supply = reduced.program, model.stacked.supply[:, reduced.columns].tocsc()
         alone = (np.diff(supply.indptr) == 1) & (np.diff(program.matrix.tocsc().indptr) == 0)
-        place, mw = (
-            supply.indices[supply.indptr[:-1][alone]],
-            supply.data[supply.indptr[:-1][alone]],
-        )
+        place = supply.indices[supply.indptr[:-1][alone]]
+        mw = supply.data[supply.indptr[:-1][alone]]
         x = plan.x[reduced.columns]
         offer = program.gradient(x)[alone] / mw
         can_fall, can_rise = (x > program.lower + 1e-6)[alone], (x < program.upper - 1e-6)[alone]
         # What is sold sets a floor, and what is not sets a ceiling. For a bid it is the other way round.
-        floors, ceilings = (
-            np.where(mw > 0, can_fall, can_rise),
-            np.where(mw > 0, can_rise, can_fall),
-        )
+        floors = np.where(mw > 0, can_fall, can_rise)
+        ceilings = np.where(mw > 0, can_rise, can_fall)
         low, high = np.full((2, hull.size), np.nan)
         np.fmax.at(low, place[floors], offer[floors])
         np.fmin.at(high, place[ceilings], offer[ceilings])
@@ -193,16 +189,12 @@ def shrinkable(stacked: StackedModel, parties: Ints) -> StackedModel:
     matrix = sparse.vstack(
         [program.matrix, sparse.eye_array(program.size, format="csr")[mine]], format="csr"
     )
-    low, high = (
-        np.append(program.row_lower, program.lower[mine]),
-        np.append(program.row_upper, program.upper[mine]),
-    )
+    low = np.append(program.row_lower, program.lower[mine])
+    high = np.append(program.row_upper, program.upper[mine])
     filled = np.flatnonzero(np.diff(matrix.indptr))
     owner = stacked.owner[matrix.indices[matrix.indptr[filled]]]
-    scaled, party = (
-        filled[np.isin(owner, parties)],
-        np.searchsorted(parties, owner[np.isin(owner, parties)]),
-    )
+    scaled = filled[np.isin(owner, parties)]
+    party = np.searchsorted(parties, owner[np.isin(owner, parties)])
     kept = np.setdiff1d(filled, scaled)
     free = replace(
         program,

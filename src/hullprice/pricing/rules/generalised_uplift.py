@@ -44,10 +44,8 @@ def _price(context: PricingContext, budget: Budget) -> RulePrices:
 
     # Those changes may leave the price a range.
     trades = mw != 0
-    margin, even = (
-        on_output[trades] / mw[trades],
-        (cost + on_output + on_fixed)[trades] / mw[trades],
-    )
+    margin = on_output[trades] / mw[trades]
+    even = (cost + on_output + on_fixed)[trades] / mw[trades]
     lowest = np.append(down[trades] + margin, even[mw[trades] > 0]).max(initial=-np.inf)
     highest = np.append(up[trades] + margin, even[mw[trades] < 0]).min(initial=np.inf)
     along = one.multipliers / one.values[0, 0]
@@ -119,11 +117,9 @@ def _least_changes(
     far = np.append(
         np.inf, np.full(2 * count, 1.0 + 4 * (np.abs(cost) + steepest * np.abs(mw)).sum())
     )
-    each, output, ones = (
-        sparse.eye_array(count),
-        sparse.csr_array(mw[:, None]),
-        sparse.csr_array(np.ones((1, count))),
-    )
+    each = sparse.eye_array(count)
+    output = sparse.csr_array(mw[:, None])
+    ones = sparse.csr_array(np.ones((1, count)))
     content = np.sort([mw * np.where(mw != 0, end, 0.0) for end in (down, up)], axis=0)
     program = Program.linear(
         np.zeros(len(far)), -far, far,

@@ -20,11 +20,9 @@ _PRACTICAL_CHOICES, _PRACTICAL_PRICES = 30, 3
 
 
 def _price(context: PricingContext, budget: Budget) -> RulePrices:
-    model, layout, hull = (
-        context.model(budget),
-        context.problem.layout,
-        context.default_dual(budget),
-    )
+    model = context.model(budget)
+    layout = context.problem.layout
+    hull = context.default_dual(budget)
     if model.program.quadratic.any():
         raise NotApplicable("it is defined for linear costs")
     search = PrimalDualSearch(model, context.plan, budget)

@@ -18,11 +18,9 @@ class ShortageDispatch:
 
     def __init__(self, context: PricingContext, capacity: bool, budget: Budget) -> None:
         model, layout = context.model(budget), context.problem.layout
-        self._system, self._rows, self._size = (
-            context.problem.system,
-            context.plan.rows,
-            model.program.size,
-        )
+        self._system = context.problem.system
+        self._rows = context.plan.rows
+        self._size = model.program.size
         product = np.arange(layout.size) // layout.periods
         self.places = np.flatnonzero(~np.isin(product, list(layout.meters.values())))
         count = len(self.places)

@@ -45,10 +45,8 @@ def all_setters(
     problem, mix = context.problem, priced.mix
     if mix is None or priced.alternatives is None or not isinstance(mix.columns, Pieces):
         return
-    offers, islands = (
-        MarginalOffers(context, mix, priced.prices, _MOST_TRACED),
-        problem.market.islands(),
-    )
+    offers = MarginalOffers(context, mix, priced.prices, _MOST_TRACED)
+    islands = problem.market.islands()
     for t in range(problem.layout.periods):
         found = [(bus, text) for bus, text, _ in indifferent(context, mix, priced.prices.values, t)]
         found += offers.in_period(t, budget)

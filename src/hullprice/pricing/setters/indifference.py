@@ -36,10 +36,8 @@ def indifferent(
     layout = problem.layout
     mixed = _mixed_groups(context, mix, prices, t)
     for group, options in sorted(mixed, key=lambda one: _rank(one[1], t)):
-        party, others = (
-            problem.parties[responder.groups[group][0]],
-            len(responder.groups[group]) - 1,
-        )
+        party = problem.parties[responder.groups[group][0]]
+        others = len(responder.groups[group]) - 1
         # A family of blocks has no bus of its own, and its first port is a bus.
         bus = getattr(party.data, "bus", None) or list(layout.buses)[responder.ports[group, 0]]
         name = party.name + (f" (and {others} like it)" if others else "")
@@ -99,21 +97,15 @@ def _mixed_groups(
         parameters = context.problem.units.get(responder.groups[group][0])
         options = []
         for weight, piece in [(1 - weights.sum(), None), *zip(weights, mine, strict=True)]:
-            supply, cost, state = (
-                base.supply[group].copy(),
-                base.cost[group].copy(),
-                base.state[group].copy(),
-            )
+            supply = base.supply[group].copy()
+            cost = base.cost[group].copy()
+            state = base.state[group].copy()
             if piece is not None:
-                span, source = (
-                    slice(pieces.first[piece], pieces.last[piece] + 1),
-                    pieces.source[piece],
-                )
+                span = slice(pieces.first[piece], pieces.last[piece] + 1)
+                source = pieces.source[piece]
                 supply[:, span] = pieces.schedules.supply[source, :, span]
-                cost[span], state[span] = (
-                    pieces.schedules.cost[source, span],
-                    pieces.schedules.state[source, span],
-                )
+                cost[span] = pieces.schedules.cost[source, span]
+                state[span] = pieces.schedules.state[source, span]
             output = supply[ports < len(layout.buses)].sum(axis=0)
             on = state > 0 if group < responder.fleet.size else output > _USED
             starts = float(parameters.starts_paid(on).sum()) if parameters else 0.0

@@ -50,10 +50,8 @@ class MarginalOffers:
         problem, entries, named = self._problem, self._entries, set[tuple[int, str]]()
         for entry in np.flatnonzero(entries.row % problem.layout.periods == t).tolist():
             place, column = int(entries.row[entry]), int(self._columns[entries.col[entry]])
-            k, bus = (
-                int(self._convex.stacked.owner[column]),
-                self._buses[place // problem.layout.periods],
-            )
+            k = int(self._convex.stacked.owner[column])
+            bus = self._buses[place // problem.layout.periods]
             party = problem.parties[k]
             if party.role is Role.LINK or (k, bus) in named or not (near is None or bus in near):
                 continue
@@ -62,11 +60,9 @@ class MarginalOffers:
                 yield bus, f"{_name(party)}{f' at {bus}' * (len(self._buses) > 1)} {why}."
 
     def _reason(self, k: int, column: int, place: int, amount: float, budget: Budget) -> str | None:
-        problem, offer, price = (
-            self._problem,
-            self._slope[column] / amount,
-            self._prices.values.ravel()[place],
-        )
+        problem = self._problem
+        offer = self._slope[column] / amount
+        price = self._prices.values.ravel()[place]
         if self._convex.loose[column] and abs(offer - price) < 1e-4 * max(1.0, abs(price)):
             return f"sets the price: its offer of {money(offer * problem.layout.per_mwh)} a MWh is accepted in part"
         if k in self._weights:

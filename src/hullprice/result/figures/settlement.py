@@ -46,11 +46,9 @@ def totals(case: CaseInfo, pricing: Mapping[str, Pricing], kind: str) -> Figure:
 
 
 def stack(case: CaseInfo, dispatch: Dispatch, by: str) -> Figure:
-    group, sold, bought = (
-        groups.grouping(case, dispatch, by),
-        dict[str, Floats](),
-        dict[str, Floats](),
-    )
+    group = groups.grouping(case, dispatch, by)
+    sold = dict[str, Floats]()
+    bought = dict[str, Floats]()
     for name, output in groups.outputs(dispatch, case.periods).items():
         key = group(name)
         sold[key] = sold.get(key, 0.0) + np.maximum(output, 0.0)
@@ -110,10 +108,8 @@ def schedule(case: CaseInfo, dispatch: Dispatch, part: Pricing, participant: str
         sorted(accounts, key=lambda name: -accounts[name].lost_opportunity),
         "participant",
     )
-    cleared, periods = (
-        groups.outputs(part.dispatch or dispatch, case.periods)[name],
-        PeriodAxis(case),
-    )
+    cleared = groups.outputs(part.dispatch or dispatch, case.periods)[name]
+    periods = PeriodAxis(case)
     data = [
         *periods.steps("cleared", cleared, 0),
         *periods.steps("preferred", accounts[name].preferred or cleared, 1),

@@ -174,15 +174,11 @@ class LookAhead:
         return result.model_copy(update={"pricing": pricing})
 
     def _pricing(self, whole: Pricing, kept: _Kept, request: Request) -> Pricing:
-        problem, periods, money = (
-            self._model.problem,
-            self._day.periods,
-            self._model.problem.layout.money,
-        )
-        mine, ahead = (
-            prices_in(whole, 0, periods),
-            prices_in(whole, periods, self.window.market.periods),
-        )
+        problem = self._model.problem
+        periods = self._day.periods
+        money = self._model.problem.layout.money
+        mine = prices_in(whole, 0, periods)
+        ahead = prices_in(whole, periods, self.window.market.periods)
         prices, accounts = multipliers(problem, mine), _settlement(whole).participants
         later = self._later_profits(kept.responder, ahead)
         best = self._responder.respond(prices, self._budget)
