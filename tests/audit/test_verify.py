@@ -112,6 +112,26 @@ def test_a_schedule_that_only_a_mix_could_run_proves_nothing():
     assert "U2: its output is below its minimum" in findings(market, data)[0]
 
 
+@pytest.mark.parametrize("requirement, cost", [(5, 500 + 40), (0, 500)])
+def test_a_unit_that_must_regulate_pays_for_it_though_it_holds_none(requirement, cost):
+    offer = hp.ReserveOffer(product="agc", price=9)
+    unit = hp.ThermalUnit(
+        name="U", max_output=100, marginal_cost=10, must_run=True, reserves=[offer], must_regulate=True, regulation_cost=40
+    )  # fmt: skip
+    other = hp.Generator(
+        name="G", max_output=20, marginal_cost=90, reserves=[offer.replace(price=0)]
+    )
+    market = hp.Market(
+        periods=1,
+        load=50,
+        reserves=[hp.Reserve(name="agc", requirement=requirement, regulation=True)],
+        participants=[unit, other],
+    )
+    result = hp.price(market)
+    assert result.pricing["chp"].upper_bound == pytest.approx(cost)
+    assert hp.verify(market, result) == []
+
+
 @pytest.mark.parametrize("method", ["kelley", "dantzig-wolfe", "accpm", "auto"])
 @pytest.mark.parametrize("case", ["template", "combined-cycle", "order-book"])
 def test_every_upper_bound_has_a_certificate(case, method):

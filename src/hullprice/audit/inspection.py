@@ -8,10 +8,7 @@ from typing import Any
 import numpy as np
 
 from hullprice.arrays import Bools, Floats
-from hullprice.market import (
-    Market,
-    ReserveProvider,
-)  # fmt: skip
+from hullprice.market import Market, Reserve, ReserveProvider
 from hullprice.market.values import spread
 from hullprice.result.parts import Schedule
 
@@ -44,6 +41,16 @@ class Inspection:
             self.faults.append(f"its {name} is missing or has the wrong length")
         return np.array(values) if len(values) == size else np.zeros(size)
 
+    def may_hold(self, who: ReserveProvider, product: Reserve) -> bool:
+        if who.reserves is None:
+            return who.bus in self.market.reserve_buses(product)
+        return any(offer.product == product.name for offer in who.reserves)
+
+    def is_required(self, product: Reserve) -> bool:
+        """In some period, for itself or for a product that it counts toward."""
+        others = [other for other in self.market.reserves if other.name in product.counts_toward]
+        return bool(np.any(product.requirement)) or any(map(self.is_required, others))
+
     def reserve(
         self, who: ReserveProvider, schedule: Schedule, on: Bools | bool = True
     ) -> tuple[Floats, Floats]:
@@ -52,13 +59,7 @@ class Inspection:
         offers = {offer.product: offer for offer in who.reserves or ()}
         for name, values in schedule.reserve.items():
             offer, amount = offers.get(name), np.array(values)
-            if name not in products or (
-                offer is None
-                and (
-                    who.reserves is not None
-                    or who.bus not in self.market.reserve_buses(products[name])
-                )
-            ):
+            if name not in products or not self.may_hold(who, products[name]):
                 self.forbid(amount != 0, f"it holds {name} reserve, for which it is not eligible,")
                 continue
             may_be_off = offer is not None and offer.offline_limit is not None

@@ -125,10 +125,12 @@ def _regulation(
     lowest: Floats,
     highest: Floats,
 ) -> None:
+    # A schedule may leave out a product that it holds none of, and still have to regulate.
     held = [
-        schedule.reserve[p.name]
+        schedule.reserve.get(p.name, [0.0] * seen.periods)
         for p in seen.market.reserves
-        if p.regulation and p.name in schedule.reserve
+        if p.regulation
+        and (p.name in schedule.reserve or (seen.may_hold(unit, p) and seen.is_required(p)))
     ]
     if not held:
         return

@@ -200,7 +200,11 @@ class ThermalUnit(Plant):
         None, unit="MW", per_period=True, doc="And the most output plus upward reserve."
     )
     regulation_cost: Amounts = spec(0.0, unit="money/h", per_period=True, doc="Cost of regulating.")
-    must_regulate: Flags = spec(False, per_period=True, doc="It regulates whenever it is on.")
+    must_regulate: Flags = spec(
+        False,
+        per_period=True,
+        doc="It regulates whenever it is on, if it offers a `regulation` product that is ever required.",
+    )
 
     @field_validator("commitment", mode="before")
     @classmethod
