@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from hullprice.result.parts import Pricing
+from hullprice.result.parts import Breach, Pricing
 from hullprice.result.result import Result
 
 
@@ -13,6 +13,8 @@ class GivenDispatch:
 
     values: Mapping[str, Mapping[str, Mapping[int, float]]]
     source: str = "the dispatch"
+    # Where it shed load and dumped output, if it says. Other buses may cost the same.
+    breaches: Sequence[Breach] = ()
 
 
 # One price everywhere, a series for each bus or reserve product, or an earlier result.

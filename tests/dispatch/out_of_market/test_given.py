@@ -1,5 +1,7 @@
 """Schedules from elsewhere, and commitment for a forecast."""
 
+import json
+
 import pytest
 from pytest import approx
 from random_markets import KINDS, random_market
@@ -60,3 +62,21 @@ def test_a_higher_forecast_commits_the_unit_with_the_least_fixed_cost():
     assert result.pricing["chp"].settlement.make_whole == approx(70)
     with pytest.raises(hp.InfeasibleError, match="forecast"):
         hp.clear(market, forecast=[500])
+
+
+@pytest.mark.parametrize("bus", ["A", "B"])
+def test_a_results_load_is_shed_where_it_was_though_another_bus_costs_the_same(bus, tmp_path):
+    market = hp.Market(
+        periods=1,
+        buses=[hp.Bus(name="A", load=30), hp.Bus(name="B", load=30)],
+        links=[hp.Link(name="AB", from_bus="A", to_bus="B", limit=100)],
+        participants=[hp.Generator(name="G", bus="A", max_output=50, marginal_cost=10)],
+        unserved_load_price=500,
+    )
+    data = hp.clear(market).to_dict()
+    data["dispatch"]["breaches"] = [
+        {"kind": "unserved_load", "name": bus, "period": 1, "mw": 10, "cost": 5000}
+    ]
+    (tmp_path / "r.json").write_text(json.dumps(data))
+    again = hp.clear(market, dispatch=tmp_path / "r.json").dispatch
+    assert [(one.name, one.mw) for one in again.breaches] == [(bus, pytest.approx(10))]

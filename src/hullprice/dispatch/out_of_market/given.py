@@ -53,12 +53,33 @@ def fitted(
 ) -> FeasibleDispatch | None:
     """What the schedule leaves out, such as reserve or link flows, is filled in at least cost."""
     pins, system = _pins(model, given), model.problem.system
-    for rounding in (0.0, _ROUNDING):
-        outcome = solve_coupled(_pinned(model.stacked, pins, rounding), system, system.rows, budget)
+
+    def filled(stacked: StackedModel, rounding: float) -> FeasibleDispatch | None:
+        outcome = solve_coupled(_pinned(stacked, pins, rounding), system, system.rows, budget)
         if outcome.solution.found:
             return model.plan(outcome.solution.x[: model.program.size], outcome.rows)
         budget.check()
+        return None
+
+    for rounding in (0.0, _ROUNDING):
+        if plan := filled(model.stacked, rounding):
+            same = filled(_shedding_as(model, given), rounding) if given.breaches else None
+            return same if same and same.cost <= plan.cost + 1e-9 * abs(plan.cost) + 1e-6 else plan
     return None
+
+
+def _shedding_as(model: UnitCommitmentModel, given: GivenDispatch) -> StackedModel:
+    """With no more load shed, or output dumped, at any bus than in the given dispatch."""
+    layout, stacked, upper = model.problem.layout, model.stacked, model.program.upper.copy()
+    buses, supply = list(layout.buses), stacked.supply.tocoo()
+    told = {(str(one.kind), one.name, one.period): one.mw for one in given.breaches}
+    for k, party in enumerate(model.problem.parties):
+        if party.role is Role.IMBALANCE:
+            mine = stacked.owner[supply.col] == k
+            for place, column in zip(supply.row[mine].tolist(), supply.col[mine], strict=True):
+                bus, t = divmod(place, layout.periods)
+                upper[column] = min(upper[column], told.get((party.name, buses[bus], t + 1), 0.0))
+    return replace(stacked, program=replace(model.program, upper=upper))
 
 
 def _omissions(model: UnitCommitmentModel, given: GivenDispatch) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """A dispatch from elsewhere: a table, or an earlier result."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from hullprice.market import Market
 from hullprice.market.record import Record, suggest
 from hullprice.result import Result
 from hullprice.result.given import GivenDispatch
-from hullprice.result.parts import RESERVE_REPORT, Acceptance, Dispatch, Schedule
+from hullprice.result.parts import RESERVE_REPORT, Acceptance, Breach, Dispatch, Schedule
 
 _ON = FLAGS | {"on": True, "off": False}
 
@@ -26,6 +27,7 @@ _ON = FLAGS | {"on": True, "off": False}
 class _Schedules(Record):
     units: dict[str, Schedule]
     orders: dict[str, Acceptance] = {}
+    breaches: list[Breach] = []
 
 
 def read_dispatch(sheet: Sheet | dict[str, Any], market: Market, source: str) -> GivenDispatch:
@@ -101,7 +103,7 @@ def given_by(result: Result | dict[str, Any], source: str = "the dispatch") -> G
         raise InputError(
             "it holds no dispatch: write one with `hullprice clear --json`", source=source
         )
-    return as_given(dispatch.units, dispatch.orders, source)
+    return replace(as_given(dispatch.units, dispatch.orders, source), breaches=dispatch.breaches)
 
 
 def as_given(
