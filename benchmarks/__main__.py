@@ -37,6 +37,7 @@ BENCHMARKS = {
     "dispatch-ferc": dispatch.ferc,
     "dispatch-capped": dispatch.capped,
     "dispatch-grids": dispatch.grids,
+    "dispatch-congested": dispatch.congested,
     "dispatch-ca": dispatch.california,
     "dispatch-egret": dispatch.beside_egret,
     "scale": scale.scale,

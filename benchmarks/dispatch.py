@@ -14,6 +14,7 @@ from benchmarks.measure import (
     Measurement,
     egret,
     family,
+    generate,
     header,
     hullprice,
     public,
@@ -84,6 +85,18 @@ def capped() -> None:
         for seed, (day, case) in enumerate(zip(family("ferc"), cases, strict=True)):
             hp.write(with_capped_reserves(hp.read(day), np.random.default_rng(seed)), case)
         _audits(_gaps(cases, 60, ("--gap", 5e-4)))
+
+
+def congested() -> None:
+    """congested days of 24 periods on pglib-opf's grids, in 60 s"""
+    grids = ("case500_goc", "case588_sdet", "case1354_pegase", "case2000_goc", "case2383wp_k")
+    with tempfile.TemporaryDirectory() as folder:
+
+        def day(grid: str, seed: int) -> Path:
+            return generate(Path(folder) / f"{grid}-{seed}.json", "congested", grid=grid, seed=seed)
+
+        runs = _gaps([day(grid, seed) for grid in grids for seed in range(3)], 60, ("--gap", 1e-3))
+        _audits(runs + _gaps([day("case793_goc", 5)], 60, ("--gap", 1e-3)))
 
 
 def california() -> None:

@@ -4,7 +4,7 @@ import re
 import tempfile
 from pathlib import Path
 
-from benchmarks.measure import Measurement, header, hullprice, public, python, row
+from benchmarks.measure import Measurement, generate, header, hullprice, public, python, row
 
 _COLUMNS = ("status", "unique", "iterations", "hull value", "process, s", "MB")
 _LP_SECONDS = 100
@@ -34,7 +34,7 @@ def congested() -> None:
     with tempfile.TemporaryDirectory() as folder:
         case = Path(folder) / "day.json"
         for grid, seed in [*days, ("case1354_pegase", 0), ("case2000_goc", 0)]:
-            python(public("../tools/grid_day.py"), grid, case, "--seed", seed)
+            generate(case, "congested", grid=grid, seed=seed)
             run, beside = hullprice("price", case, "--time-limit", 300), ["", "", ""]
             if (grid, seed) in days:
                 lp = python("-m", "benchmarks.tight_lp", case, _LP_SECONDS)

@@ -50,7 +50,7 @@ def egret(case: object, *options: object) -> Measurement:
     return python("-m", "benchmarks.peer", case, *options)
 
 
-def generate(path: Path, kind: str, **options: int) -> Path:
+def generate(path: Path, kind: str, **options: object) -> Path:
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
     python("-m", "hullprice", "generate", kind, path, *flags)
     return path

@@ -56,7 +56,9 @@ def init(output: Target) -> None:
 
 
 def generate(
-    kind: Annotated[str, Argument(metavar="KIND", help="units or orders.", show_default=False)],
+    kind: Annotated[
+        str, Argument(metavar="KIND", help="units, orders or congested.", show_default=False)
+    ],
     output: Target,
     size: Annotated[int, Option(metavar="N", help="Thermal units, or step orders.")] = 1000,
     periods: Annotated[int, Option(metavar="N", help="Periods.")] = 24,
@@ -66,9 +68,13 @@ def generate(
     seed: Annotated[
         int, Option(metavar="N", min=0, help="The same seed gives the same market.")
     ] = 0,
+    grid: Annotated[
+        str, Option(metavar="NAME", help="The pglib-opf grid of a congested day.")
+    ] = "case500_goc",
 ) -> None:
-    """Write a synthetic market of any size."""
+    """Write a synthetic market of any size, or a congested day on a public grid."""
     from hullprice import api
+    from hullprice.cases.congested import congested_day
     from hullprice.cases.synthetic import synthetic_book, synthetic_units
 
     if kind == "units":
@@ -79,8 +85,12 @@ def generate(
         market = synthetic_book(
             size, periods, zones=buses, blocks=blocks, period_minutes=period_minutes, seed=seed
         )
+    elif kind == "congested":
+        if period_minutes != 60:
+            raise InputError("a congested day has hourly periods")
+        market = congested_day(grid, periods, seed)
     else:
-        raise InputError(f"KIND should be units or orders, not {kind!r}")
+        raise InputError(f"KIND should be units, orders or congested, not {kind!r}")
     api.write(market, output)
     say(f"Wrote {output}")
 

@@ -39,11 +39,21 @@ def recognises(text: str) -> bool:
     return bool(re.search(r"^\s*\w+\.(bus|gen|branch)\s*=\s*\[", text, re.MULTILINE))
 
 
-def read(text: str, into: Translation) -> Market:
+def matrices(text: str) -> dict[str, list[list[float]]]:
+    """The file's tables of numbers as they stand, such as `bus`, `gen` and `branch`."""
+    fields = dict(_FIELD.findall(_without_comments(text)))
+    return {name: _matrix(name, fields.get(name, "")) for name in (*_WIDTHS, "baseMVA")}
+
+
+def _without_comments(text: str) -> str:
     code = re.sub(r"^\s*%\{\s*$.*?^\s*%\}\s*$", "", text, flags=re.MULTILINE | re.DOTALL)
-    code = re.sub(
+    return re.sub(
         r"\.\.\..*\n", " ", re.sub(r"('[^'\n]*')|[%#].*", lambda found: found[1] or "", code)
     )
+
+
+def read(text: str, into: Translation) -> Market:
+    code = _without_comments(text)
     fields = dict(_FIELD.findall(code))
     for line in _FIELD.sub("", code).splitlines():
         if line.strip(" \t;") not in ("", "end", "return") and not line.lstrip().startswith(
@@ -56,7 +66,7 @@ def read(text: str, into: Translation) -> Market:
         name for name in ("baseMVA", "bus", "gen", "branch", "gencost") if name not in fields
     ]:
         raise InputError(*(f"mpc.{name}: is missing" for name in missing))
-    tables = {name: _matrix(name, fields.get(name, "")) for name in (*_WIDTHS, "baseMVA")}
+    tables = matrices(text)
     if (
         len(tables["gencost"]) not in (len(tables["gen"]), 2 * len(tables["gen"]))
         or not tables["baseMVA"]
