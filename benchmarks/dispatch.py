@@ -1,7 +1,7 @@
 """The dispatch, from the command line. Each time limit covers the whole process."""
 
-import json
 import tempfile
+import tomllib
 from collections.abc import Sequence
 from pathlib import Path
 from statistics import median
@@ -51,14 +51,14 @@ def _gaps(
     cases: Sequence[object], seconds: int, options: Sequence[object] = ()
 ) -> list[tuple[object, Measurement]]:
     """`gap` is to the best bound proven, which is L unless the search has raised it."""
-    known = json.loads(public("expected.json").read_text())
-    key = "best_known_cost" + "_paper_setting" * (options == PAPER)
+    known = tomllib.loads((Path(__file__).parents[1] / "tests/known_answers.toml").read_text())
+    key = "best_known_cost_paper_setting" if options == PAPER else "best_known_cost"
     header("case", "cost", "gap", "above L", "above best known", "seconds", "MB")
     runs = []
     for case in cases:
         runs.append(run := hullprice("clear", case, *options, "--time-limit", seconds))
         dispatch, hull = run.data["dispatch"], run.data["pricing"]["chp"]["dual_value"]
-        cost, best = dispatch["cost"], known.get(f"pglib-uc/{str(case)[6:]}.json", {}).get(key)
+        cost, best = dispatch["cost"], known.get(str(case), {}).get(key)
         shares = [dispatch["gap"], 1 - hull / cost, best and cost / best - 1]
         texts = ["" if share is None else f"{share:.4%}" for share in shares]
         row([getattr(case, "stem", case), cost, *texts, run.seconds, round(run.megabytes)])
@@ -119,7 +119,7 @@ def grids() -> None:
     )
     runs = []
     for name, published in _PUBLISHED.items():
-        case, gap = public(f"grids/{name}_2017-02-01.json.gz"), 2e-3 if name > "case6" else 1e-3
+        case, gap = public(f"grids/{name}_2017-02-01"), 2e-3 if name > "case6" else 1e-3
         run = hullprice("clear", case, "--gap", gap, "--time-limit", 300)
         found = run.data["dispatch"]
         figures = [found["cost"], found["lower_bound"], f"{found['gap']:.4%}", run.seconds]
@@ -135,12 +135,10 @@ def beside_egret() -> None:
     for case in (
         "pglib:rts_gmlc/2020-01-27",
         "pglib:rts_gmlc/2020-07-06",
-        public("network/rts_2020-01-27_24.json"),
     ):
         run = hullprice("clear", case, "--gap", 0, "--time-limit", 60)
         mine, theirs = run.data["dispatch"], egret(case, "--time-limit", 60)
         figures = ["none" if x is None else x for x in (theirs.data["cost"], theirs.data["bound"])]
-        name = getattr(case, "stem", case)
-        row([name, mine["cost"], mine["lower_bound"], run.seconds, *figures, theirs.seconds])
+        row([case, mine["cost"], mine["lower_bound"], run.seconds, *figures, theirs.seconds])
         runs.append((case, run))
     _audits(runs)

@@ -1,6 +1,5 @@
 """Hull prices of grids with N-1 contingencies."""
 
-import re
 import tempfile
 from pathlib import Path
 
@@ -8,6 +7,10 @@ from benchmarks.measure import Measurement, generate, header, hullprice, public,
 
 _COLUMNS = ("status", "unique", "iterations", "hull value", "process, s", "MB")
 _LP_SECONDS = 100
+_GRIDS = (
+    "case118", "case300", "case1354pegase", "case1888rte", "case1951rte", "case2383wp", "case2848rte", "case2868rte",
+    "case3012wp", "case3375wp", "case6468rte", "case6470rte_2017-08-01", "case6515rte", "case9241pegase", "case13659pegase",
+)  # fmt: skip
 
 
 def _figures(run: Measurement) -> list[object]:
@@ -19,10 +22,9 @@ def _figures(run: Measurement) -> list[object]:
 def grids() -> None:
     """UnitCommitment.jl's grids of 118 to 13,659 buses"""
     header("case", *_COLUMNS)
-    for case in sorted(
-        public("grids").glob("case*.gz"), key=lambda path: int(re.findall(r"\d+", path.name)[0])
-    ):
-        row([case.name.split("_")[0], *_figures(hullprice("price", case, "--time-limit", 300))])
+    for name in _GRIDS:
+        case = public(f"grids/{name}" if "_" in name else f"grids/{name}_2017-02-01")
+        row([name, *_figures(hullprice("price", case, "--time-limit", 300))])
 
 
 def congested() -> None:

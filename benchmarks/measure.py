@@ -10,9 +10,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from hullprice.cases.sources import expand
+from hullprice.cases.sources import expand, locate
 
-CASES = Path(os.environ.get("HULLPRICE_CASES", Path(__file__).parents[2] / "shared" / "cases"))
 PAPER = ("--periods", "24", "--no-reserves", "--fixed-renewables")
 
 
@@ -61,9 +60,8 @@ def family(name: str) -> list[str]:
 
 
 def public(name: str) -> Path:
-    if not (CASES / name).exists():
-        sys.exit(f"{CASES / name} is absent: set HULLPRICE_CASES")
-    return CASES / name
+    """The file or folder of a public case, downloaded before any clock starts."""
+    return locate(f"public:{name}")
 
 
 def header(*columns: str) -> None:

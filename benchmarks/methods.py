@@ -4,6 +4,7 @@ from statistics import mean
 
 import hullprice as hp
 from benchmarks.measure import family, header, public, row
+from benchmarks.rts_network import rts_network
 from hullprice.dual.methods import METHODS
 from hullprice.result.parts import Pricing
 
@@ -40,7 +41,7 @@ def race() -> None:
         )
 
     header("to 1e-8", "FERC 2015-07-01_hw", "shortfall", "network, 24 periods", "shortfall")
-    markets = [_ferc("pglib:ferc/2015-07-01_hw"), hp.read(public("network/rts_2020-01-27_24.json"))]
+    markets = [_ferc("pglib:ferc/2015-07-01_hw"), rts_network(public("rts-gmlc"), "2020-01-27")]
     hulls = [hp.price(market).pricing["chp"].upper_bound or 0.0 for market in markets]
     for method in METHODS:
         cells = [method]
@@ -53,7 +54,7 @@ def race() -> None:
 def horizons() -> None:
     """iterations from 20 to 1e-4 on the 73-bus network, as the horizon grows"""
     header("periods", *_BUNDLES)
-    market = hp.read(public("network/rts_2020-07-06_96.json"))
+    market = rts_network(public("rts-gmlc"), "2020-07-06", 96)
     for periods in (12, 24, 48, 96):
         some = market.simplified(periods)
         row([periods, *(_cell(_solve(some, method, 240, **_PAPER_START)) for method in _BUNDLES)])

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import hullprice as hp
-from benchmarks.measure import family, header, hullprice, public, row
+from benchmarks.measure import family, header, hullprice, row
 from hullprice.formats.cases import PLAINLY, days_of_offers
 
 RULES = ["ip", "chp"]
@@ -27,9 +27,12 @@ def _downloaded(name: str) -> Path:
 
 
 def _hourly(name: str) -> pd.DataFrame:
-    """A table by date and hour ending: beside the offers, or else among the public cases."""
+    """A table by date and hour ending: beside the offers, or else in the folder `iso-ne` of HULLPRICE_CASES."""
     beside = _downloaded("da").parent / name
-    return pd.read_csv(beside if beside.exists() else public(f"iso-ne/{name}"))
+    for path in (beside, Path(os.environ.get("HULLPRICE_CASES", ".")) / "iso-ne" / name):
+        if path.exists():
+            return pd.read_csv(path)
+    sys.exit(f"{beside} is absent: docs/new-england.md says how to make it")
 
 
 def _generation() -> pd.DataFrame:

@@ -5,6 +5,7 @@ from collections import Counter
 from pathlib import Path
 from statistics import median
 
+import hullprice as hp
 from benchmarks.measure import (
     PAPER,
     egret,
@@ -16,6 +17,7 @@ from benchmarks.measure import (
     python,
     row,
 )
+from benchmarks.rts_network import rts_network
 
 
 def ferc() -> None:
@@ -54,8 +56,11 @@ def networks() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         europe = {"size": 160_000, "periods": 96, "period_minutes": 15, "buses": 40, "blocks": 4000}
+        for date, periods in (("2020-01-27", 24), ("2020-01-27", 96), ("2020-07-06", 96)):
+            market = rts_network(public("rts-gmlc"), date, periods)
+            hp.write(market, folder / f"rts_{date}_{periods}.json")
         for case in (
-            *sorted(public("network").glob("*.json")),
+            *sorted(folder.glob("rts_*.json")),
             generate(folder / "2000-buses.json", "units", size=1000, periods=24, buses=2000),
             generate(folder / "europe.json", "orders", **europe),
         ):

@@ -1,30 +1,47 @@
-import json
 import os
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 from typing import NamedTuple
 
 import pytest
 
+import hullprice as hp
+from benchmarks.rts_network import rts_network
+from hullprice.cases.public import PUBLIC, at_hand
 from hullprice.cli import execute
 
 os.environ["HULLPRICE_DEBUG"] = "1"
 
 
 @pytest.fixture(scope="session")
-def cases():
-    """The folder of public cases."""
-    default = Path(__file__).parents[2] / "shared" / "cases"
-    folder = Path(os.environ.get("HULLPRICE_CASES", default)).resolve()
-    if not (folder / "expected.json").exists():
-        pytest.skip("the public cases are absent: set HULLPRICE_CASES")
-    return folder
+def public():
+    """The file or folder of a public case. Tests download nothing, and so skip if it is not at hand."""
+
+    def find(name):
+        name = PUBLIC + name.removeprefix(PUBLIC)
+        return at_hand(name) or pytest.skip(f"to get its data, run: hullprice fetch {name}")
+
+    return find
 
 
 @pytest.fixture(scope="session")
-def expected(cases):
-    return json.loads((cases / "expected.json").read_text())
+def known_case(public):
+    """Opens a case of `known_answers.toml`."""
+
+    def read(name):
+        if name.startswith("network:"):
+            date, periods = name.removeprefix("network:").split("/")
+            return rts_network(public("rts-gmlc"), date, int(periods))
+        return hp.read(public(name) if name.startswith(PUBLIC) else name)
+
+    return read
+
+
+@pytest.fixture(scope="session")
+def expected():
+    return tomllib.loads(Path(__file__).with_name("known_answers.toml").read_text())
 
 
 class Ran(NamedTuple):

@@ -1,12 +1,14 @@
-"""Published answers. These skip where the public cases are absent."""
+"""Published answers. A test skips if its public case has not been fetched."""
 
 import csv
+from pathlib import Path
 
 import pytest
 from pytest import approx
 from thorough import first
 
 import hullprice as hp
+from hullprice.cases.sources import expand
 from hullprice.problem.coupled import solve_coupled
 from hullprice.problem.parties import Problem
 from hullprice.runtime import Budget
@@ -20,15 +22,15 @@ def answers(expected, folder):
     return found
 
 
-def test_worked(cases, expected):
-    for name, answer in answers(expected, "worked/"):
-        result = hp.clear(hp.read(cases / name))
+def test_worked(expected):
+    for name, answer in answers(expected, "example:"):
+        result = hp.clear(hp.read(name))
         chp, ip = result.pricing["chp"], result.pricing["ip"]
         found = {
             "cost": result.dispatch.cost,
             "hull": chp.dual_value,
             "hull_prices": chp.energy["system"],
-            "hull_reserve_prices": chp.reserve["spinning"],
+            "hull_reserve_prices": next(iter(chp.reserve.values()), None),
             "hull_make_whole": chp.settlement.make_whole,
             "ip_prices": ip.energy["system"],
             "ip_lost_opportunity": ip.settlement.lost_opportunity,
@@ -38,18 +40,29 @@ def test_worked(cases, expected):
 
 
 @pytest.mark.parametrize(
-    ("name", "words"), [("must-run-held-off", "unit G"), ("load-above-capacity", "period 2")]
+    ("load", "unit", "words"),
+    [
+        ([50], {"must_run": True, "min_down_hours": 4, "initial_hours": 1}, "unit G"),
+        ([50, 250], {}, "period 2"),
+    ],
 )
-def test_no_solution(cases, command, name, words):
+def test_no_solution(command, tmp_path, load, unit, words):
+    units = [
+        hp.ThermalUnit(name="G", min_output=10, max_output=100, marginal_cost=20, **unit),
+        hp.ThermalUnit(name="H", max_output=100, marginal_cost=30),
+    ]
+    hp.write(hp.Market(periods=len(load), load=load, participants=units), tmp_path / "case.json")
     for verb in ("price", "clear", "check"):
-        ran = command(verb, cases / "worked" / f"{name}.json")
+        ran = command(verb, "case.json")
         assert ran.status == 3 and words in ran.err
 
 
-@pytest.mark.parametrize("folder", ["pglib-uc/", "network/", "egret/test_case", "order-books/"])
-def test_hull_values(cases, expected, folder):
+@pytest.mark.parametrize(
+    "folder", ["pglib:", "network:", "public:egret/test_case", "public:order-books/"]
+)
+def test_hull_values(known_case, expected, folder):
     for name, answer in answers(expected, folder):
-        market = hp.read(cases / name)
+        market = known_case(name)
         for key, options in (("hull", {}), ("hull_paper_setting", PAPER)):
             if key in answer:
                 chp = hp.price(market.simplified(**options)).pricing["chp"]
@@ -61,57 +74,53 @@ def test_hull_values(cases, expected, folder):
     "folder",
     first(2, ["egret/tiny_uc_9", "egret/tiny_uc_tc", "order-books/", "egret/test_case_1"]),
 )
-def test_optimal_costs(cases, expected, folder):
-    for name, answer in answers(expected, folder):
-        market = hp.read(cases / name)
+def test_optimal_costs(known_case, expected, folder):
+    for name, answer in answers(expected, f"public:{folder}"):
+        market = known_case(name)
         result = hp.clear(market, ["ip"], gap=1e-8)
         assert result.dispatch.cost == approx(answer["cost"], rel=1e-7), name
         assert hp.verify(market, result) == []
 
 
 @pytest.mark.thorough
-def test_egrets_case_with_every_ancillary_service(cases, expected):
+def test_egrets_case_with_every_ancillary_service(public, expected):
     """Its hull prices take minutes, so only its dispatch is solved here."""
-    problem = Problem(hp.read(cases / "egret/tiny_uc_1.json"))
+    problem = Problem(hp.read(public("egret/tiny_uc_1")))
     everyone, system = problem.stack(range(len(problem.parties))), problem.system
     cost = (
         solve_coupled(everyone, system, system.rows, Budget()).solution.objective
         * problem.layout.money
     )
-    assert cost == approx(expected["egret/tiny_uc_1.json"]["cost"], rel=1e-8)
+    assert cost == approx(expected["public:egret/tiny_uc_1"]["cost"], rel=1e-8)
 
 
 @pytest.mark.parametrize(
     ("name", "words"),
     [
-        ("egret/tiny_uc_2.json", "fuel_supply"),
-        ("unitcommitment-jl/case14-flex.json.gz", "flexiramp"),
+        ("egret/tiny_uc_2", "fuel_supply"),
+        ("unitcommitment-jl/case14-flex", "flexiramp"),
     ],
 )
-def test_what_is_not_modelled_is_refused_by_name(cases, name, words):
+def test_what_is_not_modelled_is_refused_by_name(public, name, words):
     with pytest.raises(hp.InputError, match=words):
-        hp.read(cases / name)
-    result = hp.price(hp.read(cases / name, ignore_unsupported=True))
+        hp.read(public(name))
+    result = hp.price(hp.read(public(name), ignore_unsupported=True))
     assert any(words in warning for warning in result.warnings)
 
 
-def test_unitcommitment_jl(cases, expected):
-    for path in sorted((cases / "unitcommitment-jl").glob("*.gz")):
-        if "flex" not in path.name:
-            market = hp.read(path)
+def test_unitcommitment_jl(public, expected):
+    for name in expand(["public:unitcommitment-jl/*"]):
+        if "flex" not in name:
+            market = hp.read(public(name))
             result = hp.clear(market)
             assert hp.verify(market, result) == []
-            for bus, price in (
-                expected.get(f"unitcommitment-jl/{path.name}", {})
-                .get("ip_prices_by_bus", {})
-                .items()
-            ):
+            for bus, price in expected.get(name, {}).get("ip_prices_by_bus", {}).items():
                 assert result.pricing["ip"].energy[bus] == approx([price])
 
 
-def test_approximate_elmp(cases):
+def test_approximate_elmp(public):
     result = hp.clear(
-        hp.read(cases / "unitcommitment-jl/aelmp_simple.json.gz"),
+        hp.read(public("unitcommitment-jl/aelmp_simple")),
         ["fast-start-offline", "fast-start"],
     )
     assert [part.energy["B1"][0] for part in result.pricing.values()] == approx(
@@ -121,11 +130,12 @@ def test_approximate_elmp(cases):
 
 @pytest.mark.parametrize("suffix", ["", "_with_minimum"])
 @pytest.mark.parametrize("offset", first(1, range(10)))
-def test_scarf(cases, suffix, offset):
+def test_scarf(suffix, offset):
+    """The answers are by enumeration, and agree with the 300 prices of Araoz, figure 8.6."""
     market = hp.read("example:scarf")
     *others, last = market.participants
     market = market.replace(participants=[*others, last.replace(min_output=2 if suffix else 0)])
-    with (cases / "worked/scarf-expected.csv").open() as file:
+    with Path(__file__).with_name("scarf_answers.csv").open() as file:
         rows = list(csv.DictReader(file))
     assert len(rows) == 161
     for row in rows[offset::10]:
@@ -152,7 +162,7 @@ def test_scarf(cases, suffix, offset):
         ("tejada19_UC_24h_1888g", 33_982_684.61),
     ],
 )
-def test_grids(cases, name, hull):
-    chp = hp.price(hp.read(cases / "grids" / f"{name}.json.gz")).pricing["chp"]
+def test_grids(public, name, hull):
+    chp = hp.price(hp.read(public(f"grids/{name}"))).pricing["chp"]
     assert (chp.status, chp.dual_value) == ("optimal", approx(hull, rel=1e-7))
     assert chp.unique is not None

@@ -137,6 +137,10 @@ def generate(shell, folder):
     assert hp.read(folder / "made.json") == hp.synthetic_units(6, 3, seed=2)
 
 
+def fetch(shell, folder):
+    prints(shell("fetch"), hp.fetch())
+
+
 def examples(shell, folder):
     prints(shell("examples"), hp.list_examples())
 

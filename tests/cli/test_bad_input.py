@@ -3,6 +3,7 @@ import json
 
 import pytest
 
+from hullprice.cases.sources import locate
 from hullprice.formats import text
 
 UNIT = {"name": "G", "max_output": 50}
@@ -79,12 +80,12 @@ def test_a_file_that_is_no_case(command, tmp_path, monkeypatch, content, words):
         ({"time_up_minimun": 1}, "did you mean 'time_up_minimum'"),
     ],
 )
-def test_pglib_faults_are_in_its_own_words(cases, command, tmp_path, change, words):
-    data = json.loads((cases / "worked/three-units.json").read_text())
-    data["thermal_generators"]["U2"] |= change
+def test_pglib_faults_are_in_its_own_words(command, tmp_path, change, words):
+    data = json.loads(locate("pglib:rts_gmlc/2020-01-27").read_text())
+    data["thermal_generators"]["101_CT_1"] |= change
     (tmp_path / "case.json").write_text(json.dumps(data))
     ran = command("price", "case.json")
-    assert ran.status == 2 and "U2" in ran.err and words in ran.err
+    assert ran.status == 2 and "101_CT_1" in ran.err and words in ran.err
 
 
 @pytest.mark.parametrize(

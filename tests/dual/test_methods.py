@@ -53,12 +53,12 @@ def test_methods_agree_on_a_market_with_everything(method):
 
 
 @pytest.mark.parametrize("method", first(2, BUNDLES))
-def test_bundle_methods_on_public_cases(cases, expected, method):
+def test_bundle_methods_on_public_cases(known_case, expected, method):
     for name, key, options in [
-        ("pglib-uc/ferc/2015-07-01_hw.json", "hull_paper_setting", (24, False, True)),
-        ("network/rts_2020-01-27_24.json", "hull", ()),
+        ("pglib:ferc/2015-07-01_hw", "hull_paper_setting", (24, False, True)),
+        ("network:2020-01-27/24", "hull", ()),
     ]:
-        market = hp.read(cases / name).simplified(*options)
+        market = known_case(name).simplified(*options)
         chp = hp.price(market, method=method).pricing["chp"]
         assert chp.status == "optimal"
         assert chp.dual_value == approx(expected[name][key], rel=1e-7)

@@ -175,8 +175,8 @@ def test_a_pypsa_network_costs_what_pypsa_finds(shell, name, cost):
 
 
 @pytest.fixture
-def omie(cases):
-    return cases / "auctions" / "omie-2025-06-21"
+def omie(public):
+    return public("auctions/omie-2025-06-21")
 
 
 def test_omies_steps_cut_short_are_refused(omie, tmp_path):

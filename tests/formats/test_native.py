@@ -21,18 +21,18 @@ def test_nothing_is_lost(tmp_path, form):
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_public_cases_convert_without_loss(cases, command, tmp_path, form):
+def test_public_cases_convert_without_loss(public, command, tmp_path, form):
     names = [
-        "pglib-uc/rts_gmlc/2020-01-27.json",
-        "egret/tiny_uc_tc_3.json",
-        "order-books/daminst-11",
+        "pglib:rts_gmlc/2020-01-27",
+        public("egret/tiny_uc_tc_3"),
+        public("order-books/daminst-11"),
     ]
     names += [
-        f"unitcommitment-jl/case14{kind}.json.gz" for kind in ("", "-storage", "-fixed-status")
+        public(f"unitcommitment-jl/case14{kind}") for kind in ("", "-storage", "-fixed-status")
     ]
     for k, name in enumerate(names):
-        assert command("convert", cases / name, f"{k}{form}").status == 0
-        assert from_market(hp.read(tmp_path / f"{k}{form}")) == from_market(hp.read(cases / name))
+        assert command("convert", name, f"{k}{form}").status == 0
+        assert from_market(hp.read(tmp_path / f"{k}{form}")) == from_market(hp.read(name))
 
 
 @pytest.mark.parametrize("form", FORMS)

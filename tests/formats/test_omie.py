@@ -100,8 +100,8 @@ def test_a_folder_of_several_days_needs_a_date(tmp_path):
         hp.read(tmp_path, date="2025-06-22")
 
 
-def test_a_real_day_misses_only_where_france_sets_the_price(cases):
-    folder = cases / "auctions" / "omie-2025-06-21"
+def test_a_real_day_misses_only_where_france_sets_the_price(public):
+    folder = public("auctions/omie-2025-06-21")
     published = folder / "marginalpdbc_20250621.1"
     result = hp.clear(hp.read(folder), ["eu", "ip"], observed=published, ranges=["all"])
     lines = [line.split(";") for line in published.read_text().splitlines()]

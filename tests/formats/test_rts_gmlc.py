@@ -12,8 +12,8 @@ import hullprice as hp
 
 
 @pytest.fixture
-def source(cases):
-    return cases / "rts-gmlc"
+def source(public):
+    return public("rts-gmlc")
 
 
 def egrets_reading(source, tmp_path, day, morrow):

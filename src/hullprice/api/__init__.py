@@ -2,6 +2,7 @@
 
 from hullprice.api.design import two_settlements, who_pays, zonal
 from hullprice.api.files import (
+    fetch,
     from_frames,
     list_examples,
     read,
@@ -15,7 +16,7 @@ from hullprice.api.solving import clear, price
 from hullprice.api.studies import batch, race, sweep
 
 __all__ = [
-    "batch", "check", "clear", "explain", "from_frames", "list_examples", "list_rules", "price", "race",
+    "batch", "check", "clear", "explain", "fetch", "from_frames", "list_examples", "list_rules", "price", "race",
     "read", "read_result", "schema", "sweep", "two_settlements", "verify", "who_pays", "write",
     "write_result", "zonal",
 ]  # fmt: skip

@@ -9,6 +9,7 @@ from hullprice.cases import sources
 from hullprice.cases.beside import File
 from hullprice.cases.days import Day, one_day, parse_day
 from hullprice.cases.examples import descriptions
+from hullprice.cases.public import PUBLIC, fetched, named, public_cases
 from hullprice.cases.sources import EXAMPLE
 from hullprice.errors import InputError, reading
 from hullprice.formats import results
@@ -40,7 +41,7 @@ def read(
     Parameters
     ----------
     source : str or path or pypsa.Network or DataFrame
-        A file or folder, `example:NAME`, `pglib:FAMILY/NAME`, a network, or a frame of offers.
+        A file or folder, `example:NAME`, `pglib:FAMILY/NAME`, `public:SET/NAME`, a network, or a frame of offers.
     ignore_unsupported : bool
         Go on, with a warning, without whatever it holds that is not modelled.
     date : str or datetime.date, optional
@@ -196,6 +197,31 @@ def list_examples() -> Answer:
     """
     rows = [[f"{EXAMPLE}{name}", text] for name, text in descriptions().items()]
     return Answer(tables={"examples": Table(["case", "what it shows"], rows)})
+
+
+def fetch(*cases: str) -> Answer:
+    """Download public cases ahead of their first use, or list them.
+
+    Parameters
+    ----------
+    *cases : str
+        Names or patterns, such as `public:rts-gmlc` or `public:grids/case118*`. With none, nothing is downloaded.
+
+    Returns
+    -------
+    Answer
+        A table of each case and its file or folder, and whom to credit. With no cases, a table of all the names.
+    """
+    names = sources.expand([PUBLIC + case.removeprefix(PUBLIC) for case in cases])
+    if names:
+        table = Table(["case", "path"], [[name, str(fetched(name))] for name in names])
+    else:
+        names = list(public_cases())
+        table = Table(["case"], [[name] for name in names])
+    cited = {
+        f"For {name.split('/')[0]}, please cite: {named(name).credit}.": None for name in names
+    }
+    return Answer(paragraphs=list(cited), tables={"cases": table})
 
 
 def schema() -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""What a CASE may be: a path, `example:NAME` or `pglib:FAMILY/NAME`."""
+"""What a CASE may be: a path, `example:NAME`, `pglib:FAMILY/NAME` or `public:SET/NAME`."""
 
 import fnmatch
 import glob
@@ -9,6 +9,7 @@ from typing import Any
 
 from hullprice.cases.days import Day, one_day, parse_day
 from hullprice.cases.examples import descriptions, example
+from hullprice.cases.public import PUBLIC, fetched, public_cases
 from hullprice.errors import InputError, reading, require_extra
 from hullprice.formats.cases import PLAINLY, Reading, read_case, refuse_beside
 from hullprice.formats.frames import as_sheet
@@ -31,6 +32,8 @@ def pglib_cases() -> dict[str, Path]:
 
 def locate(source: str) -> Path:
     """The file or folder of any case but an example."""
+    if source.startswith(PUBLIC):
+        return fetched(source)
     if not source.startswith(PGLIB):
         return Path(source)
     cases, name = pglib_cases(), source.removesuffix(".json")
@@ -100,13 +103,12 @@ def expand(patterns: list[str]) -> list[str]:
         if not any(mark in pattern for mark in "*?") or Path(pattern).exists():
             names.append(pattern)
             continue
-        if pattern.startswith((PGLIB, EXAMPLE)):
-            known = (
-                pglib_cases()
-                if pattern.startswith(PGLIB)
-                else [EXAMPLE + name for name in descriptions()]
-            )
-            found = fnmatch.filter(known, pattern)
+        if pattern.startswith(EXAMPLE):
+            found = fnmatch.filter([EXAMPLE + name for name in descriptions()], pattern)
+        elif pattern.startswith(PGLIB):
+            found = fnmatch.filter(pglib_cases(), pattern)
+        elif pattern.startswith(PUBLIC):
+            found = fnmatch.filter(public_cases(), pattern)
         else:
             found = sorted(glob.glob(pattern))  # noqa: PTH207
         if not found:

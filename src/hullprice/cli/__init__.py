@@ -26,7 +26,7 @@ for command in (
     solving.price, solving.clear, questions.explain, questions.verify, questions.report,
     studies.race, studies.sweep, studies.batch, design.who_pays, design.zonal,
     design.two_settlements, cases.check, cases.convert, cases.init,
-    cases.generate, cases.examples, questions.rules, cases.schema,
+    cases.generate, cases.fetch, cases.examples, questions.rules, cases.schema,
 ):  # fmt: skip
     app.command()(command)
 

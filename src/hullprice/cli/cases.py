@@ -1,4 +1,4 @@
-"""Commands about case files: `check`, `convert`, `init`, `generate`, `examples` and `schema`."""
+"""Commands about case files: `check`, `convert`, `init`, `generate`, `fetch`, `examples` and `schema`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -93,6 +93,18 @@ def generate(
         raise InputError(f"KIND should be units, orders or congested, not {kind!r}")
     api.write(market, output)
     say(f"Wrote {output}")
+
+
+def fetch(
+    cases: Annotated[
+        list[str] | None,
+        Argument(metavar="[CASE]...", help="Such as public:rts-gmlc or 'public:grids/*'."),
+    ] = None,
+) -> None:
+    """Download public cases, or list them all, and say whom to cite."""
+    from hullprice import api
+
+    tell(api.fetch(*cases or ()))
 
 
 def examples() -> None:

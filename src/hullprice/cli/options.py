@@ -21,7 +21,7 @@ Case = Annotated[
     str,
     Argument(
         metavar="CASE",
-        help="A file or folder, example:NAME, or pglib:FAMILY/NAME.",
+        help="A file or folder, example:NAME, pglib:FAMILY/NAME or public:SET/NAME.",
         show_default=False,
     ),
 ]

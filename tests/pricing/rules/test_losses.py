@@ -260,8 +260,8 @@ def test_van_vyve_against_a_grid_of_prices():
 
 
 @pytest.mark.thorough
-def test_van_vyve_on_a_large_book_needs_no_contribution_where_ip_prices_leave_no_loss(cases):
-    result = cleared(hp.read(cases / "auctions/omie-2025-06-21"), "van-vyve")
+def test_van_vyve_on_a_large_book_needs_no_contribution_where_ip_prices_leave_no_loss(public):
+    result = cleared(hp.read(public("auctions/omie-2025-06-21")), "van-vyve")
     marginal, part = result.pricing["ip"], result.pricing["van-vyve"]
     assert [marginal.settlement.make_whole, part.settlement.make_whole] == approx([0, 0], abs=0.01)
     hull = result.prices("chp")
