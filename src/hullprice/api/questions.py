@@ -60,11 +60,11 @@ def check(
             f"thermal capacity: {capacity:,.10g} MW",
         ]
         try:
-            doubt = check_feasible(problem, budget)
+            undecided = check_feasible(problem, budget)
         except InfeasibleError as error:
             error.partial = Answer(lines, warnings=market.warnings)
             raise
-    lines += [doubt] if doubt else []
+    lines += [undecided] if undecided else []
     return Answer([*lines, "No problem found."], warnings=market.warnings)
 
 

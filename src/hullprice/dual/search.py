@@ -145,17 +145,13 @@ class DualSearch:
         rows = mix.prices.rows
         loose = rows.limits & (rows.matrix @ mix.net.ravel() > rows.lower + 1e-6)
         self._slack_for = {k: self._slack_for.get(k, 0) + 1 for k in rows.keys[loose].tolist()}
-        stale = [
-            key
-            for key, count in self._slack_for.items()
-            if count > patience << 2 * self._drops[key]
-        ]
+        stale = [k for k, n in self._slack_for.items() if n > patience * 4 ** self._drops[k]]
         kept = ~np.isin(self.rows.keys, stale) | (self.best.prices.multipliers > 0)
-        # On a large grid, copying the rows takes longer than a few more of them cost.
-        kept |= kept.mean() > 0.99
+        if kept.mean() > 0.99:
+            # On a large grid, copying the rows takes longer than a few more of them cost.
+            return np.ones_like(kept)
         self._drops.update(self.rows.keys[~kept].tolist())
-        if not kept.all():
-            self.use(self.rows[kept])
+        self.use(self.rows[kept])
         return kept
 
     def use(self, rows: CouplingConstraints) -> None:

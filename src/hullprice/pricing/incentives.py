@@ -40,7 +40,7 @@ class Incentive:
     def no_loss(self) -> PriceCondition:
         return self._at_least(np.zeros(len(self._x)))
 
-    def temptation(self, prices: Prices, budget: Budget) -> PriceCondition | None:
+    def deviation_cut(self, prices: Prices, budget: Budget) -> PriceCondition | None:
         """If another schedule earns more at these prices, the condition that it should not."""
         best = self._response.solve(prices.values, budget)
         if -best.objective <= self.profit(prices) + NEGLIGIBLE + 1e-9 * abs(best.objective):

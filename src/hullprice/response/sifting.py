@@ -73,17 +73,17 @@ class Sifting:
             if outcome.prices is None:
                 break
             x, trades = np.split(outcome.solution.x, [stacked.program.size])
-            leaning = np.zeros(layout.size, dtype=bool)
-            leaning[traded] = trades.reshape(2, -1).max(axis=0) > 1e-7
+            at_edge = np.zeros(layout.size, dtype=bool)
+            at_edge[traded] = trades.reshape(2, -1).max(axis=0) > 1e-7
             rows, centre, free = outcome.rows, outcome.prices.values.ravel(), self._free
             if rounds < _FRESH_STARTS:
                 self._free, self._held = self._curved.copy(), x
-            if not self.release(x, outcome.prices, budget) and not leaning.any():
+            if not self.release(x, outcome.prices, budget) and not at_edge.any():
                 self._free = free
                 return replace(outcome, solution=replace(outcome.solution, x=x))
             least = least if rounds < _FRESH_STARTS else np.inf
             radius = np.where(
-                leaning, 4 * radius, np.maximum(radius / 3, np.minimum(radius, least))
+                at_edge, 4 * radius, np.maximum(radius / 3, np.minimum(radius, least))
             )
         self._free[:] = True
         return solve_coupled(stacked, self._system, rows, budget)

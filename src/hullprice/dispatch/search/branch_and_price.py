@@ -70,35 +70,22 @@ def _explore(
     while leaves and not (branched and budget.meter.done >= Scheduling.job):
         node = min(leaves, key=lambda leaf: leaf.bound)
         leaves.remove(node)
-        if node.bound < cutoff and node.search.mix is not None:
-            if node.fractionality.any():
-                leaves += _children(solver, node, weight, allowance, cutoff, budget)
-                branched = True
-                continue
+        if _is_open(node, cutoff) and not node.fractionality.any():
             if node.search.upper < cutoff:
                 whole, cutoff = node.mix[0].round(), node.search.upper
             # What is left between this node's bound and its mix is only the allowance.
-            exact = solver.child(node, [], 1e-3 * allowance, cutoff, budget)
-            if exact.search.mix is not None and exact.bound < cutoff and exact.fractionality.any():
-                leaves += _children(solver, exact, weight, allowance, cutoff, budget)
-                branched = True
-                continue
-            node = exact
-        floor = min(floor, node.bound)
+            node = solver.child(node, [], 1e-3 * allowance, cutoff, budget)
+        if _is_open(node, cutoff) and node.fractionality.any():
+            both = _split(node, key_choice(node, ranked(node, weight)[0]))
+            leaves += [solver.child(node, [side], allowance, cutoff, budget) for side in both]
+            branched = True
+        else:
+            floor = min(floor, node.bound)
     return [leaf.node() for leaf in leaves], floor, whole
 
 
-def _children(
-    solver: NodeSolver,
-    node: Solved,
-    weight: Floats,
-    allowance: float,
-    cutoff: float,
-    budget: Budget,
-) -> list[Solved]:
-    """The two sides of the fractional choice that matters most."""
-    choice = key_choice(node, ranked(node, weight)[0])
-    return [solver.child(node, [side], allowance, cutoff, budget) for side in _split(node, choice)]
+def _is_open(node: Solved, cutoff: float) -> bool:
+    return node.bound < cutoff and node.search.mix is not None
 
 
 def _split(node: Solved, choice: int) -> list[Branch]:

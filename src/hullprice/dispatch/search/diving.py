@@ -81,40 +81,34 @@ class Dive:
                 self.node = None
                 return True
             doublings = (self._work + budget.meter.done) / self._patience
-            ended = doublings > Diving.most_doublings or not self._step(
-                2**doublings, cutoff, budget
-            )
+            if doublings > Diving.most_doublings:
+                return True
+            ended = not self._step(2**doublings, cutoff, budget)
         self._work += budget.meter.done
         return ended
 
-    def _step(self, looseness: float, cutoff: float, budget: Budget) -> bool:
-        """False if a MILP would do better from here."""
+    def _step(self, factor: float, cutoff: float, budget: Budget) -> bool:
+        """One step, with the tolerance times `factor`. False if a MILP would do better from here."""
         node = self.node
         assert node is not None
         fractional = ranked(node, self._weight)
         # In the end, steps only pass a sliver of output from one party to the next.
         if not fractional or self._idle >= Diving.idle_steps:
             return False
-        small = looseness * max(self._tolerance, Diving.share_of_rise * (node.bound - self._first))
+        small = factor * max(self._tolerance, Diving.share_of_rise * (node.bound - self._first))
         fine = min(cutoff, node.search.upper + 2 * small)
         if batch := min(self._batch, len(fractional)):
             more = [_settled(node, stretch) for stretch in fractional[:batch]]
             child = self._solver.child(node, more, small, fine, budget)
             if child.search.mix is None or child.bound >= fine:
-                self._batch = batch // (2 + (batch > 2))
+                self._batch = batch // 3 if batch > 2 else batch // 2
                 return True
         else:
-            child = self._cheaper(
-                node, key_choice(node, fractional[0]), small, fine, cutoff, budget
-            )
-            rise = child.search.upper - node.bound
-            if child.bound < cutoff and (
-                child.search.mix is None
-                or (
-                    len(fractional) <= Diving.few
-                    and rise > max(Diving.dead_end * small, node.bound - self._first)
-                )
-            ):
+            choice = key_choice(node, fractional[0])
+            child = self._cheaper(node, choice, small, fine, cutoff, budget)
+            dear = max(Diving.dead_end * small, node.bound - self._first)
+            dead_end = len(fractional) <= Diving.few and child.search.upper - node.bound > dear
+            if child.bound < cutoff and (child.search.mix is None or dead_end):
                 # An earlier step was wrong, and the MILP is free to undo it.
                 return False
         if len(fractional) < 0.9 * self._fewest or child.bound - node.bound > small:

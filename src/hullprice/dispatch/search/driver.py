@@ -14,7 +14,6 @@ from hullprice.dispatch.search.unit_columns import UnitColumns
 from hullprice.dispatch.search.whole_milp import solve_whole
 from hullprice.dual.search import DualSearch
 from hullprice.errors import NoResultError
-from hullprice.formulation.coupling import Prices
 from hullprice.result.parts import SearchRecord
 from hullprice.runtime import Budget, Stopped
 
@@ -53,28 +52,21 @@ def find_dispatch(
     incumbent.meet(root.prices.rows[root.prices.multipliers > 0])
     portfolio = Portfolio(root, goal, incumbent, lanes) if large else None
 
-    def tired() -> bool:
+    def at_work_limit() -> bool:
         return incumbent.plan is not None and goal.has_worked_enough(lanes.clock)
 
     def finished() -> bool:
         ended = portfolio is not None and portfolio.ended
-        return ended or tired() or incumbent.gap <= goal.wanted(lanes.clock)
+        return ended or at_work_limit() or incumbent.gap <= goal.wanted(lanes.clock)
 
     def margin() -> float:
         """The last linear program has to fit within a time limit too."""
         plan = incumbent.plan
         return model.work_of_polish if plan and not (plan.exact and root.model is model) else 0.0
 
-    cut = lanes.run(
-        portfolio.lanes()
-        if portfolio
-        else {"only": solve_whole(model, model.program, incumbent, lanes)},
-        finished,
-        margin,
-    )
-    plan = _finished(
-        model, root.model, incumbent, portfolio, root.prices, budget.at_least(_FINISH_SECONDS)
-    )
+    alone = {"only": solve_whole(model, model.program, incumbent, lanes)}
+    cut = lanes.run(portfolio.lanes() if portfolio else alone, finished, margin)
+    plan = _finished(model, root, incumbent, portfolio, budget.at_least(_FINISH_SECONDS))
     if plan is None:
         raise _none_found(budget, lanes.failure)
     if plan.cost - incumbent.bound <= goal.gap * (1 + 1e-6) * max(1.0, abs(plan.cost)):
@@ -82,7 +74,7 @@ def find_dispatch(
     elif cut:
         status = budget.reason()
     else:
-        status = replay.status if replay else "work_limit" if tired() else "stalled"
+        status = replay.status if replay else "work_limit" if at_work_limit() else "stalled"
     record = SearchRecord(
         status=status,
         gap=goal.gap,
@@ -101,13 +93,13 @@ def _none_found(budget: Budget, cause: NoResultError | None = None) -> NoResultE
 
 def _finished(
     model: UnitCommitmentModel,
-    searched: UnitCommitmentModel,
+    root: Root,
     incumbent: Incumbent,
     portfolio: Portfolio | None,
-    hull: Prices,
     budget: Budget,
 ) -> FeasibleDispatch | None:
     """The best commitment with its cheapest outputs, in the market as it was given."""
+    searched = root.model
     if incumbent.unchecked is not None:
         incumbent.offer(searched.polish(incumbent.unchecked, incumbent.rows, budget))
     plan = incumbent.plan
@@ -115,11 +107,10 @@ def _finished(
         choices = plan.x[searched.choices].round()
         choices[model.plain_offers] = 1.0
         # Without this program there is no dispatch at all, so no limit ends it.
-        guess, units = plan.prices or hull, UnitColumns(model)
-        plan = cheapest_outputs(units, choices, guess, plan.rows, budget.afresh(math.inf))
-        portfolio = None
+        guess, unlimited = plan.prices or root.prices, budget.afresh(math.inf)
+        plan = cheapest_outputs(UnitColumns(model), choices, guess, plan.rows, unlimited)
     if plan is None or plan.exact:
         return plan
-    if portfolio:
+    if portfolio and searched is model:
         return portfolio.programs.polished(plan.x, plan.prices, plan.rows, budget) or plan
     return model.polish(plan.x, plan.rows, budget) or plan

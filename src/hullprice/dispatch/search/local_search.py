@@ -1,54 +1,80 @@
-"""Improving the best dispatch by small MILPs, whose free choices are picked by regret."""
+"""Large neighbourhood search: small MILPs around the best dispatch.
+
+Each frees the choices with the least regret, within the periods that hold most of the gap.
+"""
+
+from functools import partial
 
 import numpy as np
 
-from hullprice.dispatch.model import UnitCommitmentModel
+from hullprice.arrays import Bools
+from hullprice.dispatch.model import FeasibleDispatch
 from hullprice.dispatch.search.incumbent import EXACT, Incumbent
 from hullprice.dispatch.search.lanes import Steps, Task
-from hullprice.dispatch.search.neighbourhoods import Neighbourhoods
 from hullprice.dispatch.search.regrets import ChoiceRegrets
 from hullprice.dispatch.search.settings import SubMilps
-from hullprice.dispatch.search.small_programs import SmallPrograms
+from hullprice.dispatch.search.small_programs import SmallPrograms, cheapest
 from hullprice.solver import Status
 
 
 class LocalSearch:
-    def __init__(
-        self,
-        model: UnitCommitmentModel,
-        programs: SmallPrograms,
-        regrets: ChoiceRegrets,
-        incumbent: Incumbent,
-    ) -> None:
-        self._model, self._programs, self._incumbent = model, programs, incumbent
-        self.neighbourhoods = Neighbourhoods(model, regrets)
-        self._solving = Task(0.3)
-        self._polishing = Task(model.work_of_polish)
-        self._steps, self._since_polish = 0, np.inf
+    def __init__(self, programs: SmallPrograms, regrets: ChoiceRegrets, best: Incumbent) -> None:
+        self._model = model = programs.units.model
+        self._programs, self._regrets, self._incumbent = programs, regrets, best
+        self._solving, self._polishing = Task(0.3), Task(model.work_of_polish)
+        self._steps, self._since_polish, self._rng = 0, np.inf, np.random.default_rng(0)
+        # How many choices to set free. It follows what one step's work can handle.
+        self._size = float(SubMilps.choices)
+        # Halved for each period that a window covers, so that the others get their turn.
+        self._fresh = np.ones(model.on.shape[1])
 
     def step(self) -> Steps[None]:
-        """Solve one neighbourhood of the best dispatch."""
-        incumbent, programs = self._incumbent, self._programs
-        origin, rows = incumbent.plan, incumbent.rows
-        assert origin is not None
+        """Solve one neighbourhood of the best dispatch, or now and then find its cheapest outputs."""
+        incumbent, programs, model = self._incumbent, self._programs, self._model
+        origin, rows = incumbent.best, incumbent.rows
         if not origin.exact and self._since_polish * SubMilps.polish_share > self._polishing.last:
             self._since_polish = 0.0
-            polished = yield from self._polishing(
-                lambda budget: programs.polished(origin.x, origin.prices, rows, budget)
-            )
-            incumbent.offer(polished)
+            polish = partial(programs.polished, origin.x, origin.prices, rows)
+            incumbent.offer((yield from self._polishing(polish)))
             return
-        (free, active), self._steps = self.neighbourhoods.next(origin), self._steps + 1
+        self._steps += 1
         work = min(SubMilps.first_work + SubMilps.growth * self._steps, SubMilps.most_work)
-        in_reach = incumbent.gap * min(
-            1.0, SubMilps.most_periods / self._model.problem.layout.periods
+        in_reach = incumbent.gap * min(1.0, SubMilps.most_periods / model.problem.layout.periods)
+        free, active = self._neighbourhood(origin)
+        outcome, plan = yield from self._solving(
+            partial(programs.improved, origin, free, active, rows, max(EXACT, in_reach / 50), work)
         )
-        gap, task = max(EXACT, 0.02 * in_reach), self._solving
-        outcome, plan = yield from task(
-            lambda budget: programs.improved(origin, free, active, rows, gap, work, budget)
-        )
-        self._since_polish += task.last
-        stopped = outcome.solution.status is Status.STOPPED
-        self.neighbourhoods.learn(1.0 if stopped else min(task.last / work, 0.9))
+        self._since_polish += (used := self._solving.last)
+        growth = 1.4 if used < 0.25 * work else 1.15 if used < 0.6 * work else 1.0
+        self._size *= 0.7 if outcome.solution.status is Status.STOPPED else growth
+        self._size = min(max(20.0, self._size), 2.0 * len(model.choices))
         incumbent.meet(outcome.rows)
         incumbent.offer(plan)
+
+    def window(self, plan: FeasibleDispatch, hours: tuple[int, int]) -> Bools:
+        """The periods of a stretch of between so many hours, where the gap seems to lie."""
+        layout, gap = self._model.problem.layout, plan.cost - self._regrets.value
+        length = round(self._rng.integers(*hours) / min(1.0, layout.hours**0.5))
+        length = min(layout.periods, length)
+        heat = (self._regrets.losses(plan) + 0.05 * gap / layout.periods) * self._fresh
+        first = np.convolve(heat, np.hanning(length + 4)[2:-2], "valid").argmax()
+        active = np.zeros(layout.periods, dtype=bool)
+        active[first : first + length] = True
+        self._fresh[active] /= 2
+        self._fresh /= self._fresh.max()
+        return active
+
+    def _neighbourhood(self, plan: FeasibleDispatch) -> tuple[Bools, Bools | None]:
+        """The choices to set free, and the periods to which units' statuses keep."""
+        model, gap = self._model, plan.cost - self._regrets.value
+        regret = self._regrets.near(plan.x, SubMilps.unknown_regret * gap)
+        regret[regret > gap] = np.inf
+        # Noise by party keeps together the periods that one of its alternatives needs.
+        noise = self._rng.lognormal(0.0, 1.0, len(model.sizes))
+        # Regret alone favours small units. Regret a MW finds the large ones that are nearly as good.
+        noise /= model.sizes ** self._rng.uniform(0.0, 1.3)
+        score, active = (regret + 1e-4 * gap) * noise[model.stacked.owner[model.choices]], None
+        if model.on.size:
+            active = self.window(plan, SubMilps.hours)
+            score[: model.on.size].reshape(model.on.shape)[:, ~active] = np.inf
+        return cheapest(score, self._size), active

@@ -76,9 +76,9 @@ class MoveSearch:
         owner, self._followed = model.stacked.owner[model.choices], best
         for choices in (np.where(np.isin(owner, owner[mine != before]), mine, theirs), theirs):
             cutoff = min(self.plan.cost, best.cost + 1e-7 * abs(best.cost))
-            if (choices != mine).any() and (
-                plan := self._dispatch.cheapest(choices, budget, cutoff)
-            ):
+            if (choices == mine).all():
+                continue
+            if plan := self._dispatch.cheapest(choices, budget, cutoff):
                 self.plan = plan
                 return
 
@@ -116,14 +116,10 @@ class MoveSearch:
             between = prices.values + rng.uniform() * (self._hull.values - prices.values)
             found = units.respond(between, statuses, budget)
             differs = np.isfinite(before) & np.isfinite(found.profit) & (found.on != on).any(axis=1)
-            gains = (
-                units.respond(prices.values, found.on, budget, differs).profit[differs]
-                - before[differs]
-                - least
-            )
-            for unit, gain in zip(
-                np.flatnonzero(differs)[gains > 1e-3].tolist(), gains[gains > 1e-3], strict=True
-            ):
+            after = units.respond(prices.values, found.on, budget, differs).profit
+            for unit in np.flatnonzero(differs).tolist():
+                if (gain := after[unit] - before[unit] - least) <= 1e-3:
+                    continue
                 change = found.on[unit] - on[unit]
                 # A large move shifts the prices against itself, and so keeps less of its gain.
                 score = gain / np.sqrt(size[unit] * np.abs(change).sum())

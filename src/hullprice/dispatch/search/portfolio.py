@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 
 from hullprice.arrays import Floats
-from hullprice.dispatch.model import FeasibleDispatch
 from hullprice.dispatch.search.branch_and_price import Tree
 from hullprice.dispatch.search.choices import Branch, DualChoices
 from hullprice.dispatch.search.diving import Dive, rounded_at_once
+from hullprice.dispatch.search.economic_dispatch import cheapest_outputs
 from hullprice.dispatch.search.incumbent import GapTarget, Incumbent
 from hullprice.dispatch.search.lanes import PAUSE, Lanes, Steps, Task
 from hullprice.dispatch.search.local_search import LocalSearch
@@ -22,8 +22,6 @@ from hullprice.dispatch.search.small_programs import SmallPrograms
 from hullprice.dispatch.search.tightening import Root
 from hullprice.dispatch.search.warm_search import WarmSearch
 from hullprice.dispatch.search.whole_milp import solve_whole
-from hullprice.formulation.coupling import CouplingConstraints
-from hullprice.runtime import Budget
 
 
 class Portfolio:
@@ -77,7 +75,7 @@ class Portfolio:
         solver, model = (yield from self._solver()), self._model
         measure = partial(ChoiceRegrets, model, solver.choices, self._hull)
         self._regrets = yield from Task(1e-5 * model.on.size)(measure)
-        self._local = LocalSearch(model, self.programs, self._regrets, self._incumbent)
+        self._local = LocalSearch(self.programs, self._regrets, self._incumbent)
         if not self._congested:
             yield from self._dive_for_a_dispatch(self._dives_by[-1], solver)
         yield from self._take_turns(solver)
@@ -96,9 +94,8 @@ class Portfolio:
         model, incumbent, lanes = self._model, self._incumbent, self._lanes
         yield from _until(lambda: incumbent.plan is not None and self._regrets is not None)
         gap, reached = incumbent.gap, lanes.clock
-        in_limits = (
-            incumbent.rows.limits.sum() * len(self.programs.units.columns) / model.on.shape[1]
-        )
+        outputs = len(self.programs.units.columns) / model.on.shape[1]
+        in_limits = incumbent.rows.limits.sum() * outputs
         large = model.program.matrix.nnz + Scheduling.dense * in_limits > Scheduling.modest
         while large and lanes.clock < 2 * reached + Scheduling.stalled:
             yield PAUSE
@@ -132,21 +129,18 @@ class Portfolio:
         yield from self._local.step()
 
     def _branch(self, solver: NodeSolver) -> Steps[None]:
-        choices = yield from self._tree.grow(solver)
-        if choices is not None:
-            complete = partial(self.programs.completed, choices, self._incumbent.rows)
-            self._incumbent.offer((yield from self._completing(complete)))
+        if (choices := (yield from self._tree.grow(solver))) is not None:
+            yield from self._complete(choices)
 
-    def _round_at_once(self, solver: NodeSolver) -> Steps[None]:
+    def _round_at_once(self, _: NodeSolver) -> Steps[None]:
         """A poor dispatch, so that a short time limit does not end with none."""
+        rounding = partial(rounded_at_once, self.programs.units, self._relaxed, self._hull)
+        yield from self._complete((yield from Task(0.0)(rounding)))
 
-        def complete(rows: CouplingConstraints, budget: Budget) -> FeasibleDispatch | None:
-            choices = rounded_at_once(self.programs.units, self._relaxed, self._hull, budget)
-            return self.programs.completed(choices, rows, budget)
-
-        self._incumbent.offer(
-            (yield from self._completing(partial(complete, self._incumbent.rows)))
-        )
+    def _complete(self, choices: Floats) -> Steps[None]:
+        units, incumbent = self.programs.units, self._incumbent
+        outputs = partial(cheapest_outputs, units, choices, self._hull, incumbent.rows)
+        incumbent.offer((yield from self._completing(outputs)))
 
     def _weights(self) -> Floats:
         """By party, how early a dive decides it: by its size, and after the first dive with noise."""
@@ -155,16 +149,14 @@ class Portfolio:
 
     def _dive_linear(self, _: NodeSolver) -> Steps[None]:
         plan = self._incumbent.plan
-        hours = self._local.neighbourhoods.hours(plan) if plan and self._local else None
+        hours = self._local.window(plan, Diving.hours) if plan and self._local else None
         yield from self._warm.dive(self._weights(), hours)
 
     def _dive(self, solver: NodeSolver) -> Steps[None]:
         incumbent, weight = self._incumbent, self._weights()
         node = self._tree.promising(self._rng) or self._root
-        tolerance = max(Diving.tolerance, Diving.share_of_gap * self._goal.gap) * max(
-            1.0, abs(node.bound)
-        )
-        tolerance = min(tolerance, 0.1 * (incumbent.cost - node.bound))
+        share = max(Diving.tolerance, Diving.share_of_gap * self._goal.gap)
+        tolerance = min(share * max(1.0, abs(node.bound)), 0.1 * (incumbent.cost - node.bound))
         dive = Dive(solver, node, weight, tolerance, Diving.patience[self._dives % 2])
         while not (yield from self._diving(partial(dive.advance, incumbent.cost))):
             pass
@@ -172,10 +164,8 @@ class Portfolio:
             return
         worthwhile = incumbent.cost > end.search.upper + tolerance
         if worthwhile and (incumbent.plan is None or self.programs.can_round(end)):
-            plan = yield from self._rounding(
-                partial(self.programs.rounded, end, incumbent.rows, tolerance)
-            )
-            incumbent.offer(plan)
+            rounding = partial(self.programs.rounded, end, incumbent.rows, tolerance)
+            incumbent.offer((yield from self._rounding(rounding)))
 
 
 def _until(ready: Callable[[], bool]) -> Steps[None]:

@@ -4,9 +4,8 @@ import numpy as np
 
 from hullprice.arrays import Bools, Floats
 from hullprice.dispatch.model import FeasibleDispatch, UnitCommitmentModel
-from hullprice.dispatch.search.economic_dispatch import EconomicDispatch, cheapest_outputs
+from hullprice.dispatch.search.economic_dispatch import EconomicDispatch
 from hullprice.dispatch.search.incumbent import EXACT
-from hullprice.dispatch.search.neighbourhoods import cheapest
 from hullprice.dispatch.search.nodes import Solved
 from hullprice.dispatch.search.regrets import ChoiceRegrets
 from hullprice.dispatch.search.restriction import Restriction
@@ -16,6 +15,13 @@ from hullprice.formulation.coupling import CouplingConstraints, Prices
 from hullprice.problem.coupled import CoupledSolution
 from hullprice.runtime import Budget
 from hullprice.solver import Options
+
+
+def cheapest(score: Floats, size: float) -> Bools:
+    """Marks so many of the lowest finite scores."""
+    free = np.zeros(len(score), dtype=bool)
+    free[np.argsort(score, kind="stable")[: int(size)]] = True
+    return free & np.isfinite(score)
 
 
 class SmallPrograms:
@@ -49,17 +55,15 @@ class SmallPrograms:
         rows, best = rows.union(prices.rows), None
 
         def enough(cost: float, bound: float) -> bool:
-            return cost - bound <= allowance or (
-                cost < np.inf and budget.meter.done > SubMilps.rounding_work
-            )
+            late = cost < np.inf and budget.meter.done > SubMilps.rounding_work
+            return late or cost - bound <= allowance
 
         options = Options(EXACT, enough=enough, brief=True, dive=0.1 * allowance)
         while budget.meter.done < SubMilps.most_rounding_work and size < 8 * len(regret):
             free = cheapest(regret, size) | fractional
             program = self._restriction.around(x, free, depth, prices, active)
-            outcome = model.solve(
-                program, rows, budget.allowing(SubMilps.most_rounding_work), options, once=True
-            )
+            limited = budget.allowing(SubMilps.most_rounding_work)
+            outcome = model.solve(program, rows, limited, options, once=True)
             rows = outcome.rows
             budget.check()
             if not outcome.solution.found:
@@ -69,10 +73,8 @@ class SmallPrograms:
             elif plan := self._plan(outcome, prices, budget):
                 best, rows = plan if best is None or plan.cost < best.cost else best, plan.rows
                 # Otherwise the choices were made in ignorance of limits that turned out to be dear.
-                if (
-                    plan.cost - outcome.solution.objective
-                    <= max(allowance, plan.cost - node.bound) / 2
-                ):
+                surprise = plan.cost - outcome.solution.objective
+                if surprise <= max(allowance, plan.cost - node.bound) / 2:
                     break
         return best
 
@@ -92,12 +94,6 @@ class SmallPrograms:
         outcome = self._model.solve(program, rows, budget.allowing(work), options, once=True)
         cheaper = outcome.solution.objective < plan.cost - EXACT * max(1.0, abs(plan.cost))
         return outcome, self._plan(outcome, plan.prices, budget) if cheaper else None
-
-    def completed(
-        self, choices: Floats, rows: CouplingConstraints, budget: Budget
-    ) -> FeasibleDispatch | None:
-        """The cheapest dispatch that makes these choices."""
-        return cheapest_outputs(self.units, choices, self._hull, rows, budget)
 
     def polished(
         self, x: Floats, prices: Prices | None, rows: CouplingConstraints, budget: Budget

@@ -51,11 +51,8 @@ def solve_whole(
     If it is only `proving`, it leaves the search for dispatches to the other lanes.
     """
     program, checking, spent = program.fixing(model.always_on, 1.0), Task(_SLICE), 0.0
-    root = (
-        _ROOT
-        * program.matrix.nnz
-        * float(np.mean(program.lower < program.upper) if program.size else 0)
-    )
+    free = float(np.mean(program.lower < program.upper)) if program.size else 0.0
+    root = _ROOT * program.matrix.nnz * free
     while True:
         solver, expected, outcome = _Solver(model, program, incumbent, lanes, proving), root, None
         while outcome is None:

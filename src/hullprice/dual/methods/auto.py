@@ -34,8 +34,9 @@ def auto(search: DualSearch) -> Iterator[Prices]:
         method, window = _TURNS[name]
         used[name] = None
         search.method = ", ".join(used)
+        window *= 2 ** (turn // len(names))
         try:
-            yield from _while_gaining(search, method(search), window << turn // len(names))
+            yield from _while_gaining(search, method(search), window)
         except NoResultError as error:
             # A master that the solver cannot handle is seldom the next method's master too.
             failures += 1

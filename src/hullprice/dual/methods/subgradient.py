@@ -27,22 +27,22 @@ def diminishing(search: DualSearch) -> Iterator[Prices]:
 
 def polyak(search: DualSearch) -> Iterator[Prices]:
     """Polyak's step, toward a target above the best value that adapts to what is reached."""
-    hope, waited = 0.0, 0
+    target_gain, waited = 0.0, 0
     direction: Floats = np.zeros(0)
     while (slope := _ascent(search)) is not None:
-        hope = hope or 0.2 * search.scale * np.abs(slope).sum()
+        target_gain = target_gain or 0.2 * search.scale * np.abs(slope).sum()
         best, direction = search.best.value, _bent(slope, direction)
-        step = (best + hope - search.last.value) * direction / (direction @ direction)
+        step = (best + target_gain - search.last.value) * direction / (direction @ direction)
         yield search.last.prices.on(search.rows).moved(step)
         gain = search.last.value - best
-        waited = 0 if gain > 0.01 * hope else waited + 1
-        if gain > 0.5 * hope:
-            hope *= 1.5
+        waited = 0 if gain > 0.01 * target_gain else waited + 1
+        if gain > 0.5 * target_gain:
+            target_gain *= 1.5
         elif waited > _PATIENCE:
             # A target that is too high throws the steps far away, so go back to the best.
-            hope, waited, direction = hope / 2, 0, np.zeros(0)
+            target_gain, waited, direction = target_gain / 2, 0, np.zeros(0)
             yield search.best.prices
-        if hope < 0.1 * search.allowance:
+        if target_gain < 0.1 * search.allowance:
             return
 
 

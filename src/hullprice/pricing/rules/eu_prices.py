@@ -157,7 +157,7 @@ class Support:
 
 def _loses_avoidably(party: Incentive, prices: Prices, budget: Budget) -> PriceCondition | None:
     """If it does, the condition that its better schedule should earn no more."""
-    return party.temptation(prices, budget) if party.profit(prices) < -NEGLIGIBLE else None
+    return party.deviation_cut(prices, budget) if party.profit(prices) < -NEGLIGIBLE else None
 
 
 class _Region(PriceSet):

@@ -14,7 +14,7 @@ from hullprice.pricing.equal_shares import require_one_bus, shared_equally
 from hullprice.pricing.losses import Positions
 from hullprice.pricing.rule import NotApplicable, Rule
 from hullprice.pricing.rule_prices import RulePrices
-from hullprice.pricing.rules.ip import marginal_prices, restless_at
+from hullprice.pricing.rules.ip import marginal_prices, who_would_deviate
 from hullprice.result.wording import listed
 from hullprice.runtime import Budget
 from hullprice.solver import Program, directions, solve
@@ -76,8 +76,8 @@ def _price(context: PricingContext, budget: Budget) -> RulePrices:
         )
     }
     # No change to an energy offer mends a holding of reserve that was not the cheapest.
-    restless = restless_at(context, marginal, budget) if layout.reserves else {}
-    if moving := sorted({name for some in restless.values() for name in some}):
+    deviating = who_would_deviate(context, marginal, budget) if layout.reserves else {}
+    if moving := sorted({name for some in deviating.values() for name in some}):
         details["would_move"] = moving
         note = f"this dispatch is not the cheapest for its commitments, so {listed(moving, 5)} may want to hold other reserve"
         priced = replace(priced, notes=[*priced.notes, note])

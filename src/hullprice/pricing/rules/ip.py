@@ -20,7 +20,7 @@ from hullprice.result.wording import listed
 from hullprice.runtime import Budget
 
 
-class _ContentPrices(PriceSet):
+class _SupportingPrices(PriceSet):
     """The duals at which no unit whose marginal cost falls wants another segment of its curve."""
 
     def __init__(
@@ -30,7 +30,7 @@ class _ContentPrices(PriceSet):
         self._units = units
 
     def _confirm(self, prices: Prices, budget: Budget) -> bool:
-        cuts = [cut for unit in self._units if (cut := unit.temptation(prices, budget))]
+        cuts = [cut for unit in self._units if (cut := unit.deviation_cut(prices, budget))]
         self._cuts += cuts
         return not cuts
 
@@ -52,7 +52,7 @@ def _marginal(context: PricingContext, budget: Budget) -> RulePrices:
         return unbroken_tie(plan.prices, error)
     if falling := _falling_cost_units(context, budget):
         priced = context.nearest_to_hull(
-            _ContentPrices(context, duals, falling, budget), plan.prices, budget
+            _SupportingPrices(context, duals, falling, budget), plan.prices, budget
         )
         if priced.alternatives is not None:
             return priced
@@ -68,13 +68,15 @@ def _falling_cost_units(context: PricingContext, budget: Budget) -> list[Incenti
     ]
 
 
-def restless_at(context: PricingContext, prices: Prices, budget: Budget) -> dict[str, list[str]]:
+def who_would_deviate(
+    context: PricingContext, prices: Prices, budget: Budget
+) -> dict[str, list[str]]:
     """Who would earn more at another output with the same commitment, by the reason."""
     model, plan, parties = context.model(budget), context.plan, context.problem.parties
     falling = [
         unit.name
         for unit in _falling_cost_units(context, budget)
-        if unit.temptation(prices, budget)
+        if unit.deviation_cut(prices, budget)
     ]
     cheapest = _cheapest_outputs(context, budget).x
     cleared, best = (np.subtract(*takings(model, x, prices)) for x in (plan.x, cheapest))
@@ -107,16 +109,16 @@ def _price(context: PricingContext, budget: Budget) -> RulePrices:
         problem.parties[k].name: float(payments[k] * problem.layout.money)
         for k in np.flatnonzero(committed)
     }
-    restless = restless_at(context, priced.prices, budget.afresh(60.0))
+    deviating = who_would_deviate(context, priced.prices, budget.afresh(60.0))
     notes = [
         f"the guarantee cannot hold where {why}: with the same commitment, {listed(names)} would earn more at another output"
-        for why, names in restless.items()
+        for why, names in deviating.items()
         if names
     ]
     details: dict[str, object] = {"commitment_prices": named}
     if notes:
         details["would_move"] = list(
-            dict.fromkeys(name for names in restless.values() for name in names)
+            dict.fromkeys(name for names in deviating.values() for name in names)
         )
     return replace(priced, side_payments=payments, details=details, notes=[*priced.notes, *notes])
 

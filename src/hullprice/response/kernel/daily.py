@@ -5,7 +5,7 @@ schedule and a lower bound. `simplex` mixes those schedules, and its duals are t
 has none, and most often its schedule keeps the limits.
 
 With one commitment the unit's set is convex, so a mix of schedules that share theirs is a schedule too.
-Any other mix is split on a day's starts, or else on the status in the middle of the longest stretch in doubt,
+Any other mix is split on a day's starts, or else on the status in the middle of the longest fractional stretch,
 which bisects the time of a start or a stop. For a unit that can run often, the day's periods on are split before
 any status: hull prices make many periods equally good, and a branch on one of them would change nothing.
 """

@@ -73,11 +73,11 @@ class _Comparison:
     def headline(self) -> str:
         zonal, final, nodal = map(_dispatch, (self._zonal, self._final, self._nodal))
         text = f"The zonal dispatch costs {cell_text(zonal.cost)}, and {cell_text(final.cost)} after redispatch. That is {cell_text(final.cost - nodal.cost)} more than the nodal market's {cell_text(nodal.cost)}."
-        doubt = sum(
+        margin = sum(
             one.cost - (one.lower_bound or 0.0) for one in (nodal, final) if one.status != "given"
         )
-        if doubt >= 0.005:
-            text += f" The searches' gaps leave {cell_text(doubt)} of doubt in that."
+        if margin >= 0.005:
+            text += f" The searches' gaps leave that uncertain by {cell_text(margin)}."
         (before, _), (after, penalty), (least, _) = map(self._shed, (zonal, final, nodal))
         if before or after or least:
             text += f" After redispatch {after:,.6g} MWh of load is shed, which is {cell_text(penalty)} of that cost; the zonal market itself sheds {before:,.6g} MWh, and the nodal one {least:,.6g}."
