@@ -64,7 +64,8 @@ def check(
         except InfeasibleError as error:
             error.partial = Answer(lines, warnings=market.warnings)
             raise
-    lines += [undecided] if undecided else []
+    if undecided:
+        lines.append(undecided)
     return Answer([*lines, "No problem found."], warnings=market.warnings)
 
 

@@ -144,7 +144,7 @@ class Operation(Inspection):
             )
             self.forbid(
                 np.abs(surplus) > _MW,
-                f"supply does not equal load at {island[0]}{' and its island' * (len(island) > 1)}",
+                f"supply does not equal load at {island[0]}{' and its island' if len(island) > 1 else ''}",
             )
 
     def _line_flows(self) -> tuple[Floats, Callable[[list[int]], Floats]]:

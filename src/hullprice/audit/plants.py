@@ -265,7 +265,8 @@ def _spells(seen: Inspection, who: ThermalUnit | Process, start: Bools, stop: Bo
             seen.faults.append(
                 f"it breaks its minimum {'down' if start[t] else 'up'} time in period {t + 1}"
             )
-        rests += [lasted] if start[t] else []
+        if start[t]:
+            rests.append(lasted)
     return rests
 
 

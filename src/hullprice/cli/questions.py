@@ -76,9 +76,9 @@ def verify(
         say(f"The tolerance is loose. {'; '.join(faults.loose)}.")
     if faults:
         say(
-            f"{result} differs from {case} in {len(faults)} place{'s' * (len(faults) > 1)}:",
+            f"{result} differs from {case} in {len(faults)} place{'s' if len(faults) > 1 else ''}:",
             *(f"  - {fault}" for fault in faults[:_MOST_FAULTS]),
-            *[f"  and {len(faults) - _MOST_FAULTS} more"] * (len(faults) > _MOST_FAULTS),
+            *([f"  and {len(faults) - _MOST_FAULTS} more"] if len(faults) > _MOST_FAULTS else []),
             *unchecked,
         )
         raise Exit(1)

@@ -56,13 +56,13 @@ def show_result(result: Result, details: bool, named: Collection[str]) -> None:
 
 def _foot(result: Result, skipped: list[str], notes: int) -> None:
     tied = [rule for rule, part in result.pricing.items() if part.unique is False]
-    told = [
-        f"Not unique: the prices of {', '.join(tied) if len(tied) < 4 else f'{len(tied)} rules'}."
-    ] * bool(tied)
-    more = (
-        f"--details has {f'{notes} note' + 's' * (notes > 1) + ' and ' if notes else ''}the rest."
+    told = (
+        [f"Not unique: the prices of {', '.join(tied) if len(tied) < 4 else f'{len(tied)} rules'}."]
+        if tied
+        else []
     )
-    say("", *[f"Skipped: {', '.join(skipped)}."] * bool(skipped), " ".join([*told, more]))
+    more = f"--details has {f'{notes} note' + ('s' if notes > 1 else '') + ' and ' if notes else ''}the rest."
+    say("", *([f"Skipped: {', '.join(skipped)}."] if skipped else []), " ".join([*told, more]))
 
 
 def _glance(result: Result) -> None:
@@ -94,9 +94,14 @@ def _glance(result: Result) -> None:
         for where, some in zip(buses, prices[:, None], strict=True) if by_bus else [(None, prices)]:
             ends = [] if whole else [float(some.min()), float(some.max())]
             rows.append([rule, *[where] * by_bus, *some.mean(axis=0)[periods].tolist(), *ends])
-    title = "Prices a MWh" + f", mean of {len(buses):,} buses" * (len(buses) > 1 and not by_bus)
+    title = "Prices a MWh" + (
+        f", mean of {len(buses):,} buses" if len(buses) > 1 and not by_bus else ""
+    )
     title += "" if whole else "; lowest and highest of all"
     show(
-        Table(["rule", *["where"] * by_bus, *labels, *["lowest", "highest"] * (not whole)], rows),
+        Table(
+            ["rule", *["where"] * by_bus, *labels, *(["lowest", "highest"] if not whole else [])],
+            rows,
+        ),
         title,
     )

@@ -63,7 +63,7 @@ def explain_uplift(market: Market, result: Result, rule: str, participant: str) 
             f"Alone it would make {money(account.best_profit)}, so its lost opportunity is "
             f"{money(account.lost_opportunity)}. On the schedule that it would choose, its sales of energy "
             f"{'rise' if sales.sum() >= 0 else 'fall'} by {money(abs(sales.sum()))} and its costs"
-            f"{', net of reserve payments,' * bool(market.reserves)} {'fall' if rest >= 0 else 'rise'} by {money(abs(rest))}."
+            f"{', net of reserve payments,' if market.reserves else ''} {'fall' if rest >= 0 else 'rise'} by {money(abs(rest))}."
         )
     else:
         paragraphs.append("No other schedule would earn it more, so it has no lost opportunity.")

@@ -22,7 +22,7 @@ def check_writable(path: Path, folder: bool = False) -> None:
     """Fail now, rather than after the work."""
     nearest = next(place for place in (path, *path.absolute().parents) if place.exists())
     if path.exists() and path.is_dir() != folder:
-        raise InputError(f"is {'not ' * folder}a folder", source=str(path))
+        raise InputError(f"is {'not ' if folder else ''}a folder", source=str(path))
     if nearest != path and not nearest.is_dir():
         raise InputError(f"cannot be written: {nearest} is not a folder", source=str(path))
     if not os.access(nearest, os.W_OK):

@@ -103,7 +103,7 @@ def parse_toml(text: str) -> dict[str, Any]:
     except RecursionError:
         raise InputError(TOO_DEEP) from None
     except ValueError as error:
-        hint = "; it holds a no-break space, as pasted text may" * ("\xa0" in text)
+        hint = "; it holds a no-break space, as pasted text may" if "\xa0" in text else ""
         raise InputError(f"not valid TOML: {error}{hint}") from None
 
 

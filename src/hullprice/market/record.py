@@ -86,7 +86,7 @@ class Record(BaseModel, metaclass=_Checked):
                 )
                 about = [
                     str(extra["unit"]),
-                    "one value or one for each period" * bool(extra["per_period"]),
+                    ("one value or one for each period" if extra["per_period"] else ""),
                     "required" if field.is_required() else usual,
                 ]
                 lines.append(f"{name} : {', '.join(filter(None, about))}\n    {field.description}")

@@ -102,7 +102,9 @@ class PricingContext:
 
     def nearest_to_hull(self, prices: PriceSet, fallback: Prices, budget: Budget) -> RulePrices:
         hull = self.hull_prices(budget)
-        how = "the nearest to the hull prices" + " found so far" * (hull.alternatives is None)
+        how = "the nearest to the hull prices" + (
+            " found so far" if hull.alternatives is None else ""
+        )
         return choose(prices, hull.prices.values, how, fallback, budget)
 
     def price_set(self, polyhedron: Polyhedron, budget: Budget) -> PriceSet:

@@ -46,7 +46,8 @@ def choose(
     places = [
         f"{names[k]} in {_periods(np.flatnonzero(loose[k]) + 1)}" for k in products[:_MOST_NAMED]
     ]
-    places += [f"{len(products) - _MOST_NAMED} more"] * (len(products) > _MOST_NAMED)
+    if len(products) > _MOST_NAMED:
+        places.append(f"{len(products) - _MOST_NAMED} more")
     note = f"the prices are not unique, at least for {'; '.join(places)}. These are {how}"
     return RulePrices(chosen, alternatives=prices, unique=False, notes=[note])
 
@@ -59,5 +60,5 @@ def unbroken_tie(prices: Prices, error: NoResultError) -> RulePrices:
 
 def _periods(periods: Ints) -> str:
     runs = np.split(periods, np.flatnonzero(np.diff(periods) > 1) + 1)
-    spans = [f"{run[0]}" + f"-{run[-1]}" * (len(run) > 1) for run in runs]
-    return f"period{'s' * (len(periods) > 1)} {', '.join(spans)}"
+    spans = [f"{run[0]}" + (f"-{run[-1]}" if len(run) > 1 else "") for run in runs]
+    return f"period{'s' if len(periods) > 1 else ''} {', '.join(spans)}"

@@ -55,7 +55,7 @@ def digest(result: Result) -> dict[str, Any]:
         "at_a_loss",
     ]
     alone = ["mean_price", "dual_value", "upper_bound", "iterations"]
-    groupings = ["technology", *["owner"] * bool(case.owners)]
+    groupings = ["technology", *(["owner"] if case.owners else [])]
     drawn = has - {"heatmap", "dispatch"} - (set() if shown else {"schedule"})
     return {
         "about": f"{about(case)}. {dispatch_line(dispatch) if dispatch else 'Prices only, with no dispatch'}.",

@@ -36,7 +36,7 @@ def _page(title: str, kind: str, data: Any) -> str:
     scripts = [
         Path(plotly.origin).parent / "package_data" / "plotly.min.js",
         _HERE / "charts.js",
-        *[_HERE / "words.js"] * (kind == "report"),
+        *([_HERE / "words.js"] if kind == "report" else []),
         _HERE / f"{kind}.js",
     ]
     payload = json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")

@@ -17,9 +17,9 @@ def _cells(table: Table) -> tuple[list[list[str]], list[str]]:
         for row in table.rows[:_MOST_ROWS]
     ]
     more = len(table.rows) - len(rows)
-    return [[name.replace("_", " ") for name in table.columns], *rows], [
-        f"and {more:,} more rows"
-    ] * bool(more)
+    return [[name.replace("_", " ") for name in table.columns], *rows], (
+        [f"and {more:,} more rows"] if more else []
+    )
 
 
 def as_text(paragraphs: Sequence[str], table: Table, warnings: Sequence[str]) -> str:

@@ -277,7 +277,9 @@ class Result(Record):
         lines = [
             f"{about(self.case)}. {dispatch_line(self.dispatch) if self.dispatch else 'Prices alone'}."
         ]
-        skipped = [f"Skipped: {', '.join(self.skipped)}. `skipped` says why."] * bool(self.skipped)
+        skipped = (
+            [f"Skipped: {', '.join(self.skipped)}. `skipped` says why."] if self.skipped else []
+        )
         table = side_by_side(self.dispatch, self.pricing)
         return notebook.as_html([*lines, *verdict(self.pricing)], table, self._cautions(), skipped)
 

@@ -106,7 +106,9 @@ def findings(pricing: dict[str, Pricing]) -> list[str]:
             if key in part.details:
                 lines.append(f"{rule}: {key.replace('_', ' ')} {part.details[key]:,.2f}")
         if rejected := part.details.get("paradoxically_rejected"):
-            names = ", ".join(rejected[:_MOST_NAMED]) + ", …" * (len(rejected) > _MOST_NAMED)
+            names = ", ".join(rejected[:_MOST_NAMED]) + (
+                ", …" if len(rejected) > _MOST_NAMED else ""
+            )
             lines.append(f"{rule}: {len(rejected)} paradoxically rejected: {names}")
     return lines
 

@@ -6,7 +6,9 @@ from hullprice.result.parts import CaseInfo, Pricing
 
 
 def about(case: CaseInfo) -> str:
-    text = f"{case.periods} period{'s' * (case.periods > 1)} of {case.period_minutes:g} minutes"
+    text = (
+        f"{case.periods} period{'s' if case.periods > 1 else ''} of {case.period_minutes:g} minutes"
+    )
     if times := case.times():
         text += f" from {times[0]:%Y-%m-%d %H:%M}" + (
             f" {case.time_zone}" if case.time_zone else f"{times[0]:%z}"
@@ -40,7 +42,7 @@ def verdict(pricing: Mapping[str, Pricing]) -> list[str]:
     ties = (
         f" ({', '.join(tied[1:])} too)"
         if 1 < len(tied) < 5
-        else f" ({len(tied) - 1} other rules too)" * (len(tied) > 1)
+        else (f" ({len(tied) - 1} other rules too)" if len(tied) > 1 else "")
     )
     sentences = [f"{tied[0]} leaves the least lost opportunity{ties}: {told(tied[0])}"]
-    return sentences + [f"{worst} leaves the most: {told(worst)}"] * (worst not in tied)
+    return sentences + ([f"{worst} leaves the most: {told(worst)}"] if worst not in tied else [])

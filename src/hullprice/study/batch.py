@@ -121,7 +121,7 @@ class Ledger:
         ]
         if self.finished < len(self._rows):
             warnings.append(
-                "some cases were not run" + ": the same command resumes" * bool(self._folder)
+                "some cases were not run" + (": the same command resumes" if self._folder else "")
             )
         kept = self._results.kept
         self._results.kept = {name: kept[name] for name in self._rows if name in kept}

@@ -85,7 +85,8 @@ def sweep(market: Market, peaks: list[float], request: Request, budget: Budget) 
             budget.silent().within(request.time_limit),
         )
     warnings = [*market.warnings, *_statuses(rows)]
-    warnings += ["interrupted: the higher loads were not run"] * budget.spent()
+    if budget.spent():
+        warnings.append("interrupted: the higher loads were not run")
     return Answer(
         (),
         {"sweep": Table(COLUMNS, rows)},
@@ -130,7 +131,8 @@ def _figures(rows: list[list[Any]], money: str) -> dict[str, Figure]:
         series("least cost", rule, "cost", 0)
         for rule in sorted(rules, key=lambda rule: rule in ("eu", "primal-dual"))[:1]
     ]
-    costs += [series("convex hull", "chp", "dual_value", 1)] * ("chp" in rules)
+    if "chp" in rules:
+        costs.append(series("convex hull", "chp", "dual_value", 1))
     return figures | {"cost": figure(costs, axis("Load (MW)"), axis(f"Cost ({money})"))}
 
 

@@ -171,9 +171,10 @@ class _Reader:
             raise InputError(
                 f"unknown column {others[0]!r}{suggest(bare_heading(others[0]), ['bus', self._value])}"
             )
-        self._remarks += [
-            f"the {self._value} is {column!r}; these were not used: {', '.join(others)}"
-        ] * bool(others)
+        if others:
+            self._remarks.append(
+                f"the {self._value} is {column!r}; these were not used: {', '.join(others)}"
+            )
         for name, values in KEPT.items():
             if header := self._columns.get(name):
                 kept = [
@@ -239,7 +240,8 @@ class _Reader:
             if _OTHER_SCALE.search(said.lower()):
                 raise InputError(f"the column {column!r}: {said} cannot be converted to {wanted}")
             remark = f"{said!r} is no known unit, so the column {column!r} is read in {wanted}"
-            self._remarks += [remark] * (remark not in self._remarks)
+            if remark not in self._remarks:
+                self._remarks.append(remark)
         return unit
 
     def _counts_through(self, buses: list[str]) -> bool:

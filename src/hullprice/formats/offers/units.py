@@ -123,7 +123,7 @@ class Plants:
         notes = []
         if self._assumed:
             assumed = "; ".join(
-                f"{what} ({count:,} unit{'s' * (count > 1)})"
+                f"{what} ({count:,} unit{'s' if count > 1 else ''})"
                 for what, count in self._assumed.items()
             )
             notes.append(f"where the offers do not say, and no table of --units does: {assumed}")

@@ -35,7 +35,7 @@ def split_unit(cell: str) -> tuple[str, Unit | None]:
     if found and (found["before"] or found["after"]):
         unit = parse_unit(found["before"] + found["after"])
         if unit and (unit.currency or not (owed or found["before"])):
-            return "-" * owed + found["sign"] + found["digits"], unit
+            return ("-" if owed else "") + found["sign"] + found["digits"], unit
     return cell, None
 
 

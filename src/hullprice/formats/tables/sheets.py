@@ -209,7 +209,8 @@ class Sheet:
         for grid, usual in self._readings(_MOST_TITLE_ROWS):
             tops = [k for k, row in enumerate(grid) if key in map(bare_heading, row)]
             # A frame saved with its index has no name over it.
-            tops += [0] * (unnamed and len(grid) > 0 and len(grid[0]) > 1 and grid[0][0] is None)
+            if unnamed and len(grid) > 0 and len(grid[0]) > 1 and grid[0][0] is None:
+                tops.append(0)
             # A title may be the key's own word, so the widest such row wins.
             found += [(sum(c is not None for c in grid[k]), -k, -len(found), usual) for k in tops]
         if not found:
@@ -357,6 +358,7 @@ def check_unread_files(
         if path.is_file() and not path.name.startswith((".", "~")):
             if close := near_miss(heading(path.name.partition(".")[0]), absent):
                 raise InputError(f"{path.name}: it would be read only if it were {close}.csv")
-            unread += [path.name] * (path.suffix.lower() == ".csv")
+            if path.suffix.lower() == ".csv":
+                unread.append(path.name)
     if unread:
         warnings.append(f"these tables were not read: {', '.join(unread)}")

@@ -61,7 +61,7 @@ def _price(context: PricingContext, budget: Budget) -> RulePrices:
         if search.status == "optimal"
         else "the search was cut short"
     )
-    notes = [f"{why}: {listed(losers)} still lose"] * bool(losers)
+    notes = [f"{why}: {listed(losers)} still lose"] if losers else []
     if len(forced := np.flatnonzero(~owed & (positions.profit(priced.prices) < -NEGLIGIBLE))):
         notes.append(
             f"{listed([context.problem.parties[k].name for k in forced])} could not have stayed out, and still lose"

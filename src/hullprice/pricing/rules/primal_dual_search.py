@@ -205,7 +205,8 @@ def _ranking(model: UnitCommitmentModel, width: int) -> Sparse:
     """Of identical units, each makes at least the energy of the next. Otherwise a cut on one would only move to its twin."""
     stacked, last, pairs = model.stacked, dict[object, int](), []
     for k, unit in model.problem.units.items():
-        pairs += [(last[unit], k)] if unit in last else []
+        if unit in last:
+            pairs.append((last[unit], k))
         last[unit] = k
     energy = model.problem.layout.energy(stacked.supply.T).sum(axis=1)
     made = sparse.csr_array(

@@ -55,7 +55,7 @@ def indifferent(
         ]
         price = prices[layout.buses[bus], t] * layout.per_mwh
         text = _indifference(
-            name, f" at {bus}" * (len(layout.buses) > 1), options, price, t, layout
+            name, (f" at {bus}" if len(layout.buses) > 1 else ""), options, price, t, layout
         )
         if unit := problem.units.get(responder.groups[group][0]):
             text += _daily_limits(unit, options, layout.days == layout.days[t], layout.days[t])

@@ -57,7 +57,7 @@ class MarginalOffers:
                 continue
             named.add((k, bus))
             if why := self._reason(k, column, place, entries.data[entry], budget):
-                yield bus, f"{_name(party)}{f' at {bus}' * (len(self._buses) > 1)} {why}."
+                yield bus, f"{_name(party)}{f' at {bus}' if len(self._buses) > 1 else ''} {why}."
 
     def _reason(self, k: int, column: int, place: int, amount: float, budget: Budget) -> str | None:
         problem = self._problem
@@ -122,9 +122,9 @@ def _trades_off(
         if isinstance(who, Generator) and periods.any()
         else "its limits tie"
     )
-    others = [f"period{'s' * int(periods.sum() > 1)} {runs(periods)}"] * bool(periods.any()) + [
-        "its reserve"
-    ] * reserve
+    others = (
+        [f"period{'s' if periods.sum() > 1 else ''} {runs(periods)}"] if periods.any() else []
+    ) + ["its reserve"] * reserve
     return (
         f"{tie} this output to {' and '.join(others)}. One more MWh here changes its costs by {money(cost)} "
         f"and its other earnings by {money(earned)}, which leaves {money(cost - earned)}"

@@ -45,7 +45,7 @@ def _scale(case: CaseInfo, prices: Floats) -> dict[str, Any]:
         if prices.size > 200
         else (prices.min(), prices.max())
     )
-    clipped = "<br>1st to 99th percentile" * bool(low > prices.min() or high < prices.max())
+    clipped = "<br>1st to 99th percentile" if low > prices.min() or high < prices.max() else ""
     bar = {"title": {"text": f"{money(case)}/MWh{clipped}", "side": "right"}, "thickness": 12}
     return {"cmin": short(low), "cmax": short(high), "colorscale": "Viridis", "colorbar": bar}
 

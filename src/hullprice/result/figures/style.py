@@ -139,7 +139,7 @@ def chosen(name: str | None, known: Collection[str], what: str = "figure") -> st
     if not known:
         raise InputError(f"there is no {what} to choose from")
     if name is not None and name not in known:
-        some = ", ".join(list(known)[:12]) + ", …" * (len(known) > 12)
+        some = ", ".join(list(known)[:12]) + (", …" if len(known) > 12 else "")
         raise InputError(f"there is no {what} {name!r}{suggest(name, known)}; choose from {some}")
     return next(iter(known)) if name is None else name
 
