@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from hullprice import options
 from hullprice.api.running import a_market, listed, running
 from hullprice.api.solving import Tabular, prepare
 from hullprice.audit.belonging import require_own
@@ -54,6 +55,7 @@ def _rules_of(
     ), names
 
 
+@options.documented
 def who_pays(
     market: Market,
     result: Result | None = None,
@@ -73,15 +75,12 @@ def who_pays(
         Of `clear` on this market. Left out, it is cleared.
     rules : list of str, optional
         Left out: the result's, or `chp` and `ip`.
-    ftrs : DataFrame or path, optional
-        Financial transmission rights: `source`, `sink` and `mw`, and optionally `name` and `period`.
+    {ftrs}
     uplift : str
         What participants are paid beside the prices: their `make-whole`; their `lost-opportunity` if that is more;
         or make-whole as an `operator` pays it, by the day and not for self-schedules.
-    gap : float, optional
-        As for `clear`.
-    time_limit : float, optional
-        Seconds for the clearing.
+    {gap}
+    {each_limit}
 
     Returns
     -------
@@ -119,14 +118,15 @@ def _key(frame: Any) -> str:
     return "name" if hasattr(frame, "iloc") and frame.index.dtype.kind not in "iu" else "source"
 
 
+@options.documented
 def zonal(
     market: Market,
     rules: Sequence[str] = _USUAL,
     *,
     limits: "Tabular | None" = None,
-    share: float = 1.0,
-    fast_hours: float = 1.0,
-    redispatch: str = "least-volume",
+    share: float = options.SHARE.default,
+    fast_hours: float = options.FAST_HOURS.default,
+    redispatch: str = options.REDISPATCH.default,
     gap: float | None = None,
     time_limit: float | None = None,
 ) -> Answer:
@@ -138,19 +138,12 @@ def zonal(
         A bus with no `zone` is a zone of its own.
     rules : list of str
         Both markets are priced by each.
-    limits : DataFrame or path, optional
-        The most that may flow from one zone to another: `source`, `sink` and `mw`, and optionally `period`.
-    share : float
-        A limit that is not given is this share of the sum of the limits of the lines across that border.
-    fast_hours : float
-        Redispatch may stop a unit only if its minimum up time is at most this. It may start any.
-    redispatch : str
-        `least-volume` moves the fewest MWh that make the grid secure, at the least cost for that. `least-cost`
-        finds the cheapest dispatch that the grid can carry.
-    gap : float, optional
-        As for `clear`.
-    time_limit : float, optional
-        Seconds for each of the three dispatches.
+    {limits}
+    {share}
+    {fast_hours}
+    {redispatch}
+    {gap}
+    {each_limit}
 
     Returns
     -------
@@ -173,6 +166,7 @@ def zonal(
     return _remarking(answer, remarks)
 
 
+@options.documented
 def two_settlements(
     market: Market | Sequence[Market],
     actual: "Market | Sequence[Market] | Tabular",
@@ -181,8 +175,8 @@ def two_settlements(
     *,
     window: int | None = None,
     look_ahead: int | None = None,
-    fast_hours: float = 1.0,
-    real_time_prices: str = "standard",
+    fast_hours: float = options.FAST_HOURS.default,
+    real_time_prices: str = options.REAL_TIME_PRICES.default,
     uplift: str = "make-whole",
     date: Day | None = None,
     out: File | None = None,
@@ -203,15 +197,11 @@ def two_settlements(
         The day-ahead result, of a single day. Left out, each day is cleared.
     rules : list of str, optional
         Both markets are priced by each. Left out: the result's, or `chp` and `ip`.
-    window : int, optional
-        The outturn's periods that each real-time run keeps. Left out: an hour's.
+    {window}
     look_ahead : int, optional
         How many more it knows the outturn of. Left out: an hour's.
-    fast_hours : float
-        A unit whose minimum up time is longer keeps its day-ahead commitment.
-    real_time_prices : str
-        With `standard`, each run takes the past as sunk. With `preserving`, it prices the whole day and holds the
-        prices already settled; a rule that cannot do that gives standard prices, with a warning.
+    {fast_hours}
+    {real_time_prices}
     uplift : str
         `make-whole`; or `operator`, which pays nothing for self-schedules, or for what was sold a day ahead and never run.
     date : str or datetime.date, optional
@@ -220,10 +210,8 @@ def two_settlements(
         A folder for each finished day and the tables, from which the same call resumes.
     observed : DataFrame or path, optional
         Real day-ahead prices to measure each rule against, in money a MWh.
-    gap : float, optional
-        As for `clear`.
-    time_limit : float, optional
-        Seconds for each day-ahead and real-time run.
+    {gap}
+    {each_limit}
 
     Returns
     -------

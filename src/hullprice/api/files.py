@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 from typing import Any
 
+from hullprice import options
 from hullprice.cases import sources
 from hullprice.cases.beside import File
 from hullprice.cases.days import Day, one_day, parse_day
@@ -28,6 +29,7 @@ from hullprice.result.answer import Answer
 from hullprice.result.tables import Table
 
 
+@options.documented
 def read(
     source: File | Any,
     *,
@@ -42,8 +44,7 @@ def read(
     ----------
     source : str or path or pypsa.Network or DataFrame
         A file or folder, `example:NAME`, `pglib:FAMILY/NAME`, `public:SET/NAME`, a network, or a frame of offers.
-    ignore_unsupported : bool
-        Go on, with a warning, without whatever it holds that is not modelled.
+    {ignore_unsupported}
     date : str or datetime.date, optional
         One day of a source that holds many, such as `2020-07-05`.
     load : path or DataFrame or Series or list or float, optional

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from hullprice import options
 from hullprice.api.files import read
 from hullprice.api.running import a_market, running
 from hullprice.audit.belonging import require_own
@@ -24,6 +25,7 @@ from hullprice.result.answer import Answer
 from hullprice.result.tables import Table
 
 
+@options.documented
 def check(
     case: Market | File | Any, *, ignore_unsupported: bool = False, date: Day | None = None
 ) -> Answer:
@@ -35,8 +37,7 @@ def check(
     ----------
     case : Market or str or path or pypsa.Network
         A market, or anything that `read` opens.
-    ignore_unsupported : bool
-        As for `read`.
+    {ignore_unsupported}
     date : str or datetime.date, optional
         As for `read`.
 
@@ -69,6 +70,7 @@ def check(
     return Answer([*lines, "No problem found."], warnings=market.warnings)
 
 
+@options.documented
 def explain(
     market: Market,
     period: int | None = None,
@@ -94,8 +96,7 @@ def explain(
         The rule for that uplift.
     result : Result, optional
         Take the uplift from this result. Left out, the market is cleared.
-    time_limit : float, optional
-        Seconds.
+    {time_limit}
 
     Returns
     -------

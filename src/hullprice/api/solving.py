@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+from hullprice import options
 from hullprice.api.running import a_market, listed, log, running
 from hullprice.cases.beside import File, SideFiles
 from hullprice.clearing.request import Request
@@ -19,14 +20,15 @@ Tabular: TypeAlias = "pd.DataFrame | pd.Series[float] | File"
 ByBus: TypeAlias = Mapping[str, Sequence[float]]
 
 
+@options.documented
 def price(
     market: Market,
     rules: Sequence[str] = ("chp",),
     *,
-    method: str = "auto",
-    tolerance: float = 1e-8,
+    method: str = options.METHOD.default,
+    tolerance: float = options.TOLERANCE.default,
     time_limit: float | None = None,
-    alpha: float = 0.2,
+    alpha: float = options.ALPHA.default,
     initial_prices: "KnownPrices | Tabular | None" = None,
     ranges: Sequence[str] = (),
     tie_break: str | None = None,
@@ -40,24 +42,15 @@ def price(
     market : Market
     rules : list of str
         Names from `list_rules`, or `all`.
-    method : str
-        How the hull prices are found: `auto`, or one of the dual methods.
-    tolerance : float
-        The dual's relative gap.
-    time_limit : float, optional
-        Seconds, after which the best so far is kept, and marked as such.
-    alpha : float
-        The level method's parameter, between 0 and 1.
-    initial_prices : float or dict or DataFrame or Result or path, optional
-        Where the dual starts, in money a MWh: one price, a series for each bus, or an earlier result.
-    ranges : list of str
-        Where to find the lowest and highest `chp` and `ip` price: `all`, `BUS`, `BUS:3`, `BUS:3-5` or `3-5`.
-    tie_break : str, optional
-        Among the hull prices, take those with the `least-payment`, or those `nearest` to `reference`.
-    reference : float or dict or DataFrame or Result or path, optional
-        As `initial_prices`.
-    observed : dict or DataFrame or path, optional
-        Real prices to measure each rule against, in money a MWh, by bus. A time index is aligned with the market.
+    {method}
+    {tolerance}
+    {time_limit}
+    {alpha}
+    {initial_prices}
+    {ranges}
+    {tie_break}
+    {reference}
+    {observed}
 
     Returns
     -------
@@ -67,15 +60,16 @@ def price(
     return _solve(**locals(), clears=False)
 
 
+@options.documented
 def clear(
     market: Market,
     rules: Sequence[str] = ("chp", "ip"),
     *,
-    method: str = "auto",
-    tolerance: float = 1e-8,
+    method: str = options.METHOD.default,
+    tolerance: float = options.TOLERANCE.default,
     gap: float | None = None,
     time_limit: float | None = None,
-    alpha: float = 0.2,
+    alpha: float = options.ALPHA.default,
     initial_prices: "KnownPrices | Tabular | None" = None,
     ranges: Sequence[str] = (),
     tie_break: str | None = None,
@@ -92,32 +86,19 @@ def clear(
     market : Market
     rules : list of str
         Names from `list_rules`, or `all`.
-    method : str
-        How the hull prices are found: `auto`, or one of the dual methods.
-    tolerance : float
-        The dual's relative gap.
-    gap : float, optional
-        The dispatch's relative gap. Left out: what about a minute of work allows.
-    time_limit : float, optional
-        Seconds, after which the best so far is kept, and marked as such.
-    alpha : float
-        The level method's parameter, between 0 and 1.
-    initial_prices : float or dict or DataFrame or Result or path, optional
-        Where the dual starts, in money a MWh: one price, a series for each bus, or an earlier result.
-    ranges : list of str
-        Where to find the lowest and highest `chp` and `ip` price: `all`, `BUS`, `BUS:3`, `BUS:3-5` or `3-5`.
-    tie_break : str, optional
-        Among the hull prices, take those with the `least-payment`, or those `nearest` to `reference`.
-    reference : float or dict or DataFrame or Result or path, optional
-        As `initial_prices`.
-    observed : dict or DataFrame or path, optional
-        Real prices to measure each rule against, in money a MWh, by bus. A time index is aligned with the market.
-    dispatch : Result or DataFrame or path, optional
-        Settle this schedule, in MW, instead of searching for one.
-    forecast : list or dict or DataFrame or path, optional
-        Load in MW, in all or by bus, for which more units are committed if need be.
-    replay : Result or path, optional
-        Run that result's search again, and stop where it stopped.
+    {method}
+    {tolerance}
+    {gap}
+    {time_limit}
+    {alpha}
+    {initial_prices}
+    {ranges}
+    {tie_break}
+    {reference}
+    {observed}
+    {dispatch}
+    {forecast}
+    {replay}
 
     Returns
     -------

@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from hullprice import options
 from hullprice.api.running import a_market, listed, running
 from hullprice.api.solving import Tabular, prepare
 from hullprice.cases.beside import File
@@ -31,13 +32,14 @@ from hullprice.study.rolling import days, run_rolling
 from hullprice.study.workers import locally
 
 
+@options.documented
 def race(
     market: Market,
     methods: Sequence[str] | None = None,
     *,
-    tolerance: float = 1e-8,
+    tolerance: float = options.TOLERANCE.default,
     time_limit: float | None = 60.0,
-    alpha: float = 0.2,
+    alpha: float = options.ALPHA.default,
     initial_prices: "KnownPrices | Tabular | None" = None,
 ) -> Answer:
     """Run the dual methods on one market, from one start and to one tolerance.
@@ -47,14 +49,11 @@ def race(
     market : Market
     methods : list of str, optional
         Left out: all of them.
-    tolerance : float
-        The relative gap at which each stops.
+    {tolerance}
     time_limit : float, optional
         Seconds for each.
-    alpha : float
-        The level method's parameter, between 0 and 1.
-    initial_prices : float or dict or DataFrame or Result or path, optional
-        Where each starts, as for `price`.
+    {alpha}
+    {initial_prices}
 
     Returns
     -------
@@ -79,6 +78,7 @@ def race(
         return racing.race(market, requests, budget)
 
 
+@options.documented
 def sweep(
     market: Market,
     load: Sequence[float] | str,
@@ -96,10 +96,8 @@ def sweep(
         The peaks, in MW, to which every fixed load is scaled; or `FROM:TO:STEP`.
     rules : list of str
         Names from `list_rules`, or `all`.
-    gap : float, optional
-        Each dispatch's relative gap.
-    time_limit : float, optional
-        Seconds for each load.
+    {gap}
+    {each_limit}
 
     Returns
     -------
@@ -113,6 +111,7 @@ def sweep(
         return sweeping.sweep(a_market(market), peaks, request, budget)
 
 
+@options.documented
 def batch(
     cases: File | Market | Sequence[File | Market] | Mapping[str, Market],
     rules: Sequence[str] | None = None,
@@ -125,8 +124,8 @@ def batch(
     day: int | None = None,
     look_ahead: int = 0,
     observed: File | None = None,
-    method: str = "auto",
-    tolerance: float = 1e-8,
+    method: str = options.METHOD.default,
+    tolerance: float = options.TOLERANCE.default,
     gap: float | None = None,
     time_limit: float | None = None,
     date: Day | Sequence[Day] | None = None,
@@ -147,28 +146,20 @@ def batch(
         Left out: `chp`, and `ip` too if the cases are cleared.
     out : str or path, optional
         A folder for the tables and each result, from which the same call resumes. Left out: nothing is written.
-    clear : bool
-        Dispatch and settle too. Rules that need a dispatch imply it.
+    {clear}
     workers : int, optional
         Use so many processes; a script must then have `if __name__ == "__main__"`. Left out: this process.
-    scheduler : str, optional
-        The address of a Dask cluster to run on instead.
-    rolling : bool
-        The cases are consecutive days, and each starts where the last ended.
-    day : int, optional
-        With `rolling`, cut each case into days of so many periods.
+    {scheduler}
+    {rolling}
+    {day}
     look_ahead : int
         With `rolling`, clear and price so many more periods than are kept.
     observed : str or path, optional
         A table of real prices, in money a MWh, with times or a column `case`.
-    method : str
-        As for `clear`.
-    tolerance : float
-        As for `clear`.
-    gap : float, optional
-        As for `clear`.
-    time_limit : float, optional
-        Seconds for each case.
+    {method}
+    {tolerance}
+    {gap}
+    {each_limit}
     date : str or datetime.date or list, optional
         These days of each case: one, `FIRST:LAST`, or a list. Left out, a folder of offers gives all its days.
     periods : int, optional
@@ -177,8 +168,7 @@ def batch(
         As for `Market.simplified`.
     fixed_renewables : bool
         As for `Market.simplified`.
-    ignore_unsupported : bool
-        As for `read`.
+    {ignore_unsupported}
     load : path or DataFrame, optional
         As for `read`.
     units : path or DataFrame, optional

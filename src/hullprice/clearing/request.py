@@ -11,6 +11,7 @@ from hullprice.dual.methods import METHODS
 from hullprice.dual.search import DualSettings
 from hullprice.errors import InputError
 from hullprice.market.record import suggest
+from hullprice.options import ALPHA, METHOD, TOLERANCE
 from hullprice.pricing.rules import RULES, rule_named
 from hullprice.result.given import GivenDispatch, KnownPrices
 from hullprice.result.parts import Dispatch, name_of_rule
@@ -23,9 +24,9 @@ TIE_BREAKS = ("nearest", "least-payment")
 class Request:
     clears: bool
     rules: Sequence[str]
-    method: str = "auto"
-    tolerance: float = 1e-8
-    alpha: float = 0.2
+    method: str = METHOD.default
+    tolerance: float = TOLERANCE.default
+    alpha: float = ALPHA.default
     gap: float | None = None
     time_limit: float | None = None
     initial_prices: KnownPrices | None = None

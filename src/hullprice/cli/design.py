@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from hullprice import options
 from hullprice.cli import options as o
 from hullprice.cli.display import say, show, telling_what_was_found, warn
 from hullprice.errors import reading
@@ -23,9 +24,7 @@ Known = Annotated[
         "--result", metavar="FILE", help="The case's result from `clear --json`, not a new run."
     ),
 ]
-FastHours = Annotated[
-    float, Option(metavar="H", help="A unit is slow if its minimum up time is longer.")
-]
+FastHours = Annotated[float, o.flag(options.FAST_HOURS)]
 
 
 @o.opens_a_case()
@@ -34,10 +33,7 @@ def who_pays(
     case: o.Case,
     rule: o.Rules = None,
     result: Known = None,
-    ftrs: Annotated[
-        Path | None,
-        Option(metavar="FILE", help="Financial transmission rights: source, sink and mw."),
-    ] = None,
+    ftrs: Annotated[Path | None, o.flag(options.FTRS)] = None,
     uplift: Annotated[
         str,
         Option(
@@ -76,17 +72,10 @@ def zonal(
     opening: o.Opening,
     case: o.Case,
     rule: o.Rules = None,
-    limits: Annotated[
-        Path | None, Option(metavar="FILE", help="The limits between zones: source, sink and mw.")
-    ] = None,
-    share: Annotated[
-        float,
-        Option(metavar="X", help="A limit that is not given is this share of its lines' limits."),
-    ] = 1.0,
-    fast_hours: FastHours = 1.0,
-    redispatch: Annotated[
-        str, Option(metavar="KIND", help="What redispatch aims at: least-volume or least-cost.")
-    ] = "least-volume",
+    limits: Annotated[Path | None, o.flag(options.LIMITS)] = None,
+    share: Annotated[float, o.flag(options.SHARE)] = options.SHARE.default,
+    fast_hours: FastHours = options.FAST_HOURS.default,
+    redispatch: Annotated[str, o.flag(options.REDISPATCH)] = options.REDISPATCH.default,
     gap: o.Gap = None,
     time_limit: o.EachLimit = None,
     csv: o.Csv = None,
@@ -130,21 +119,15 @@ def two_settlements(
     ] = None,
     rule: o.Rules = None,
     result: Known = None,
-    window: Annotated[
-        int | None,
-        Option(metavar="N", help="The periods that each real-time run keeps. Left out: an hour's."),
-    ] = None,
+    window: Annotated[int | None, o.flag(options.WINDOW)] = None,
     look_ahead: Annotated[
         int | None,
         Option(metavar="N", help="How many more it knows the outturn of. Left out: an hour's."),
     ] = None,
-    fast_hours: FastHours = 1.0,
+    fast_hours: FastHours = options.FAST_HOURS.default,
     real_time_prices: Annotated[
-        str,
-        Option(
-            metavar="KIND", help="standard; or preserving, which holds the prices already settled."
-        ),
-    ] = "standard",
+        str, o.flag(options.REAL_TIME_PRICES)
+    ] = options.REAL_TIME_PRICES.default,
     uplift: Annotated[
         str, Option(metavar="KIND", help="What is paid beside the prices: make-whole or operator.")
     ] = "make-whole",

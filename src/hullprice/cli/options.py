@@ -10,12 +10,20 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from hullprice import options
 from hullprice.errors import InputError, reading
 
 if TYPE_CHECKING:
     from hullprice.formats.cases import Reading
     from hullprice.market import Market
     from hullprice.result import Result
+
+
+def flag(option: options.Shared[Any], **checks: Any) -> Any:
+    """The command line's form of an option that a library call has too."""
+    name, meaning = "--" + option.name.replace("_", "-"), option.meaning.replace("`", "")
+    return Option(name, metavar=option.metavar, help=meaning, **checks)
+
 
 Case = Annotated[
     str,
@@ -33,21 +41,12 @@ Rules = Annotated[
         help="A pricing rule, RULE:PARAMETER=VALUE, or all. Repeat it for several; `hullprice rules` lists them.",
     ),
 ]
-Method = Annotated[
-    str, Option(metavar="NAME", help="How chp is solved; `hullprice rules` lists the methods.")
-]
-Tolerance = Annotated[float, Option(metavar="X", help="The dual's relative gap.")]
-Alpha = Annotated[float, Option(metavar="X", help="The level method's parameter.")]
-Gap = Annotated[
-    float | None,
-    Option(metavar="X", help="The dispatch's relative gap. Left out: what about a minute allows."),
-]
-TimeLimit = Annotated[
-    float | None, Option(metavar="SECONDS", help="Stop, and keep the best result so far.")
-]
-EachLimit = Annotated[
-    float | None, Option("--time-limit", metavar="SECONDS", help="The time limit of each run.")
-]
+Method = Annotated[str, flag(options.METHOD)]
+Tolerance = Annotated[float, flag(options.TOLERANCE)]
+Alpha = Annotated[float, flag(options.ALPHA)]
+Gap = Annotated[float | None, flag(options.GAP)]
+TimeLimit = Annotated[float | None, flag(options.TIME_LIMIT)]
+EachLimit = Annotated[float | None, flag(options.EACH_LIMIT)]
 Date = Annotated[
     str | None, Option(metavar="YYYY-MM-DD", help="One day of a case that holds many.")
 ]
@@ -56,35 +55,12 @@ NoReserves = Annotated[bool, Option("--no-reserves", help="Leave out the reserve
 FixedRenewables = Annotated[
     bool, Option("--fixed-renewables", help="Hold renewables at their maximum.")
 ]
-IgnoreUnsupported = Annotated[
-    bool,
-    Option("--ignore-unsupported", help="Go on, with a warning, without what cannot be modelled."),
-]
-InitialPrices = Annotated[
-    str | None,
-    Option(metavar="PRICES", help="Start from one price, an earlier result or a CSV table."),
-]
-Ranges = Annotated[
-    list[str] | None,
-    Option(
-        metavar="WHERE",
-        help="Find the lowest and highest chp and ip price at all, BUS, BUS:3, BUS:3-5 or 3-5.",
-    ),
-]
-TieBreak = Annotated[
-    str | None,
-    Option(
-        metavar="NAME",
-        help="Choose among the hull prices: least-payment, or nearest to --reference.",
-    ),
-]
-Reference = Annotated[
-    str | None, Option(metavar="PRICES", help="One price, an earlier result or a CSV table.")
-]
-Observed = Annotated[
-    Path | None,
-    Option(metavar="FILE", help="A table of real prices to measure each rule against."),
-]
+IgnoreUnsupported = Annotated[bool, flag(options.IGNORE_UNSUPPORTED)]
+InitialPrices = Annotated[str | None, flag(options.INITIAL_PRICES)]
+Ranges = Annotated[list[str] | None, flag(options.RANGES)]
+TieBreak = Annotated[str | None, flag(options.TIE_BREAK)]
+Reference = Annotated[str | None, flag(options.REFERENCE)]
+Observed = Annotated[Path | None, flag(options.OBSERVED)]
 Details = Annotated[
     bool,
     Option(
@@ -141,13 +117,13 @@ class Opening:
         """A `known` result's own options come first."""
         from hullprice.cases.sources import load, simplified
 
-        options: dict[Any, Any] = self.simplifications()
-        options |= known.case.options if known else {}
+        asked: dict[Any, Any] = self.simplifications()
+        asked |= known.case.options if known else {}
         # A case is many objects that all stay alive, and a large one would be searched for garbage many times.
         gc.disable()
         try:
             with reading(case):
-                return simplified(load(case, self.how(), options.get("date")), options)
+                return simplified(load(case, self.how(), asked.get("date")), asked)
         finally:
             gc.freeze()
             gc.enable()

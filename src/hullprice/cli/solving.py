@@ -9,8 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
-
+from hullprice import options
 from hullprice.cli import options as o
 from hullprice.errors import InputError, NoResultError, reading
 
@@ -23,15 +22,15 @@ def price(
     opening: o.Opening,
     case: o.Case,
     rule: o.Rules = None,
-    method: o.Method = "auto",
-    tolerance: o.Tolerance = 1e-8,
+    method: o.Method = options.METHOD.default,
+    tolerance: o.Tolerance = options.TOLERANCE.default,
     time_limit: o.TimeLimit = None,
     details: o.Details = False,
     json: o.Json = None,
     out: o.Out = None,
     xlsx: o.Xlsx = None,
     report: o.Report = None,
-    alpha: o.Alpha = 0.2,
+    alpha: o.Alpha = options.ALPHA.default,
     initial_prices: o.InitialPrices = None,
     ranges: o.Ranges = None,
     tie_break: o.TieBreak = None,
@@ -47,8 +46,8 @@ def clear(
     opening: o.Opening,
     case: o.Case,
     rule: o.Rules = None,
-    method: o.Method = "auto",
-    tolerance: o.Tolerance = 1e-8,
+    method: o.Method = options.METHOD.default,
+    tolerance: o.Tolerance = options.TOLERANCE.default,
     gap: o.Gap = None,
     time_limit: o.TimeLimit = None,
     details: o.Details = False,
@@ -56,24 +55,15 @@ def clear(
     out: o.Out = None,
     xlsx: o.Xlsx = None,
     report: o.Report = None,
-    dispatch: Annotated[
-        Path | None,
-        Option(metavar="FILE", help="Settle this schedule: an earlier result or a CSV table."),
-    ] = None,
-    forecast: Annotated[
-        Path | None,
-        Option(metavar="FILE", help="Commit more units, if need be, for this CSV table of load."),
-    ] = None,
-    alpha: o.Alpha = 0.2,
+    dispatch: Annotated[Path | None, o.flag(options.DISPATCH)] = None,
+    forecast: Annotated[Path | None, o.flag(options.FORECAST)] = None,
+    alpha: o.Alpha = options.ALPHA.default,
     initial_prices: o.InitialPrices = None,
     ranges: o.Ranges = None,
     tie_break: o.TieBreak = None,
     reference: o.Reference = None,
     observed: o.Observed = None,
-    replay: Annotated[
-        Path | None,
-        Option(metavar="FILE", help="Run this result's search again, and stop where it stopped."),
-    ] = None,
+    replay: Annotated[Path | None, o.flag(options.REPLAY)] = None,
 ) -> None:
     """Dispatch, price and settle. The default rules are chp and ip."""
     _solve(**locals(), clears=True)

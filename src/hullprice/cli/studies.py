@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from hullprice import options
 from hullprice.cli import options as o
 from hullprice.cli.display import say, show, tell, telling_what_was_found, warn
 from hullprice.errors import InputError, reading
@@ -23,9 +24,9 @@ def race(
     method: Annotated[
         list[str] | None, Option(metavar="NAME", help="A method to run. Left out: all.")
     ] = None,
-    tolerance: o.Tolerance = 1e-8,
+    tolerance: o.Tolerance = options.TOLERANCE.default,
     time_limit: o.EachLimit = 60.0,
-    alpha: o.Alpha = 0.2,
+    alpha: o.Alpha = options.ALPHA.default,
     initial_prices: o.InitialPrices = None,
     csv: o.Csv = None,
     plot: o.Plot = None,
@@ -127,26 +128,13 @@ def batch(
         ),
     ],
     rule: o.Rules = None,
-    clear: Annotated[
-        bool,
-        Option("--clear", help="Dispatch and settle too. Rules that need a dispatch imply it."),
-    ] = False,
+    clear: Annotated[bool, o.flag(options.CLEAR)] = False,
     workers: Annotated[
         int | None, Option(metavar="N", min=1, help="Local processes. Left out: one for each core.")
     ] = None,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
-    ] = None,
-    rolling: Annotated[
-        bool,
-        Option(
-            "--rolling", help="The cases are consecutive days: each starts where the last ended."
-        ),
-    ] = False,
-    day: Annotated[
-        int | None,
-        Option(metavar="N", min=1, help="With --rolling, cut each case into days of N periods."),
-    ] = None,
+    scheduler: Annotated[str | None, o.flag(options.SCHEDULER)] = None,
+    rolling: Annotated[bool, o.flag(options.ROLLING)] = False,
+    day: Annotated[int | None, o.flag(options.DAY, min=1)] = None,
     look_ahead: Annotated[
         int,
         Option(metavar="N", min=0, help="With --rolling, clear N more periods than are kept."),
@@ -155,8 +143,8 @@ def batch(
         Path | None,
         Option(metavar="FILE", help="A table of real prices, with times or a column `case`."),
     ] = None,
-    method: o.Method = "auto",
-    tolerance: o.Tolerance = 1e-8,
+    method: o.Method = options.METHOD.default,
+    tolerance: o.Tolerance = options.TOLERANCE.default,
     gap: o.Gap = None,
     time_limit: o.EachLimit = None,
     date: Annotated[

@@ -12,6 +12,7 @@ from hullprice.dual.master import MasterSolution
 from hullprice.dual.pool import ColumnPool
 from hullprice.formulation.coupling import CouplingConstraints, Prices
 from hullprice.network.constraints import SystemConstraints
+from hullprice.options import ALPHA, METHOD, TOLERANCE
 from hullprice.response.responder import Responder, Responses
 from hullprice.runtime import Budget
 
@@ -29,10 +30,10 @@ class Iteration:
 
 @dataclass(frozen=True)
 class DualSettings:
-    method: str = "auto"
-    tolerance: float = 1e-8
+    method: str = METHOD.default
+    tolerance: float = TOLERANCE.default
     # The level method's share of the way from the lower bound to the upper.
-    alpha: float = 0.2
+    alpha: float = ALPHA.default
     iterations: int = 3000
     # Go on for a few iterations past the tolerance, to the exact optimum, which a tie-break needs.
     polish: bool = False
