@@ -43,3 +43,15 @@ def test_every_form_of_a_case_is_the_same_case(name):
     one, other = hp.read(folder / name), hp.read(folder / "template.case.json")
     assert set(one.participants) == set(other.participants)
     assert one.replace(participants=()) == other.replace(participants=())
+
+
+def test_a_status_is_an_enum_that_still_acts_as_its_text():
+    result = hp.clear(hp.read("example:three-units"))
+    for status in (
+        result.dispatch.status,
+        result.pricing["chp"].status,
+        result.pricing["ip"].status,
+    ):
+        assert status is hp.Status.OPTIMAL and {"optimal": 1}[status]
+        assert (f"{status}", repr(status)) == ("optimal", "'optimal'")
+    assert type(result.to_dict()["dispatch"]["status"]) is str

@@ -62,6 +62,7 @@ if TYPE_CHECKING:
     )
     from hullprice.result import Result
     from hullprice.result.answer import Answer
+    from hullprice.status import Status
 
 __all__ = [
     "Answer",
@@ -94,6 +95,7 @@ __all__ = [
     "ReserveProvider",
     "Result",
     "ShortfallStep",
+    "Status",
     "Storage",
     "ThermalUnit",
     "batch",
@@ -123,6 +125,7 @@ __all__ = [
 
 _HOMES = (
     "errors",
+    "status",
     "market",
     "result",
     "result.answer",

@@ -16,6 +16,7 @@ from functools import cache
 from typing import TypeVar
 
 from hullprice.errors import NoResultError
+from hullprice.status import Status
 
 log = logging.getLogger(__name__)
 
@@ -107,11 +108,11 @@ class Budget:
     def spent(self) -> bool:
         return self.cut() or self.meter.exhausted()
 
-    def reason(self) -> str:
+    def reason(self) -> Status:
         """The status of work that this budget cut short."""
         if self.interrupt.is_set():
-            return "interrupted"
-        return "work_limit" if self.meter.exhausted() else "time_limit"
+            return Status.INTERRUPTED
+        return Status.WORK_LIMIT if self.meter.exhausted() else Status.TIME_LIMIT
 
     def stopped(self) -> Stopped:
         limit = self.reason().replace("_", " ")

@@ -13,7 +13,7 @@ from hullprice.clearing import pricing_step
 from hullprice.cli import progress
 from hullprice.dual import master
 from hullprice.runtime import Budget, Progress, Stopped, catch_interrupt
-from hullprice.solver import Solution, Status
+from hullprice.solver import Solution, SolveStatus
 
 
 @pytest.fixture
@@ -122,7 +122,7 @@ def test_prices_are_kept_when_there_is_no_time_left_for_the_best_rent(monkeypatc
 
 def test_a_solver_that_fails_is_not_said_to_be_out_of_time(monkeypatch):
     solves, solve = itertools.count(), master.solve
-    failed = Solution.none(Status.INFEASIBLE)
+    failed = Solution.none(SolveStatus.INFEASIBLE)
     monkeypatch.setattr(
         master, "solve", lambda *given: solve(*given) if next(solves) < 3 else failed
     )

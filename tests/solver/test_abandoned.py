@@ -13,7 +13,7 @@ from thorough import first
 
 import hullprice as hp
 from hullprice.runtime import Budget, parallel_map
-from hullprice.solver import Highs, Options, Program, Status, highs
+from hullprice.solver import Highs, Options, Program, SolveStatus, highs
 
 PROGRAM = Program.linear(np.array([1.0, 2.0]), np.zeros(2), np.full(2, 9.0), sparse.csr_array([[1.0, 1.0]]), np.array([4.0]))  # fmt: skip
 
@@ -32,7 +32,7 @@ def test_a_solve_that_is_left_behind_keeps_its_solver_to_itself(monkeypatch):
     solver = Highs(PROGRAM, Options())
     solver.set_bounds(np.array([1]), np.array([0.0]), np.array([3.0]))
     try:
-        assert solver.solve(Budget.of(0.05)).status is Status.STOPPED
+        assert solver.solve(Budget.of(0.05)).status is SolveStatus.STOPPED
         solver.set_cost(np.array([5.0, 2.0]))
         assert solver.solve(Budget()).x == approx([1, 3]) and runs[1] is not runs[0]
     finally:

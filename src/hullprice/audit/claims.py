@@ -1,6 +1,6 @@
 """What a result claims beyond its arithmetic: its bounds, its statuses, and that `ip` prices are duals."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -19,16 +19,10 @@ from hullprice.result.alerts import Kind, kind_of
 from hullprice.result.parts import Certificate, Dispatch, Pricing
 from hullprice.runtime import Budget
 from hullprice.solver import Options, Solution
+from hullprice.status import Status
 
-PRICE_STATUSES = (
-    "optimal",
-    "time_limit",
-    "interrupted",
-    "iteration_limit",
-    "work_limit",
-    "stalled",
-)
-DISPATCH_STATUSES = (*PRICE_STATUSES, "given", "reliability", "chosen")
+DISPATCH_STATUSES = set(Status)
+PRICE_STATUSES = DISPATCH_STATUSES - {Status.GIVEN, Status.RELIABILITY, Status.CHOSEN}
 # The widest gaps that a run calls optimal unless it is asked to accept more.
 _USUAL_TOLERANCE, _USUAL_GAP = 1e-8, 1e-4
 # A target so many times wider than those is told before anything else.
@@ -38,12 +32,12 @@ _MOST_INTEGERS, _MILP_SECONDS = 5000, 10.0
 
 
 def status_findings(
-    status: str, known: Sequence[str], gap: float | None, target: float | None, usual: float
+    status: Status, known: set[Status], gap: float | None, target: float | None, usual: float
 ) -> Findings:
     """`gap` is relative, and already less whatever is rounding."""
     if status not in known:
-        return Findings([f"the status {status!r} is unknown"])
-    if status != "optimal":
+        return Findings([f"the status {status!r} is only for a dispatch"])
+    if status != Status.OPTIMAL:
         return Findings()
     if gap is not None and gap <= (usual if target is None else target):
         loose = target is not None and target > _LOOSE * usual

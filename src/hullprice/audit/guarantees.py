@@ -19,6 +19,7 @@ from hullprice.problem.parties import Problem
 from hullprice.result import Result
 from hullprice.result.parts import Account, Pricing, Settlement
 from hullprice.runtime import Budget
+from hullprice.status import Status
 
 # Fewer MW than this are the solver's rounding.
 _NOTHING = 1e-5
@@ -71,7 +72,7 @@ class Settled:
         other = self.result.pricing.get(rule)
         if other is None or other.settlement is None or other.dispatch:
             return None
-        return other if other.status == self.pricing.status == "optimal" else None
+        return other if other.status == self.pricing.status == Status.OPTIMAL else None
 
     def marginal_make_whole(self) -> float:
         """At `ip` prices that leave everyone content; infinite if the result has none."""

@@ -11,7 +11,7 @@ from hullprice.formulation.stacked import StackedModel
 from hullprice.problem.parties import Problem
 from hullprice.result.parts import Dispatch, Schedule, Values
 from hullprice.runtime import Budget, parallel_map
-from hullprice.solver import Options, Program, Solution, Status, solve
+from hullprice.solver import Options, Program, Solution, SolveStatus, solve
 
 _EXACT = Options(heuristics=False)
 # A result's figures are rounded, and its solver's were only so feasible.
@@ -69,7 +69,7 @@ def best_profits(problem: Problem, stacked: StackedModel, prices: Floats, budget
     program = replace(stacked.program, cost=stacked.program.cost - stacked.revenue(prices / money))
     solution = _whole_relaxation(program, budget) or solve(program, budget, _EXACT)
     budget.check()
-    if solution.status is not Status.OPTIMAL:
+    if solution.status is not SolveStatus.OPTIMAL:
         names = ", ".join(problem.parties[k].name for k in np.unique(stacked.owner)[:5])
         raise InputError(f"one of {names} has no best schedule")
     return -money * stacked.by_party(program.costs(solution.x), len(problem.parties))

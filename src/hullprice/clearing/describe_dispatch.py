@@ -15,6 +15,7 @@ from hullprice.problem.parties import Problem, Role
 from hullprice.result.alerts import Kind, alert
 from hullprice.result.parts import RATIO_REPORT, RESERVE_REPORT, STATE_REPORT, Breach, Dispatch
 from hullprice.result.tables import cell_text
+from hullprice.status import Status
 
 
 def tidy(values: Floats) -> Any:
@@ -25,7 +26,7 @@ def tidy(values: Floats) -> Any:
 def describe_dispatch(
     model: UnitCommitmentModel,
     plan: FeasibleDispatch,
-    status: str,
+    status: Status,
     bound: float,
     seconds: float,
     target_gap: float | None,

@@ -20,6 +20,7 @@ from hullprice.errors import during
 from hullprice.pricing.context import PricingContext
 from hullprice.result.parts import Dispatch
 from hullprice.runtime import Budget, Progress
+from hullprice.status import Status
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,11 @@ def clear_market(
     replays = iter(request.replay.searches if request.replay else [])
     searches = []
     if request.dispatch is not None:
-        plan, status, bound = adopt(model, request.dispatch, budget), "given", search.best.value
+        plan, status, bound = (
+            adopt(model, request.dispatch, budget),
+            Status.GIVEN,
+            search.best.value,
+        )
     else:
         share = budget if forecast is None else Timetable.before_forecast(budget)
         found = find_dispatch(model, search, goal, share, next(replays, None))
@@ -62,9 +67,11 @@ def clear_market(
             if on.any()
         }
         cut_short = [
-            state for state in (status, second.status) if state not in ("optimal", "given")
+            state
+            for state in (status, second.status)
+            if state not in (Status.OPTIMAL, Status.GIVEN)
         ]
-        status = cut_short[0] if cut_short else "reliability" if added else status
+        status = cut_short[0] if cut_short else Status.RELIABILITY if added else status
         unmet = breaches(
             forecast_model.problem,
             forecast_model.stacked,

@@ -24,6 +24,7 @@ from hullprice.pricing.settlement import NEGLIGIBLE, consumption, settle, taking
 from hullprice.result.alerts import Kind, alert
 from hullprice.result.parts import Dispatch, Pricing
 from hullprice.runtime import Budget, Progress
+from hullprice.status import Status
 
 
 def price_by(
@@ -113,7 +114,7 @@ def _own_dispatch(
     money = model.problem.layout.money
     assert markets.lower_bound is not None
     dearer = plan.cost > markets.cost / money + 1e-9 * max(1.0, abs(plan.cost))
-    status = "chosen" if dearer else markets.status
+    status = Status.CHOSEN if dearer else markets.status
     return describe_dispatch(
         model, plan, status, markets.lower_bound / money, seconds, markets.target_gap
     )

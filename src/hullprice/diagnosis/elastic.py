@@ -38,6 +38,7 @@ from hullprice.problem.coupled import solve_coupled
 from hullprice.problem.parties import SURPLUS, UNSERVED, Party, Problem, Role
 from hullprice.response.responder import Responder
 from hullprice.runtime import Budget
+from hullprice.status import Status
 
 # The cost of a MW past a limit; and how many times that a MW of imbalance, or one too early, costs.
 _LIMIT, _BALANCE, _EARLY = 10.0, 100.0, 300.0
@@ -189,7 +190,7 @@ def breakage(market: Market, borders: Borders, first: int, budget: Budget) -> Br
         problem = ElasticProblem(market, borders, first, real.layout.money)
         search = maximise(Responder(problem, budget), DualSettings(tolerance=1e-6), budget)
         mix, prices = search.mix, search.best.prices
-        if mix is not None and search.status == "optimal":
+        if mix is not None and search.status == Status.OPTIMAL:
             found = _read(problem, problem.convex, mix.convex, mix.net, mix.prices.rows)
             # Prices far below a penalty come from those costs, and say nothing of what is in the way.
             kept = prices.multipliers * (np.abs(prices.multipliers) > _LIMIT / 10)
@@ -209,7 +210,7 @@ def least_breakage(problem: ElasticProblem, budget: Budget) -> Breakage:
         net = (stacked.supply @ x).reshape(layout.load.shape) - layout.load
         return Breakage(outcome.solution.objective, _read(problem, stacked, x, net, outcome.rows))
     search = maximise(Responder(problem, budget), DualSettings(tolerance=1e-6), budget)
-    if search.mix is None or search.status != "optimal":
+    if search.mix is None or search.status != Status.OPTIMAL:
         raise budget.failure("the elastic market was not solved")
     mix = search.mix
     if found := _read(problem, problem.convex, mix.convex, mix.net, mix.prices.rows):

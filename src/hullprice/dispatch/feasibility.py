@@ -13,7 +13,7 @@ from hullprice.problem.coupled import solve_coupled
 from hullprice.problem.parties import Problem
 from hullprice.response.general import MilpResponse
 from hullprice.runtime import Budget
-from hullprice.solver import Status
+from hullprice.solver import SolveStatus
 
 # Prices alone need no dispatch, so they wait for this check only where it is quick.
 _MOST_CHOICES = 400
@@ -67,6 +67,6 @@ def _feasible(model: UnitCommitmentModel, system: SystemConstraints, budget: Bud
     )
     rows = replace(system.rows, penalty=np.where(np.isinf(system.rows.penalty), np.inf, 0.0))
     solution = solve_coupled(stacked, system, rows, budget).solution
-    if solution.status is Status.STOPPED and not solution.found:
+    if solution.status is SolveStatus.STOPPED and not solution.found:
         raise budget.failure("the solver could not tell whether there is a dispatch")
     return solution.found

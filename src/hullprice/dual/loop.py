@@ -7,6 +7,7 @@ from hullprice.dual.search import DualSearch
 from hullprice.errors import NoResultError
 from hullprice.formulation.coupling import Prices
 from hullprice.runtime import Progress, Stopped
+from hullprice.status import Status
 
 log = logging.getLogger(__name__)
 
@@ -21,7 +22,7 @@ def iterate(
 ) -> None:
     """Try prices until the gap closes or a limit is met, and set the search's status."""
     idle, polished, bounds = 0, 0, (search.best.value, search.upper)
-    search.status = "stalled"
+    search.status = Status.STALLED
     settled = search.best, search.upper, search.mix, search.rows
     try:
         _check(search)
@@ -40,7 +41,7 @@ def iterate(
             if enough() or idle > _MOST_IDLE:
                 break
             if count >= search.settings.iterations:
-                search.status = "iteration_limit"
+                search.status = Status.ITERATION_LIMIT
                 break
             _check(search)
     except Stopped:
@@ -52,7 +53,7 @@ def iterate(
         log.warning("the search for hull prices ended early: %s", error)
         search.notes.append(f"the search ended early: {error}")
     if search.closed():
-        search.status = "optimal"
+        search.status = Status.OPTIMAL
 
 
 def _check(search: DualSearch) -> None:

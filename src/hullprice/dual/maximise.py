@@ -12,6 +12,7 @@ from hullprice.formulation.coupling import Prices
 from hullprice.network.constraints import SystemConstraints
 from hullprice.response.responder import Responder
 from hullprice.runtime import Budget
+from hullprice.status import Status
 
 
 def maximise(
@@ -49,7 +50,7 @@ def maximise(
             return search
         if hopeless:
             refuse_market(problem.layout.periods, feasible_through)
-        if settings.method == AUTO and search.status == "stalled":
+        if settings.method == AUTO and search.status == Status.STALLED:
             why = (
                 "no mix of schedules was found that meets the load: the market may have no solution"
             )

@@ -15,6 +15,7 @@ from hullprice.network.constraints import SystemConstraints
 from hullprice.options import ALPHA, METHOD, TOLERANCE
 from hullprice.response.responder import Responder, Responses
 from hullprice.runtime import Budget
+from hullprice.status import Status
 
 # Iterations after which a limit with room to spare is dropped.
 _LIMIT_PATIENCE = 8
@@ -60,7 +61,7 @@ class DualSearch:
         self.system = system or responder.problem.system
         self.rows = start.rows
         self.pool = ColumnPool(responder)
-        self.status, self.method = "running", settings.method
+        self.status, self.method = Status.STALLED, settings.method
         self.upper = np.inf
         self.mix: MasterSolution | None = None
         self.trace: list[Iteration] = []

@@ -21,6 +21,7 @@ from hullprice.result.price_words import MOST_NAMED, NOBODY, binding, level
 from hullprice.result.tables import Table
 from hullprice.result.wording import money
 from hullprice.runtime import Budget
+from hullprice.status import Status
 
 
 def explain_price(market: Market, period: int, bus: str | None, budget: Budget) -> Answer:
@@ -38,7 +39,7 @@ def explain_price(market: Market, period: int, bus: str | None, budget: Budget) 
     budget = budget.reporting_in(layout.money)
     context = PricingContext(problem, DualSettings(), budget)
     priced, t = RULES["chp"].price(context, budget), period - 1
-    if priced.status != "optimal" or priced.mix is None:
+    if priced.status != Status.OPTIMAL or priced.mix is None:
         raise budget.failure("the hull prices were not found, so they cannot be explained")
     pricing = describe_prices(
         problem, priced, layout.load, seconds=0.0, dual_value=0.0, guarantee=""

@@ -16,7 +16,7 @@ from hullprice.solver import (
     LeastSquares,
     Program,
     Reduction,
-    Status,
+    SolveStatus,
     reduce,
     side_by_side,
     solve,
@@ -155,7 +155,7 @@ class Polyhedron:
         solution = (solve if program.quadratic.any() else solve_tall)(program, budget)
         if solution.found:
             return self._at(solution.x[: self._reduced.program.size])
-        if solution.status is Status.UNBOUNDED:
+        if solution.status is SolveStatus.UNBOUNDED:
             return None
         budget.check()
         raise NoPrices("no prices meet the rule's conditions")

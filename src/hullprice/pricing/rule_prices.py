@@ -9,13 +9,14 @@ from hullprice.dual.master import MasterSolution
 from hullprice.dual.search import Iteration
 from hullprice.formulation.coupling import Prices
 from hullprice.price_sets.price_set import PriceSet
+from hullprice.status import Status
 
 
 @dataclass(frozen=True)
 class RulePrices:
     prices: Prices
     method: str = "linear program"
-    status: str = "optimal"
+    status: Status = Status.OPTIMAL
     iterations: int = 1
     # All the prices that meet the rule's conditions, and whether these are the only ones.
     alternatives: PriceSet | None = None

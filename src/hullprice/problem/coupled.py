@@ -10,7 +10,7 @@ from hullprice.formulation.coupling import CouplingConstraints, Prices
 from hullprice.formulation.stacked import StackedModel
 from hullprice.network.constraints import SystemConstraints
 from hullprice.runtime import Budget
-from hullprice.solver import Options, Program, Solution, Status, reduce, side_by_side, solve
+from hullprice.solver import Options, Program, Solution, SolveStatus, reduce, side_by_side, solve
 
 # The nominal seconds that folding out fixed variables takes, and more for each coefficient.
 _WORK, _WORK_A_COEFFICIENT = 4e-3, 3e-8
@@ -52,7 +52,7 @@ def solve_coupled(
     reduction = reduce(stacked.program)
     budget.meter.add(_WORK + _WORK_A_COEFFICIENT * stacked.program.matrix.nnz)
     if reduction is None:
-        return CoupledSolution(Solution.none(Status.INFEASIBLE), rows)
+        return CoupledSolution(Solution.none(SolveStatus.INFEASIBLE), rows)
     inner = reduction.program
     supply = stacked.supply[:, reduction.columns]
     need = layout.load.ravel() - stacked.supply @ reduction.fixed

@@ -33,7 +33,7 @@ from hullprice.response.kernel.tables import (
 )
 from hullprice.response.schedules import ScheduleArrays
 from hullprice.runtime import Budget, parallel_map, thread_count
-from hullprice.solver import Status, solve
+from hullprice.solver import SolveStatus, solve
 
 # Below this many unit-periods, handing work to a thread takes longer than the work.
 _WORTH_A_THREAD = 4000
@@ -145,10 +145,10 @@ class Fleet:
         held = fixed[u] != FREE
         program = stacked.program.fixing(reports["on"].index[held, 0], 1.0 * fixed[u, held])
         found = solve(replace(program, cost=program.cost - stacked.revenue(prices)), budget, EXACT)
-        if found.status is Status.INFEASIBLE:
+        if found.status is SolveStatus.INFEASIBLE:
             out.profit[u] = -np.inf
             return
-        if found.status is not Status.OPTIMAL:
+        if found.status is not SolveStatus.OPTIMAL:
             refuse(self._problem.parties[party].name, found.status, budget)
         on, output = (reports[name].value(found.x) for name in ("on", "output"))
         given = np.where(on > 0.5, np.maximum(output, 0.0), NO_OUTPUT)

@@ -10,19 +10,19 @@ from hullprice.errors import InfeasibleError, InputError
 from hullprice.formulation.stacked import StackedModel
 from hullprice.problem.parties import Problem
 from hullprice.runtime import Budget
-from hullprice.solver import Highs, Options, Program, SmallTree, Solution, Status, solve
+from hullprice.solver import Highs, Options, Program, SmallTree, Solution, SolveStatus, solve
 
 EXACT = Options(heuristics=False)
 
 
-def refuse(who: str, status: Status, budget: Budget, kind: str = "") -> NoReturn:
+def refuse(who: str, status: SolveStatus, budget: Budget, kind: str = "") -> NoReturn:
     name = f"{kind} {who}".lstrip()
-    if status is Status.INFEASIBLE:
+    if status is SolveStatus.INFEASIBLE:
         raise InfeasibleError(
             f"{name} has no feasible schedule: its own limits contradict each other",
             participant=who,
         )
-    if status is Status.UNBOUNDED:
+    if status is SolveStatus.UNBOUNDED:
         raise InputError(f"{name} could earn without limit: bound its variables")
     raise budget.failure(f"the best response of {name} was not found")
 
@@ -39,7 +39,7 @@ class MilpResponse:
         program = self.stacked.program
         priced = replace(program, cost=program.cost - self.stacked.revenue(prices))
         solution = solve(priced, budget, EXACT)
-        if solution.status is not Status.OPTIMAL:
+        if solution.status is not SolveStatus.OPTIMAL:
             refuse(self.name, solution.status, budget)
         return solution
 
@@ -114,7 +114,7 @@ class ConvexResponse:
             solution = self._warm.solve(budget)
         else:
             solution = solve(replace(self._tied, cost=cost), budget)
-        if solution.status is not Status.OPTIMAL:
+        if solution.status is not SolveStatus.OPTIMAL:
             budget.check()
             for party in np.unique(self.stacked.owner[~self.loose]):
                 MilpResponse(self._problem, int(party)).solve(prices, budget)

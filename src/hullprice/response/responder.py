@@ -17,7 +17,7 @@ from hullprice.response.general import ConvexResponse, WarmResponse, refuse
 from hullprice.response.party_model import PartyModel
 from hullprice.response.schedules import ScheduleArrays, port_table
 from hullprice.runtime import Budget, parallel_map
-from hullprice.solver import Status
+from hullprice.solver import SolveStatus
 
 log = logging.getLogger(__name__)
 
@@ -101,7 +101,9 @@ class Responder:
         quick, shared = groups[groups < first], budget.apart()
         best[quick] = self.fleet.respond(values, schedules, shared, quick)
         for group in np.flatnonzero(best == -np.inf):
-            refuse(problem.parties[self.groups[group][0]].name, Status.INFEASIBLE, budget, "unit")
+            refuse(
+                problem.parties[self.groups[group][0]].name, SolveStatus.INFEASIBLE, budget, "unit"
+            )
 
         slow = groups[groups >= first].tolist()
         solutions = parallel_map(lambda k: self.general[k - first].solve(values, shared), slow)

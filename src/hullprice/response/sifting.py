@@ -16,7 +16,7 @@ from hullprice.formulation.stacked import StackedModel
 from hullprice.network.constraints import SystemConstraints
 from hullprice.problem.coupled import CoupledSolution, solve_coupled
 from hullprice.runtime import Budget, parallel_map
-from hullprice.solver import Highs, Options, Program, Status
+from hullprice.solver import Highs, Options, Program, SolveStatus
 
 # Parties are asked in batches of about this many variables: a call has a cost, and so has size.
 _BATCH = 4000
@@ -115,7 +115,7 @@ class Sifting:
             columns, warm = batch
             warm.set_cost(cost[columns])
             solution = warm.solve(budget)
-            if solution.status is Status.OPTIMAL:
+            if solution.status is SolveStatus.OPTIMAL:
                 x[columns] = solution.x
 
         parallel_map(respond, self._batches)

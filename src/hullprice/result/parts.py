@@ -7,11 +7,13 @@ from pydantic import PlainSerializer
 
 from hullprice.market.clock import IsoTime, ZoneName, period_starts
 from hullprice.market.record import Record
+from hullprice.status import Status
 
 Values = list[float]
 # Written as lists, so that `to_dict` equals the JSON.
 TwoNames = Annotated[tuple[str, str], PlainSerializer(list)]
 Place = Annotated[tuple[float, float], PlainSerializer(list)]
+StatusText = Annotated[Status, PlainSerializer(str)]
 # Before a product's, a block's or a state's name, where a schedule's figures are listed under one name each.
 RESERVE_REPORT, RATIO_REPORT, STATE_REPORT = "reserve:", "ratio:", "state:"
 
@@ -87,7 +89,7 @@ class Breach(Record):
 class SearchRecord(Record):
     """What a search for a dispatch aimed at and where it stopped, from which it can be run again."""
 
-    status: str
+    status: StatusText
     gap: float
     # Nominal seconds of work: toward the exact optimum, and in all.
     patience: float
@@ -99,7 +101,7 @@ class SearchRecord(Record):
 
 
 class Dispatch(Record):
-    status: str
+    status: StatusText
     cost: float
     lower_bound: float | None
     gap: float | None
@@ -151,7 +153,7 @@ class Settlement(Record):
     reserve_surplus: float
     imbalance_lost_opportunity: float
     participants: dict[str, Account]
-    # With `congestion_rent`, the four parts of `load_payment`. Release 0.1.0 did not write them.
+    # With `congestion_rent`, the four parts of `load_payment`. The first release did not write them.
     supplier_revenue: float | None = None
     loss_rent: float | None = None
     dumping_rent: float | None = None
@@ -229,7 +231,7 @@ class Setters(Record):
 
 
 class Pricing(Record):
-    status: str
+    status: StatusText
     method: str
     iterations: int
     seconds: float

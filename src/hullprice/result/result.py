@@ -13,6 +13,7 @@ from hullprice.result.tables import TABLES, Table, dispatch_line, labelled, side
 from hullprice.result.to_pypsa import write_into
 from hullprice.result.verdict import about, verdict
 from hullprice.result.wide import period_index, wide
+from hullprice.status import Status
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -285,9 +286,9 @@ class Result(Record):
 
 
 _CUT_SHORT = {
-    "time_limit": "ran out of time",
-    "interrupted": "was interrupted",
-    "work_limit": "reached its limit of work",
-    "iteration_limit": "reached its iteration limit",
-    "stalled": "stopped making progress",
+    Status.TIME_LIMIT: "ran out of time",
+    Status.INTERRUPTED: "was interrupted",
+    Status.WORK_LIMIT: "reached its limit of work",
+    Status.ITERATION_LIMIT: "reached its iteration limit",
+    Status.STALLED: "stopped making progress",
 }

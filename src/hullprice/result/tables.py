@@ -15,6 +15,7 @@ from hullprice.result.parts import (
     Pricing,
     ShadowPrice,
 )
+from hullprice.status import Status
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -91,7 +92,7 @@ def dispatch_line(dispatch: Dispatch) -> str:
     if dispatch.gap is None or dispatch.lower_bound is None:
         return line
     above = dispatch.cost - dispatch.lower_bound
-    if dispatch.status == "optimal":
+    if dispatch.status == Status.OPTIMAL:
         if above < 0.005:
             return line
         line += " within its gap"

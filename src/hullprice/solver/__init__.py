@@ -9,7 +9,7 @@ from hullprice.solver.highs import Highs, Options
 from hullprice.solver.interior import solve_interior
 from hullprice.solver.lp_dive import lp_dive
 from hullprice.solver.outer_approximation import solve_mixed
-from hullprice.solver.program import Program, Solution, Status, side_by_side
+from hullprice.solver.program import Program, Solution, SolveStatus, side_by_side
 from hullprice.solver.quadratic import solve_quadratic, with_chords
 from hullprice.solver.reduction import Reduction, reduce
 from hullprice.solver.small_tree import SmallTree
@@ -24,7 +24,7 @@ __all__ = [
     "Reduction",
     "SmallTree",
     "Solution",
-    "Status",
+    "SolveStatus",
     "WarmStart",
     "directions",
     "dual",

@@ -15,20 +15,20 @@ from hullprice.arrays import Bools, Floats, Ints, Sparse
 from hullprice.errors import NoResultError
 from hullprice.runtime import Budget, Stopped, run_abandonable
 from hullprice.solver import work
-from hullprice.solver.program import Program, Solution, Status, side_by_side
+from hullprice.solver.program import Program, Solution, SolveStatus, side_by_side
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
 _State = highspy.HighsModelStatus
 _STATUS = {
-    _State.kOptimal: Status.OPTIMAL,
-    _State.kInfeasible: Status.INFEASIBLE,
-    _State.kObjectiveBound: Status.INFEASIBLE,
-    _State.kUnbounded: Status.UNBOUNDED,
-    _State.kTimeLimit: Status.STOPPED,
-    _State.kInterrupt: Status.STOPPED,
-    _State.kSolutionLimit: Status.STOPPED,
+    _State.kOptimal: SolveStatus.OPTIMAL,
+    _State.kInfeasible: SolveStatus.INFEASIBLE,
+    _State.kObjectiveBound: SolveStatus.INFEASIBLE,
+    _State.kUnbounded: SolveStatus.UNBOUNDED,
+    _State.kTimeLimit: SolveStatus.STOPPED,
+    _State.kInterrupt: SolveStatus.STOPPED,
+    _State.kSolutionLimit: SolveStatus.STOPPED,
 }
 # Below this many coefficients an LP ends sooner than a person would notice a delayed Ctrl-C.
 _SMALL = 30_000
@@ -182,7 +182,7 @@ class Highs:
             return _without_variables(self._program)
         self._set(objective_bound=cutoff)
         solution = self._run(budget)
-        doubtful = solution is not None and solution.status is Status.INFEASIBLE
+        doubtful = solution is not None and solution.status is SolveStatus.INFEASIBLE
         if solution is None or (doubtful and self._options.presolve and not trusting):
             # A warm start can end in no status at all, and presolve in a false infeasibility.
             self._highs.clearSolver()
@@ -244,12 +244,12 @@ class Highs:
 
         if holds(solution):
             return solution
-        if solution.status is Status.STOPPED:
-            return Solution.none(Status.STOPPED, solution.bound)
+        if solution.status is SolveStatus.STOPPED:
+            return Solution.none(SolveStatus.STOPPED, solution.bound)
         self._highs.clearSolver()
         self._set(mip_feasibility_tolerance=1e-10)
         strict = self._run(budget)
-        if strict is None or strict.status is Status.INFEASIBLE or not holds(strict):
+        if strict is None or strict.status is SolveStatus.INFEASIBLE or not holds(strict):
             raise budget.failure(
                 "the solver cannot tell on from off: a maximum is too large beside what is used"
             )
@@ -264,7 +264,7 @@ class Highs:
 
     def _run(self, budget: Budget) -> Solution | None:
         if budget.spent():
-            return Solution.none(Status.STOPPED)
+            return Solution.none(SolveStatus.STOPPED)
         highs = self._highs
         # An LP's clock runs on over repeated solves of one object.
         self._set(time_limit=budget.remaining() + (0.0 if self._mixed else highs.getRunTime()))
@@ -295,8 +295,10 @@ class Highs:
         if status is None:
             return None
         bound = info.mip_dual_bound if self._mixed else -np.inf
-        usable = status is Status.OPTIMAL or (
-            status is Status.STOPPED and self._mixed and info.primal_solution_status == _FEASIBLE
+        usable = status is SolveStatus.OPTIMAL or (
+            status is SolveStatus.STOPPED
+            and self._mixed
+            and info.primal_solution_status == _FEASIBLE
         )
         if not usable:
             return Solution.none(status, bound)
@@ -332,7 +334,7 @@ class _Watch:
 
     def __init__(self, highs: Any, budget: Budget, options: Options, size: int | None) -> None:
         """`size` is a MILP's, and None for a linear program."""
-        self.best = Solution.none(Status.STOPPED)
+        self.best = Solution.none(SolveStatus.STOPPED)
         self._budget, self._options, self._size = budget, options, size or 0
         self._closed = False
         if size is None:
@@ -353,7 +355,9 @@ class _Watch:
             return
         out = event.data_out
         x = np.array(out.mip_solution)
-        self.best = Solution(Status.STOPPED, x, np.zeros(0), out.objective_function_value, -np.inf)
+        self.best = Solution(
+            SolveStatus.STOPPED, x, np.zeros(0), out.objective_function_value, -np.inf
+        )
         if self._options.found:
             self._options.found(x)
 
@@ -378,6 +382,6 @@ class _Watch:
 
 def _without_variables(program: Program) -> Solution:
     if (program.row_lower > 1e-6).any() or (program.row_upper < -1e-6).any():
-        return Solution.none(Status.INFEASIBLE)
+        return Solution.none(SolveStatus.INFEASIBLE)
     duals = np.zeros(program.row_count)
-    return Solution(Status.OPTIMAL, np.zeros(0), duals, program.offset, program.offset)
+    return Solution(SolveStatus.OPTIMAL, np.zeros(0), duals, program.offset, program.offset)

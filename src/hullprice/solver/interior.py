@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from hullprice.runtime import Budget, Stopped, run_abandonable
-from hullprice.solver.program import Program, Solution, Status
+from hullprice.solver.program import Program, Solution, SolveStatus
 
 
 def solve_interior(program: Program, budget: Budget, tolerance: float = 1e-9) -> Solution | None:
@@ -46,5 +46,5 @@ def solve_interior(program: Program, budget: Budget, tolerance: float = 1e-9) ->
     duals = np.bincount(np.concatenate([equal, above, below]), signs * answer.z, len(low))
     objective = program.objective(x)
     return Solution(
-        Status.OPTIMAL, x, duals[: program.row_count].astype(float), objective, objective
+        SolveStatus.OPTIMAL, x, duals[: program.row_count].astype(float), objective, objective
     )

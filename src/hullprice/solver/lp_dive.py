@@ -8,7 +8,7 @@ import numpy as np
 
 from hullprice.runtime import Budget
 from hullprice.solver.highs import Highs, Options
-from hullprice.solver.program import Program, Solution, Status
+from hullprice.solver.program import Program, Solution, SolveStatus
 
 _WHOLE = 1e-6
 # A variable with more than this fraction is first tried rounded up.
@@ -33,7 +33,9 @@ def lp_dive(program: Program, tolerance: float, budget: Budget) -> Solution:
         values = node.x[integers]
         fractionality = np.abs(values - values.round())
         if (fractionality <= _WHOLE).all():
-            return Solution(Status.STOPPED, node.x, np.zeros(0), node.objective, root.objective)
+            return Solution(
+                SolveStatus.STOPPED, node.x, np.zeros(0), node.objective, root.objective
+            )
         k = int(np.argmax(np.sqrt(fractionality) * size * (fractionality > _WHOLE)))
         sides = [(np.ceil(values[k]), upper[k]), (lower[k], np.floor(values[k]))]
         likely, other = sides if values[k] % 1 > _UP else sides[::-1]
@@ -44,4 +46,4 @@ def lp_dive(program: Program, tolerance: float, budget: Budget) -> Solution:
             best = min(bounded(k, *other), best, key=lambda tried: tried[0].objective)
         node, lower[k], upper[k] = best
         solver.set_bounds(integers[k : k + 1], lower[k : k + 1], upper[k : k + 1])
-    return Solution.none(Status.STOPPED)
+    return Solution.none(SolveStatus.STOPPED)

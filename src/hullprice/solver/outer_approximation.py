@@ -12,7 +12,7 @@ from hullprice.arrays import Floats, Ints
 from hullprice.runtime import Budget
 from hullprice.solver.highs import Highs, Options
 from hullprice.solver.interior import solve_interior
-from hullprice.solver.program import Program, Solution, Status
+from hullprice.solver.program import Program, Solution, SolveStatus
 from hullprice.solver.quadratic import gathered, solve_quadratic, with_chords
 
 # Where the first tangents touch, as shares of a variable's size either side of the relaxed optimum.
@@ -30,7 +30,7 @@ def solve_mixed(program: Program, budget: Budget, options: Options) -> Solution:
         points += [np.clip(centre + share * size, low, high) for share in _FIRST_TANGENTS]
     if options.start is not None:
         points.append(options.start[squared])
-    best, bound, seen = Solution.none(Status.STOPPED), -np.inf, set()
+    best, bound, seen = Solution.none(SolveStatus.STOPPED), -np.inf, set()
     inner = replace(options, start=None, found=None, hint=None, gap=options.gap / 2)
     while True:
         linear, owner = _with_tangents(program, np.array(points))
@@ -44,12 +44,12 @@ def solve_mixed(program: Program, budget: Budget, options: Options) -> Solution:
         )
         x = exact.x if exact.found else gathered(program, owner, outer.x)
         if program.objective(x) < best.objective:
-            best = Solution(Status.STOPPED, x, np.zeros(0), program.objective(x), bound)
+            best = Solution(SolveStatus.STOPPED, x, np.zeros(0), program.objective(x), bound)
             if options.found:
                 options.found(x)
         best = replace(best, bound=min(bound, best.objective))
         if best.objective - bound <= (options.gap + 1e-10) * max(1.0, abs(best.objective)):
-            return replace(best, status=Status.OPTIMAL)
+            return replace(best, status=SolveStatus.OPTIMAL)
         if choice.tobytes() in seen:
             # The tangents at a choice's own optimum price it exactly, so the MILP's status holds.
             return replace(best, status=outer.status)

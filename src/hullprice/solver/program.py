@@ -121,7 +121,7 @@ def side_by_side(*programs: Program) -> Program:
     )
 
 
-class Status(Enum):
+class SolveStatus(Enum):
     OPTIMAL = "optimal"
     INFEASIBLE = "infeasible"
     UNBOUNDED = "unbounded"
@@ -133,15 +133,15 @@ class Status(Enum):
 class Solution:
     """`duals` is the rise in cost for each unit by which a row's bound rises; empty for a MILP."""
 
-    status: Status
+    status: SolveStatus
     x: Floats
     duals: Floats
     objective: float
     bound: float
 
     @classmethod
-    def none(cls, status: Status, bound: float = -np.inf) -> "Solution":
-        bound = np.inf if status is Status.INFEASIBLE else bound
+    def none(cls, status: SolveStatus, bound: float = -np.inf) -> "Solution":
+        bound = np.inf if status is SolveStatus.INFEASIBLE else bound
         return cls(status, np.zeros(0), np.zeros(0), np.inf, bound)
 
     @property

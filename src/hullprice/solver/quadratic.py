@@ -17,7 +17,7 @@ from hullprice.errors import NoResultError
 from hullprice.runtime import Budget
 from hullprice.solver.highs import Highs, Options
 from hullprice.solver.interior import solve_interior
-from hullprice.solver.program import Program, Solution, Status, side_by_side
+from hullprice.solver.program import Program, Solution, SolveStatus, side_by_side
 
 _MOST_ROUNDS = 60
 # What an optimum may miss its conditions by: a little more than the linear solver allows itself.
@@ -51,7 +51,7 @@ def solve_quadratic(program: Program, budget: Budget, options: Options) -> Solut
             if _is_optimal(program, point, multipliers):
                 point = np.clip(point, program.lower, program.upper)
                 cost = program.objective(point)
-                return Solution(Status.OPTIMAL, point, multipliers, cost, cost)
+                return Solution(SolveStatus.OPTIMAL, point, multipliers, cost, cost)
         # Each variable's own best answer to the duals is the column that gains most.
         wanted = (program.matrix.T @ vertex.duals - program.cost)[squared] / (2 * curvature)
         points += [wanted, (np.clip(wanted, low, high) + x[squared]) / 2]

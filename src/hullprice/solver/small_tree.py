@@ -10,7 +10,7 @@ import numpy as np
 from hullprice.arrays import Floats
 from hullprice.runtime import Budget
 from hullprice.solver.highs import Highs, Options
-from hullprice.solver.program import Program, Solution, Status
+from hullprice.solver.program import Program, Solution, SolveStatus
 
 _MOST_NODES = 60
 _WHOLE, _BROKEN = 1e-9, 1e-8
@@ -42,7 +42,7 @@ class SmallTree:
                 self._solver.set_bounds(integers, lower, upper)
                 self._branched = node > 0
             relaxed = self._solver.solve(budget)
-            if relaxed.status not in (Status.OPTIMAL, Status.INFEASIBLE):
+            if relaxed.status not in (SolveStatus.OPTIMAL, SolveStatus.INFEASIBLE):
                 return None
             if relaxed.objective >= cutoff:
                 continue

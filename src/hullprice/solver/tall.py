@@ -12,7 +12,7 @@ from scipy import sparse
 from hullprice.arrays import Bools, Floats, Ints, Sparse
 from hullprice.runtime import Budget
 from hullprice.solver.highs import Highs, Options
-from hullprice.solver.program import Program, Solution, Status
+from hullprice.solver.program import Program, Solution, SolveStatus
 
 _MET = 1e-7
 _MOST_NEW, _MOST_ROUNDS, _MOST_PULLS = 200, 200, 50
@@ -28,7 +28,7 @@ def solve_tall(program: Program, budget: Budget) -> Solution:
     while True:
         used[order[:count]] = True
         solution = Highs(program.subset(np.arange(program.size), used), Options()).solve(budget)
-        if solution.status is Status.UNBOUNDED and not used.all():
+        if solution.status is SolveStatus.UNBOUNDED and not used.all():
             count *= 4
             continue
         if not solution.found or not len(broken := _broken(program, solution.x, used)):

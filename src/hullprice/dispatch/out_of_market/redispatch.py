@@ -19,7 +19,7 @@ from hullprice.formulation.coupling import CouplingConstraints
 from hullprice.problem.coupled import couple
 from hullprice.problem.parties import SURPLUS, UNSERVED, Role
 from hullprice.runtime import Budget
-from hullprice.solver import Options, Program, Solution, Status, side_by_side, solve
+from hullprice.solver import Options, Program, Solution, SolveStatus, side_by_side, solve
 
 PENALTIES = (UNSERVED, SURPLUS, "reserve_shortfall", "overload")
 _EXCESS, _VOLUME, _COST = range(3)
@@ -44,9 +44,9 @@ def least_volume(
         # The relaxation finds most of the limits that matter, at a small part of a MILP's cost.
         aims.solve(aim, goal, budget, relaxed=True)
         found = aims.solve(aim, goal, budget.share(1 / (3 - aim)), relaxed=False)
-        if found.status is Status.INFEASIBLE and aim == _EXCESS:
+        if found.status is SolveStatus.INFEASIBLE and aim == _EXCESS:
             refuse_dispatch(model, budget)
-        elif found.status is Status.INFEASIBLE:
+        elif found.status is SolveStatus.INFEASIBLE:
             # A MILP may break its rows a little, and so end just below the least that an aim can be.
             aims.loosen(aim)
             found = aims.solve(aim, goal, budget.share(1 / (3 - aim)), relaxed=False)

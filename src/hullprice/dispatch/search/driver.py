@@ -16,6 +16,7 @@ from hullprice.dual.search import DualSearch
 from hullprice.errors import NoResultError
 from hullprice.result.parts import SearchRecord
 from hullprice.runtime import Budget, Stopped
+from hullprice.status import Status
 
 # How long past a limit the best commitment may take to get its cheapest outputs.
 _FINISH_SECONDS = 20.0
@@ -28,7 +29,7 @@ class DispatchSolution:
     record: SearchRecord
 
     @property
-    def status(self) -> str:
+    def status(self) -> Status:
         return self.record.status
 
 
@@ -70,11 +71,13 @@ def find_dispatch(
     if plan is None:
         raise _none_found(budget, lanes.failure)
     if plan.cost - incumbent.bound <= goal.gap * (1 + 1e-6) * max(1.0, abs(plan.cost)):
-        status = "optimal"
+        status = Status.OPTIMAL
     elif cut:
         status = budget.reason()
     else:
-        status = replay.status if replay else "work_limit" if at_work_limit() else "stalled"
+        status = (
+            replay.status if replay else Status.WORK_LIMIT if at_work_limit() else Status.STALLED
+        )
     record = SearchRecord(
         status=status,
         gap=goal.gap,

@@ -14,7 +14,7 @@ from hullprice.dispatch.search.lanes import Steps, Task
 from hullprice.dispatch.search.regrets import ChoiceRegrets
 from hullprice.dispatch.search.settings import SubMilps
 from hullprice.dispatch.search.small_programs import SmallPrograms, cheapest
-from hullprice.solver import Status
+from hullprice.solver import SolveStatus
 
 
 class LocalSearch:
@@ -46,7 +46,7 @@ class LocalSearch:
         )
         self._since_polish += (used := self._solving.last)
         growth = 1.4 if used < 0.25 * work else 1.15 if used < 0.6 * work else 1.0
-        self._size *= 0.7 if outcome.solution.status is Status.STOPPED else growth
+        self._size *= 0.7 if outcome.solution.status is SolveStatus.STOPPED else growth
         self._size = min(max(20.0, self._size), 2.0 * len(model.choices))
         incumbent.meet(outcome.rows)
         incumbent.offer(plan)

@@ -15,7 +15,7 @@ from hullprice.dispatch.search.lanes import Job, Lanes, Steps, Task
 from hullprice.dispatch.search.settings import Scheduling
 from hullprice.problem.coupled import CoupledSolution
 from hullprice.runtime import POLL_SECONDS, Budget
-from hullprice.solver import Options, Program, Status
+from hullprice.solver import Options, Program, SolveStatus
 
 T = TypeVar("T")
 
@@ -74,7 +74,7 @@ def solve_whole(
             solver.hints.put(
                 incumbent.plan.x if incumbent.plan and incumbent.cost < report.cost else None
             )
-        if outcome.solution.status is Status.INFEASIBLE and incumbent.plan is None:
+        if outcome.solution.status is SolveStatus.INFEASIBLE and incumbent.plan is None:
             yield from checking(partial(refuse_dispatch, model))
         if not outcome.breaks_limits:
             return

@@ -13,6 +13,7 @@ from hullprice.pricing.rule import Rule
 from hullprice.pricing.rule_prices import RulePrices
 from hullprice.pricing.tie_break import choose
 from hullprice.runtime import Budget
+from hullprice.status import Status
 
 
 def _price(context: PricingContext, budget: Budget) -> RulePrices:
@@ -30,7 +31,7 @@ def _price(context: PricingContext, budget: Budget) -> RulePrices:
         notes=search.notes,
     )
     # Prices within a looser tolerance are not hull prices, so there is no tie among them to break.
-    if search.status != "optimal" or search.settings.tolerance > DualSettings().tolerance:
+    if search.status != Status.OPTIMAL or search.settings.tolerance > DualSettings().tolerance:
         return found
     return _with_choice(
         context, replace(found, rent_is_best=True), context.hull_prices(budget), budget
@@ -80,7 +81,7 @@ def _with_choice(
     value = context.respond(choice.prices, budget.afresh(60.0)).value
     if (
         search.upper - value > context.settings.tolerance * max(1.0, abs(value))
-        and found.status == "optimal"
+        and found.status == Status.OPTIMAL
     ):
         return replace(
             found,

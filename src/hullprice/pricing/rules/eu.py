@@ -19,7 +19,8 @@ from hullprice.pricing.rule_prices import RulePrices
 from hullprice.pricing.rules.eu_prices import Support, Supported, of_orders
 from hullprice.pricing.settlement import NEGLIGIBLE, takings
 from hullprice.runtime import Budget, Progress, Stopped
-from hullprice.solver import Options, Program, Status
+from hullprice.solver import Options, Program, SolveStatus
+from hullprice.status import Status
 
 _MOST_CHOICES = 2000
 # A cut removes only one of a unit's commitments, so the rounds can double with each choice.
@@ -79,7 +80,7 @@ def _price(context: PricingContext, budget: Budget) -> RulePrices:
     if (context.plan.x[model.always_on] > 0.5).all():
         best, shrunk = support.test(context.plan.x, budget)
         best = best or auction.dive(shrunk, context.plan.x, budget)
-    bound, status = context.default_dual(budget).best.value, "optimal"
+    bound, status = context.default_dual(budget).best.value, Status.OPTIMAL
     try:
         for rounds in count(1):
             budget.report(Progress("eu", rounds, bound, best.plan.cost if best else None))
@@ -87,7 +88,7 @@ def _price(context: PricingContext, budget: Budget) -> RulePrices:
                 program, support.rows, budget, Options(1e-10, best.plan.x if best else None)
             )
             solution, support.rows = outcome.solution, outcome.rows
-            if solution.status is Status.INFEASIBLE and best is None:
+            if solution.status is SolveStatus.INFEASIBLE and best is None:
                 raise NotApplicable(
                     "in every dispatch, the uniform prices that accept each divisible offer in the money leave someone with an avoidable loss"
                 )

@@ -30,6 +30,7 @@ from hullprice.response.general import ConvexResponse
 from hullprice.result.wording import listed
 from hullprice.runtime import Budget
 from hullprice.solver import Program, solve
+from hullprice.status import Status
 
 # How much L may be given up for each unit of loss that is avoided. The smaller keep the masters well scaled.
 _WEIGHTS = (1e2, 1e4, 1e6, 1e8)
@@ -47,7 +48,7 @@ def _price(context: PricingContext, budget: Budget) -> RulePrices:
         priced, iterations = _chosen(context, search, budget), iterations + len(search.trace)
         losses = np.maximum(-positions.profit(priced.prices), 0.0) * owed
         rounding = NEGLIGIBLE + 1e-10 * np.abs(costs).sum()
-        if search.status != "optimal" or losses[who].max(initial=0.0) <= NEGLIGIBLE:
+        if search.status != Status.OPTIMAL or losses[who].max(initial=0.0) <= NEGLIGIBLE:
             break
         if least is None:
             least = _least_losses(context, search.rows, schedules, costs, budget)
@@ -58,7 +59,7 @@ def _price(context: PricingContext, budget: Budget) -> RulePrices:
     losers = [context.problem.parties[k].name for k in np.flatnonzero(losses > NEGLIGIBLE)]
     why = (
         "no prices avoid every loss, and these leave the least"
-        if search.status == "optimal"
+        if search.status == Status.OPTIMAL
         else "the search was cut short"
     )
     notes = [f"{why}: {listed(losers)} still lose"] if losers else []
@@ -67,7 +68,7 @@ def _price(context: PricingContext, budget: Budget) -> RulePrices:
             f"{listed([context.problem.parties[k].name for k in forced])} could not have stayed out, and still lose"
         )
     return replace(
-        priced, method=search.method, status=search.status, iterations=iterations, rent_is_best=search.status == "optimal",
+        priced, method=search.method, status=search.status, iterations=iterations, rent_is_best=search.status == Status.OPTIMAL,
         details={"still_losing": losers}, notes=[*notes, *search.notes, *priced.notes],
     )  # fmt: skip
 
@@ -101,7 +102,7 @@ def _penalised(
 
 
 def _chosen(context: PricingContext, search: DualSearch, budget: Budget) -> RulePrices:
-    if search.status != "optimal":
+    if search.status != Status.OPTIMAL:
         return RulePrices(search.best.prices)
     try:
         return context.nearest_to_hull(HullPrices(search, budget), search.best.prices, budget)

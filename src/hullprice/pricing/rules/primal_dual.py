@@ -15,6 +15,7 @@ from hullprice.runtime import Budget, Stopped
 from hullprice.solver import (
     optimal_steps,
 )
+from hullprice.status import Status
 
 _PRACTICAL_CHOICES, _PRACTICAL_PRICES = 30, 3
 
@@ -28,7 +29,7 @@ def _price(context: PricingContext, budget: Budget) -> RulePrices:
     search = PrimalDualSearch(model, context.plan, budget)
     try:
         search.run(hull.scale)
-        status = "optimal"
+        status = Status.OPTIMAL
     except Stopped:
         if search.best is None:
             raise
@@ -37,8 +38,8 @@ def _price(context: PricingContext, budget: Budget) -> RulePrices:
         raise NotApplicable(
             "it needs a dispatch and prices at which no producer loses, and there are none"
         )
-    if status == "optimal" and best.gap - search.bound > 1e-4 + 1e-6 * abs(best.plan.cost):
-        status = "stalled"
+    if status == Status.OPTIMAL and best.gap - search.bound > 1e-4 + 1e-6 * abs(best.plan.cost):
+        status = Status.STALLED
     rows = search.rows
     found = Prices(rows, rows.admissible(best.solution.x[: len(rows)]), layout.periods)
     ties = context.price_set(Polyhedron(found, optimal_steps(best.program, best.solution)), budget)

@@ -23,7 +23,7 @@ from hullprice.solver import (
     Options,
     Program,
     Solution,
-    Status,
+    SolveStatus,
     dual,
     side_by_side,
     solve,
@@ -167,7 +167,7 @@ class PrimalDualSearch:
 
         def least(cost: Floats) -> float:
             found = solve(replace(program, cost=cost, offset=0.0), self._budget)
-            return max(found.objective, -far) if found.status is Status.OPTIMAL else -far
+            return max(found.objective, -far) if found.status is SolveStatus.OPTIMAL else -far
 
         prices = self._prices.toarray()
         return np.array([least(one) for one in prices]), -np.array([least(-one) for one in prices])

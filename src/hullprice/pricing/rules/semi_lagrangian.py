@@ -28,6 +28,7 @@ from hullprice.pricing.settlement import NEGLIGIBLE, consumption, takings
 from hullprice.problem.parties import Role
 from hullprice.runtime import Budget, Progress, Stopped
 from hullprice.solver import Program, optimal_steps, side_by_side, solve
+from hullprice.status import Status
 
 _MOST_CHOICES, _MOST_PRICES = 500, 100
 # Breaks ties, and pins a price at which nothing is bought.
@@ -128,7 +129,10 @@ def _price(context: PricingContext, budget: Budget, capacity: bool) -> RulePrice
     except NoResultError as error:
         if closing.rounds < 2:
             raise
-        point, status = closing.point, budget.reason() if isinstance(error, Stopped) else "stalled"
+        point, status = (
+            closing.point,
+            budget.reason() if isinstance(error, Stopped) else Status.STALLED,
+        )
         priced = RulePrices(
             closing.prices_at(point),
             status=status,

@@ -10,7 +10,7 @@ from hullprice.formulation.stacked import StackedModel
 from hullprice.pricing.context import PricingContext
 from hullprice.problem.coupled import solve_coupled
 from hullprice.runtime import Budget
-from hullprice.solver import Options, Program, Status
+from hullprice.solver import Options, Program, SolveStatus
 
 
 class ShortageDispatch:
@@ -68,7 +68,7 @@ class ShortageDispatch:
             outcome = solve_coupled(
                 stacked, self._system, self._rows, budget, Options(heuristics=False)
             )
-            if outcome.solution.status is not Status.OPTIMAL:
+            if outcome.solution.status is not SolveStatus.OPTIMAL:
                 raise budget.failure(
                     f"the semi-Lagrangian program is {outcome.solution.status.value}"
                 )

@@ -20,6 +20,7 @@ from hullprice.result.alerts import Kind, about, alert, kind_of
 from hullprice.result.given import GivenDispatch
 from hullprice.result.parts import Schedule
 from hullprice.runtime import Budget, Progress
+from hullprice.status import Status
 from hullprice.study.design.holding import held_if_possible, slow_units, too_late_to_start
 from hullprice.study.design.trips import able_to_trip, is_running, outages, trip_warnings
 from hullprice.study.timeline.past import Past
@@ -207,7 +208,7 @@ class RealTimeDay:
         for rule, pricing in result.pricing.items():
             if rule in rules or not first:
                 self._expect(rule, first, every_price(problem, pricing)[0])
-        if first and self._preserved and result.dispatch.status != "given":
+        if first and self._preserved and result.dispatch.status != Status.GIVEN:
             later = (
                 statuses
                 if self._kept
@@ -246,7 +247,7 @@ class RealTimeDay:
         found = preserving_prices(problem, as_given(self._day), settled, self._allowed())
         for rule, priced in found.items():
             self._expect(rule, first, priced.prices.values[:, first:] * problem.layout.money)
-            if priced.status != "optimal":
+            if priced.status != Status.OPTIMAL:
                 why = f"rule {rule} ended with the status {priced.status}: this is the best so far, not proven"
                 self._warn(first, [alert(Kind.LIMIT, why)])
 

@@ -22,6 +22,7 @@ from hullprice.result import Result
 from hullprice.result.alerts import kind_of
 from hullprice.result.answer import Answer
 from hullprice.runtime import Budget
+from hullprice.status import Status
 from hullprice.study.design.deviations import Books, settled
 from hullprice.study.design.operator_uplift import OPERATOR, Cleared, over_both
 from hullprice.study.design.real_time import RealTimeDay, Windows
@@ -111,7 +112,7 @@ def _run_day(day: Day, run: Run, windows: Windows, budget: Budget) -> SettledDay
     if budget.spent():
         # Some window may have been cut short, and the day would pass for a finished one.
         raise NoResultError("interrupted before there was a result")
-    dispatch = describe_dispatch(made.model, made.plan, "given", made.plan.cost, 0.0, None)
+    dispatch = describe_dispatch(made.model, made.plan, Status.GIVEN, made.plan.cost, 0.0, None)
     penalties = breach_warnings(dispatch.breaches, "the real-time dispatch", layout.hours)
     warnings = [*live.warnings, *penalties]
     return SettledDay(

@@ -23,6 +23,7 @@ from hullprice.result.alerts import Kind, alert
 from hullprice.result.answer import Answer
 from hullprice.result.parts import Dispatch
 from hullprice.runtime import Budget
+from hullprice.status import Status
 from hullprice.study.design.holding import held_if_possible, slow_units
 from hullprice.study.design.rights import link_charges
 from hullprice.study.design.zonal_answer import compared
@@ -85,7 +86,7 @@ def zonal(
             GapTarget.of(request.gap, request.time_limit is not None),
             allowed,
         )
-        found = describe_dispatch(model, plan, "given", plan.cost, 0.0, None)
+        found = describe_dispatch(model, plan, Status.GIVEN, plan.cost, 0.0, None)
         result = clear(market, rules=["ip"], dispatch=as_given(found.units, found.orders))
         return result if proven else result._warned(alert(Kind.LIMIT, _CUT_SHORT))
 

@@ -12,6 +12,7 @@ from hullprice.result.figures.studies import stacked_bars
 from hullprice.result.figures.style import money
 from hullprice.result.parts import Dispatch, Pricing, Settlement
 from hullprice.result.tables import Table, cell_text, labelled
+from hullprice.status import Status
 from hullprice.study.design.rights import link_charges
 from hullprice.study.design.zones import Border, zone_of
 
@@ -74,7 +75,9 @@ class _Comparison:
         zonal, final, nodal = map(_dispatch, (self._zonal, self._final, self._nodal))
         text = f"The zonal dispatch costs {cell_text(zonal.cost)}, and {cell_text(final.cost)} after redispatch. That is {cell_text(final.cost - nodal.cost)} more than the nodal market's {cell_text(nodal.cost)}."
         margin = sum(
-            one.cost - (one.lower_bound or 0.0) for one in (nodal, final) if one.status != "given"
+            one.cost - (one.lower_bound or 0.0)
+            for one in (nodal, final)
+            if one.status != Status.GIVEN
         )
         if margin >= 0.005:
             text += f" The searches' gaps leave that uncertain by {cell_text(margin)}."
