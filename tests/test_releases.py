@@ -1,4 +1,4 @@
-"""Files that earlier releases wrote, kept as they were written, still open whole."""
+"""Files that earlier releases wrote, kept as they were written, still open whole. A folder is named after its commit."""
 
 import json
 import tomllib
@@ -18,7 +18,7 @@ def case_of(result):
     return min(result.parent.glob(result.name.replace("result.json", "case.*")))
 
 
-@pytest.mark.parametrize("path", RESULTS, ids=lambda path: path.name)
+@pytest.mark.parametrize("path", RESULTS, ids=lambda path: f"{path.parent.name}/{path.name}")
 def test_a_result_opens_whole(path, tmp_path):
     result = hp.read_result(path)
     assert result.to_dict() == json.loads(path.read_text())
@@ -27,7 +27,7 @@ def test_a_result_opens_whole(path, tmp_path):
         hp.write_result(result, tmp_path / name)
 
 
-@pytest.mark.parametrize("path", RESULTS, ids=lambda path: path.name)
+@pytest.mark.parametrize("path", RESULTS, ids=lambda path: f"{path.parent.name}/{path.name}")
 def test_a_case_opens_whole_and_means_the_same(path, tmp_path):
     case = case_of(path)
     market, parse = hp.read(case), json.loads if case.suffix == ".json" else tomllib.loads
@@ -38,8 +38,9 @@ def test_a_case_opens_whole_and_means_the_same(path, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["template.case.toml", "template.case.xlsx", "template-tables"])
-def test_every_form_of_a_case_is_the_same_case(name):
-    folder = RELEASES / "0.1.0"
+@pytest.mark.parametrize("release", ["22c524a", "409fe81"])
+def test_every_form_of_a_case_is_the_same_case(release, name):
+    folder = RELEASES / release
     one, other = hp.read(folder / name), hp.read(folder / "template.case.json")
     assert set(one.participants) == set(other.participants)
     assert one.replace(participants=()) == other.replace(participants=())
