@@ -2,20 +2,27 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+DEMO := clear example:demo --gap 1e-3 --rule chp,ip,chp-no-loss,fast-start,aic --report build/demo.html
+PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test soak lint benchmarks reference
+.PHONY: demo demo-arguments test thorough soak lint benchmarks reference
 
 demo: $(VENV)/.run
-	@$(BIN)/hullprice clear example:demo --gap 1e-3 --rule chp,ip,chp-no-loss,fast-start,aic --report build/demo.html
+	@$(BIN)/hullprice $(DEMO)
 	@echo "The report is build/demo.html"
+
+demo-arguments:
+	@echo $(DEMO)
 
 test: $(VENV)/.dev
 	@# Many tests start a process, and each would compile the source if Python may not keep it.
 	$(BIN)/python -m compileall -q src
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(PYTEST)
 
-soak: $(VENV)/.dev
-	$(BIN)/pytest -q -n auto --maxprocesses 4 -m thorough
+thorough: $(VENV)/.dev
+	$(PYTEST) -m thorough
+
+soak: thorough
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/soak.py 5000
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/soak_studies.py 2000
 

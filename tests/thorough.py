@@ -1,4 +1,4 @@
-"""`make test` takes the first few of a long list of cases, and `make soak` the rest."""
+"""`make test` takes the first few of a long list of cases, and `make thorough` the rest."""
 
 import pytest
 
