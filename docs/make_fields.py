@@ -11,7 +11,7 @@ from hullprice.market.record import Record, record_in, summary
 HEAD = """\
 # Fields of a case
 
-Generated from the classes by `make reference`. [The model](model.md) says how the fields act
+This page lists every field of a case. It is generated from the classes by `make reference`. [The model](model.md) says how the fields act
 together, and [formats](formats.md) how a file holds them.
 
 A field marked *series* takes one number for all periods, or a list with one for each.

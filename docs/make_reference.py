@@ -2,6 +2,7 @@
 
 import inspect
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from hullprice.market.record import Record
 HEAD = """\
 # Library reference
 
-Generated from the docstrings by `make reference`; `help` shows the same. [The library](library.md) has
+This page lists every call and its parameters. It is generated from the docstrings by `make reference`; `help` shows the same. [The library](library.md) has
 examples, and [fields](fields.md) has the classes from which a market is built.
 """
 
@@ -38,7 +39,7 @@ def _entries(body: str) -> Iterator[tuple[str, str]]:
         yield head, " ".join(meaning.split())
 
 
-def _text(thing: object, tables: bool = True) -> Iterator[str]:
+def _text(thing: object, tables: bool = True, told: dict[str, str] | None = None) -> Iterator[str]:
     words, *sections = re.split(r"\n+(\w+)\n-{3,}\n", inspect.getdoc(thing) or "")
     yield words + "\n"
     for title, body in zip(sections[::2], sections[1::2], strict=True):
@@ -47,24 +48,36 @@ def _text(thing: object, tables: bool = True) -> Iterator[str]:
                 f"Returns *{kind}*. {meaning}".strip() + "\n" for kind, meaning in _entries(body)
             )
         elif tables:
-            yield f"| {title.lower()[:-1]} | type | meaning |\n|---|---|---|"
-            for head, meaning in _entries(body):
-                name, _, kind = head.partition(" : ")
-                yield f"| `{name}` | {kind} | {meaning} |"
-            yield ""
+            yield from _table(title, body, thing.__name__, {} if told is None else told)
 
 
-def _call(level: str, name: str, call: object) -> Iterator[str]:
+def _table(title: str, body: str, call: str, told: dict[str, str]) -> Iterator[str]:
+    """`told` has the call that first had each row. Later calls refer to that one."""
+    rows, repeated = [], defaultdict(list)
+    for head, meaning in _entries(body):
+        name, _, kind = head.partition(" : ")
+        row = f"| `{name}` | {kind} | {meaning} |"
+        if meaning and told.setdefault(row, call) != call:
+            repeated[told[row]].append(f"`{name}`")
+        else:
+            rows.append(row)
+    yield "\n".join([f"| {title.lower()[:-1]} | type | meaning |\n|---|---|---|", *rows, ""])
+    for first, names in repeated.items():
+        yield f"As for [`{first}`](#{first}): {', '.join(names)}.\n"
+
+
+def _call(level: str, name: str, call: object, told: dict[str, str]) -> Iterator[str]:
     yield f"{level} `{name}`\n\n`{name.rpartition('.')[2]}{signature(call)}`\n"
-    yield from _text(call)
+    yield from _text(call, told=told)
 
 
 def page() -> str:
-    lines = [HEAD]
+    lines, told = [HEAD], {}
     things = {name: getattr(hullprice, name) for name in hullprice.__all__}
-    for name, call in things.items():
+    # `clear` has most of the options that other calls share.
+    for name, call in ({"clear": hullprice.clear} | things).items():
         if inspect.isfunction(call):
-            lines += _call("##", name, call)
+            lines += _call("##", name, call, told)
     for name, kind in things.items():
         if not inspect.isclass(kind):
             continue
@@ -73,7 +86,7 @@ def page() -> str:
         if mine or not in_fields or kind in (hullprice.Participant, hullprice.ReserveProvider):
             lines += [f"## `{name}`\n", *_text(kind, tables=not in_fields)]
         for method, call in mine.items():
-            lines += _call("###", f"{name}.{method}", call)
+            lines += _call("###", f"{name}.{method}", call, {})
     return "\n".join(lines)
 
 
