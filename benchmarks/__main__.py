@@ -21,6 +21,7 @@ from benchmarks.measure import hullprice
 BENCHMARKS = {
     "startup": startup.startup,
     "kernel": kernel.kernel,
+    "egret": prices.exact_peer,
     "ferc": prices.ferc,
     "batch": prices.batch,
     "networks": prices.networks,

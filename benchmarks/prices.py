@@ -39,6 +39,25 @@ def ferc() -> None:
         row([case, mine.seconds, theirs.seconds, theirs.seconds / mine.seconds, *values])
 
 
+def exact_peer() -> None:
+    """the hull value of a day of RTS-GMLC, by Egret's exact extended formulation on HiGHS and by ours"""
+    options = ("pglib:rts_gmlc/2020-01-27", "--periods", 24)
+    mine, theirs = hullprice("price", *options), egret(*options, "--hull")
+    chp, solving = mine.data["pricing"]["chp"], theirs.seconds - theirs.data["build_seconds"]
+    header("", "hull value", "solver, s", "process, s", "MB")
+    row(["Egret", f"{theirs.data['cost']:,.4f}", solving, theirs.seconds, round(theirs.megabytes)])
+    row(
+        [
+            "hullprice",
+            f"{chp['dual_value']:,.4f}",
+            chp["seconds"],
+            mine.seconds,
+            round(mine.megabytes),
+        ]
+    )
+    row(["ratio", "", solving / chp["seconds"], theirs.seconds / mine.seconds, ""])
+
+
 def batch() -> None:
     """all of pglib-uc in one batch"""
     import pandas as pd

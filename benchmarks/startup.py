@@ -12,5 +12,5 @@ def startup() -> None:
     row(["`--help`", median(python("-m", "hullprice", "--help").seconds for _ in range(9))])
     with tempfile.TemporaryDirectory() as cache:
         for label in ("first run", "second run"):
-            run = python("-m", "hullprice", "price", "example:three-units", NUMBA_CACHE_DIR=cache)
-            row([f"`price example:three-units`, {label}", run.seconds])
+            run = python("-m", "hullprice", "clear", "example:three-units", NUMBA_CACHE_DIR=cache)
+            row([f"`clear example:three-units`, {label}", run.seconds])
