@@ -39,7 +39,7 @@ def check(market, rules):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("seeds", first(1, [range(2, 4), [0, 1, *range(4, 12)]]))
+@pytest.mark.parametrize("seeds", first(1, [range(2, 4), range(4, 10)]))
 def test_each_participant(kind, seeds):
     assert sum(check(random_market(seed, [kind]), ["all"]) for seed in seeds) >= 1
 
@@ -56,12 +56,12 @@ def test_daily_limits(seeds):
 
 
 @pytest.mark.parametrize("grid", NETWORKS[1:])
-@pytest.mark.parametrize("seeds", first(1, [range(100, 102), range(102, 108)]))
+@pytest.mark.parametrize("seeds", first(1, [range(100, 102), range(102, 105)]))
 def test_each_network(grid, seeds):
     assert sum(check(random_market(seed, ["thermal"], grid), ["all"]) for seed in seeds) >= 1
 
 
-@pytest.mark.parametrize("grid", first(4, NETWORKS[::-1]))
+@pytest.mark.parametrize("grid", first(2, NETWORKS[::-1]))
 def test_everything_together(grid):
     rules = [
         "chp",

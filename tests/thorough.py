@@ -5,6 +5,6 @@ import pytest
 
 def first(count, values):
     return [
-        pytest.param(value, marks=[pytest.mark.thorough] * (k >= count))
+        pytest.param(value, marks=pytest.mark.thorough if k >= count else ())
         for k, value in enumerate(values)
     ]

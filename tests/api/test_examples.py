@@ -5,6 +5,7 @@ from pathlib import Path
 
 import nbclient
 import nbformat
+import pytest
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 # Whatever is printed by each script, which ends in a figure.
@@ -21,6 +22,7 @@ hp.clear(hp.read("example:three-units"))
 """
 
 
+@pytest.mark.thorough
 def test_the_examples_run_and_show_themselves(tmp_path):
     assert sorted(path.stem for path in EXAMPLES.glob("*.py")) == list(PRINTED)
     scripts = {

@@ -19,6 +19,7 @@ def broken(*_, **__):
     yield
 
 
+@pytest.mark.thorough
 def test_a_failure_in_the_proving_lane_is_noted_and_the_others_go_on(monkeypatch, caplog):
     monkeypatch.setattr(portfolio, "solve_whole", broken)
     result = hp.clear(hp.synthetic_units(20, 24, seed=3), ["chp"], gap=1e-4)
@@ -56,6 +57,7 @@ def test_workers_leave_the_environment_and_other_children_alone(monkeypatch):
     other.kill()
 
 
+@pytest.mark.thorough
 def test_reading_a_pypsa_network_leaves_the_loggers_alone(start):
     path = __file__.replace("api/test_no_trace.py", "faults/inputs/pypsa-energy-limit.nc")
     code = f"import hullprice, logging; hullprice.read({path!r}); root = logging.getLogger(); print(root.level, root.handlers, logging.getLogger('pypsa').level)"
@@ -89,6 +91,7 @@ def test_a_kind_that_workers_cannot_import_is_named_as_the_cause(start):
 
 
 @pytest.mark.parametrize("options", ["out='s'", "out='s', rolling=True"])
+@pytest.mark.thorough
 def test_a_batch_is_done_again_after_its_formulation_is_edited(start, options):
     outs = [
         start("-c", OWN.format(price=p, options=options)).communicate()[0] for p in (10, 10, 12)

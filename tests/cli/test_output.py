@@ -14,6 +14,7 @@ FIGURE = re.compile(r"(?<!\S)-?[\d,]+\.\d+(?!\S)")
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it needs a pseudo-terminal")
 @pytest.mark.parametrize("columns", [30, 80])
+@pytest.mark.thorough
 def test_a_narrow_terminal_shows_every_figure_whole(shell, tmp_path, columns):
     line = ("clear", "example:ramp-three-hours", "--rule", "all", "--details")
     wide = sorted(FIGURE.findall(shell(*line).out))

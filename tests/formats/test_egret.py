@@ -141,7 +141,8 @@ def with_services(seed):
     return data
 
 
-@pytest.mark.parametrize("seed", first(2, range(6)))
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.thorough
 def test_ancillary_services_cost_what_they_do_in_egret(tmp_path, seed):
     data = with_services(seed)
     (tmp_path / "case.json").write_text(json.dumps(data))

@@ -153,6 +153,7 @@ def test_a_report_saved_by_a_spreadsheet_or_cut_short(tmp_path):
     assert any("is it cut short" in text for text in hp.read(path, load=260).warnings)
 
 
+@pytest.mark.thorough
 def test_a_folder_of_days_rolls_though_its_units_come_and_go(shell, tmp_path):
     days, folder = ["2030-06-03", "2030-06-04", "2030-06-05"], tmp_path / "offers"
     newcomer = {55: ("0,40,40,50,50,50,0", "1.00,40", "0,0,ECONOMIC")}

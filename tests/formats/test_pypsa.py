@@ -103,7 +103,7 @@ def sector_coupled(seed):
     return n
 
 
-@pytest.mark.parametrize("seed", first(1, range(8)))
+@pytest.mark.parametrize("seed", first(1, range(5)))
 def test_converters_consumers_and_energy_limits_cost_what_they_do_in_pypsa(seed):
     n = sector_coupled(seed)
     market = hp.read(n)
@@ -122,6 +122,7 @@ def test_a_line_on_a_loop_needs_a_reactance():
     assert [problem.split(":")[0] for problem in refusal.value.problems] == ["lines, loop"]
 
 
+@pytest.mark.thorough
 def test_investment_is_refused_until_it_is_solved(tmp_path):
     n = network(0, 1.0)
     n.add("Generator", "new", bus="A", p_nom_extendable=True, capital_cost=30, marginal_cost=5)

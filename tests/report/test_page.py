@@ -67,6 +67,7 @@ def test_sweep(command, tmp_path):
         assert "infeasible at 110 MW" in page.inner_text("#alerts")
 
 
+@pytest.mark.thorough
 def test_a_grid_with_labels(tmp_path):
     market = hp.synthetic_units(10, 6, buses=4, seed=3).replace(
         start="2030-01-15T00:00", currency="EUR"

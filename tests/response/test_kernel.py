@@ -70,7 +70,7 @@ def least_cost_of(problem, supply, on):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("seed", first(12, range(24)))
+@pytest.mark.parametrize("seed", first(5, range(24)))
 def test_kernel_equals_milp(seed, kind, monkeypatch):
     if seed % 4 == 3:
         # A search within daily limits that is too long ends in the MILP.
@@ -96,7 +96,7 @@ def test_kernel_equals_milp(seed, kind, monkeypatch):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", first(3, range(10)))
 def test_schedules_splice_where_their_states_agree(seed, kind):
     rng = np.random.default_rng(1000 + seed)
     spliced = 0

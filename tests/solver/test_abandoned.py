@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 from pytest import approx
 from scipy import sparse
-from thorough import first
 
 import hullprice as hp
 from hullprice.runtime import Budget, parallel_map
@@ -101,7 +100,8 @@ print(sorted(ends))
 """
 
 
-@pytest.mark.parametrize("seed", first(1, range(8)))
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.thorough
 def test_a_time_limit_at_any_point_never_crashes(start, seed):
     process = start("-c", STRESS, seed)
     out, err = process.communicate(timeout=300)

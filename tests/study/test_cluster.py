@@ -76,6 +76,7 @@ def batch(start, tmp_path):
     return cluster, process
 
 
+@pytest.mark.thorough
 def test_a_cluster_that_loses_a_worker_and_restarts_gives_the_local_table(batch, shell, tmp_path):
     cluster, process = batch
     for upset in (cluster.restart, cluster.reboot, cluster.add_worker):

@@ -69,7 +69,7 @@ MARKETS = {
 }
 
 
-@pytest.mark.parametrize("name", first(3, MARKETS))
+@pytest.mark.parametrize("name", first(1, MARKETS))
 def test_the_search_and_its_bound_agree_with_the_whole_milp(name, monkeypatch):
     market = MARKETS[name]()
     least = hp.clear(market, gap=0).dispatch.cost
@@ -125,7 +125,7 @@ def test_a_load_that_only_a_mix_can_meet_has_no_solution():
         hp.clear(hp.Market(periods=3, load=[55, 20, 55], participants=[unit]))
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", first(4, range(12)))
 def test_the_search_alone_closes_mixed_markets_on_the_milps_optimum(seed):
     market, outcomes = mixed_market(seed)[0], []
     for find in (

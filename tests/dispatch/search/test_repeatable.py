@@ -19,6 +19,7 @@ def large():
     return hp.synthetic_units(40, 12, buses=4, seed=2)
 
 
+@pytest.mark.thorough
 def test_one_thread_and_two_give_identical_results_but_for_the_timings(start, tmp_path):
     hp.write(large(), tmp_path / "case.json")
     # They run at once, so that each also finds the machine busy.
@@ -64,6 +65,7 @@ def interrupted(market, stage, after, **options):
     return run.run(market, request, Budget(interrupt=stop, report=report))
 
 
+@pytest.mark.thorough
 def test_a_search_that_was_interrupted_is_replayed_exactly(shell, tmp_path):
     market = large()
     first = interrupted(market, "dispatch", 3)

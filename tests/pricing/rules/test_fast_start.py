@@ -38,6 +38,7 @@ def test_a_unit_with_no_start_left_sets_no_offline_price():
         assert prices["system"][3] == approx(price)
 
 
+@pytest.mark.thorough
 def test_two_settings_stand_side_by_side_in_every_output(shell, tmp_path):
     hp.write(MARKET, tmp_path / "m.json")
     rules = ["--rule", "fast-start,fast-start:spread=run"]

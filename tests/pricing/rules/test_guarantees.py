@@ -58,6 +58,7 @@ def merit_order(offers, load):
 
 
 @pytest.mark.parametrize("rule", ["dispatchable", "merit-order"])
+@pytest.mark.thorough
 def test_the_price_never_falls_as_load_rises(rule):
     for units, _ in map(fleet, range(4)):
         # The loads include each one at which a unit is exactly full.

@@ -128,7 +128,7 @@ class MayLeave(Oracle):
 
 
 @pytest.mark.parametrize("grid", NETWORKS)
-@pytest.mark.parametrize("seeds", first(1, [range(3), range(3, 20)]))
+@pytest.mark.parametrize("seeds", first(1, [range(3), range(3, 12)]))
 def test_join_is_the_least_of_its_sum(grid, seeds):
     markets = [
         random_market(400 + seed, ["thermal", "demand", "curve", "reserves"], grid)

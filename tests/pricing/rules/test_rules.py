@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from mixed_markets import mixed_market
 from pytest import approx
-from thorough import first
 
 import hullprice as hp
 from hullprice.pricing import context
@@ -98,7 +97,8 @@ def test_marginal_cost_rules_agree_on_a_convex_market(seed):
         assert part.energy["system"] == approx(marginal, abs=1e-4), rule
 
 
-@pytest.mark.parametrize("rule", first(1, ["relaxed", "dispatchable", "merit-order"]))
+@pytest.mark.parametrize("rule", ["relaxed", "dispatchable", "merit-order"])
+@pytest.mark.thorough
 def test_sifting_gives_the_prices_of_the_whole_program(rule, monkeypatch):
     markets = [hp.synthetic_units(40, 12, buses=3), *(mixed_market(seed)[0] for seed in range(30))]
     compared = 0

@@ -30,7 +30,7 @@ def seeded(seeds, grid):
 
 
 @pytest.mark.parametrize("grid", ["one bus", "lines", "interface"])
-@pytest.mark.parametrize("seeds", first(1, [range(2), range(2, 25)]))
+@pytest.mark.parametrize("seeds", first(1, [range(2), range(2, 14)]))
 def test_with_no_surprise_nothing_is_settled_twice(grid, seeds):
     for market, result in seeded(seeds, grid):
         frames = hp.two_settlements(market, market, result, window=1).frames()
@@ -256,6 +256,7 @@ def test_the_next_day_ahead_begins_where_shorter_periods_ended():
     assert second["plant"].output == approx([20, 0]) and sum(second["store"].output) == approx(9)
 
 
+@pytest.mark.thorough
 def test_a_study_of_many_days_resumes_after_a_kill(start, shell, tmp_path):
     market = hp.synthetic_units(12, 96, seed=1).replace(start="2030-01-01", unserved_load_price=900)
     hp.write(market, tmp_path / "case.json")

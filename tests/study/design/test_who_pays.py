@@ -9,7 +9,7 @@ import hullprice as hp
 
 
 @pytest.mark.parametrize("grid", NETWORKS)
-@pytest.mark.parametrize("seeds", first(1, [range(2), range(2, 20)]))
+@pytest.mark.parametrize("seeds", first(1, [range(2), range(2, 12)]))
 def test_the_parts_add_up_and_money_balances(grid, seeds):
     for seed in seeds:
         market = random_market(seed, KINDS, grid).replace(

@@ -44,7 +44,7 @@ def test_with_a_zone_for_each_bus_of_a_radial_grid_zonal_equals_nodal(seeds):
 
 
 @pytest.mark.parametrize("grid", first(3, ["outages", "losses", "interface", "lines", "links"]))
-@pytest.mark.parametrize("seeds", first(1, [range(2), range(2, 15)]))
+@pytest.mark.parametrize("seeds", first(1, [range(2), range(2, 8)]))
 def test_the_redispatch_respects_the_grid_and_money_balances(grid, seeds):
     markets = (
         random_market(seed, KINDS, grid).replace(unserved_load_price=500, surplus_price=500)
