@@ -28,7 +28,10 @@ def _libraries() -> Any:
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """The caller's own setting comes back when the last run that is under way ends."""
+    """Hold BLAS to one thread, so that results repeat.
+
+    The caller's own setting comes back when the last run that is under way ends.
+    """
     global _users
     with _lock:
         if not _users:

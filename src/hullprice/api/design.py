@@ -108,13 +108,13 @@ def who_pays(
 
 
 def _remarking(answer: Answer, remarks: list[str]) -> Answer:
-    """With what reading a table beside the case has guessed at."""
+    """The answer, with warnings of what reading a table beside the case has guessed at."""
     told = [alert(Kind.TABLE, remark) for remark in remarks]
     return replace(answer, warnings=[*answer.warnings, *told])
 
 
 def _key(frame: Any) -> str:
-    """A frame's index names its rows, unless it only counts them."""
+    """The column that a frame's index becomes. A frame's index names its rows, unless it only counts them."""
     return "name" if hasattr(frame, "iloc") and frame.index.dtype.kind not in "iu" else "source"
 
 
@@ -285,7 +285,7 @@ def _days(markets: list[Market], dates: list[datetime.date] | None) -> list[Span
 
 
 def _one_by_one(days: list[Span]) -> list[Span]:
-    """Each identical plant has a past of its own."""
+    """The days with each `count` written out as single plants. Each identical plant has a past of its own."""
     cases = {
         key: one_by_one(case) for key, case in {id(day.case): day.case for day in days}.items()
     }

@@ -57,7 +57,7 @@ class _NotebookLine:
 
 @contextmanager
 def running(time_limit: float | None = None) -> Iterator[Budget]:
-    """A command has set up its own budget, and shows its own progress."""
+    """The budget of a library call. A command has set up its own budget, and shows its own progress."""
     outer, line, stage = command_budget.get(), _NotebookLine(), ""
     budget = (outer or Budget()).within(time_limit)
 

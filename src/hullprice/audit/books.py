@@ -56,7 +56,7 @@ class Books:
 def dispatch_books(
     problem: Problem, dispatch: Dispatch, found: Findings, budget: Budget
 ) -> Books | None:
-    """None if the schedules do not fit the case."""
+    """The books of a dispatch, worked out from its schedules. None if the schedules do not fit the case."""
     both: list[tuple[str, Schedule | Acceptance]] = [
         *dispatch.units.items(),
         *dispatch.orders.items(),

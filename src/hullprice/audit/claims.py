@@ -34,7 +34,7 @@ _MOST_INTEGERS, _MILP_SECONDS = 5000, 10.0
 def status_findings(
     status: Status, known: set[Status], gap: float | None, target: float | None, usual: float
 ) -> Findings:
-    """`gap` is relative, and already less whatever is rounding."""
+    """Whether a status is one that its gap bears out. `gap` is relative, and already less whatever is rounding."""
     if status not in known:
         return Findings([f"the status {status!r} is only for a dispatch"])
     if status != Status.OPTIMAL:
@@ -138,7 +138,10 @@ class DispatchClaims:
         return Findings(found + status, status.unchecked, status.loose)
 
     def bound_findings(self, proven: float, cheapest_known: float) -> Findings:
-        """`proven` is the best dual value that the audit has found for itself."""
+        """Whether a dispatch's lower bound holds.
+
+        `proven` is the best dual value that the audit has found for itself.
+        """
         problem, money = self._problem, self._tolerance.money
         claim = (
             -np.inf

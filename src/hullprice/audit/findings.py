@@ -24,12 +24,12 @@ class Findings(list[str]):
 
 @dataclass(frozen=True)
 class Tolerance:
-    """`money` is the unit in which the market is solved."""
+    """How far two figures may differ and still agree. `money` is the unit in which the market is solved."""
 
     money: float
 
     def of(self, size: float) -> float:
-        """`size` is that of the sums behind a figure, whose rounding it inherits."""
+        """The tolerance for one figure. `size` is that of the sums behind a figure, whose rounding it inherits."""
         return 2e-3 * self.money + 1e-8 * abs(size)
 
     def differs(self, what: str, reported: float, found: float, size: float = 0.0) -> Iterator[str]:

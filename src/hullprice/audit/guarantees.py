@@ -85,7 +85,10 @@ class Settled:
         return self.tolerance.of(abs(account.revenue) + abs(account.cost))
 
     def pays(self, due: Mapping[str, float], pooled: bool = False) -> Iterator[str]:
-        """A `pooled` payment is worked out from the whole market's sums, and inherits their rounding."""
+        """Check that the side payments are those `due`.
+
+        A `pooled` payment is worked out from the whole market's sums, and inherits their rounding.
+        """
         size = self.value.size + self.books.size if pooled else 0.0
         for _, name, account in self.accounts():
             yield from self.tolerance.differs(
@@ -181,7 +184,10 @@ def _min_make_whole(it: Settled, _: Findings) -> Iterator[str]:
 
 
 def _join(it: Settled, _: Findings) -> Iterator[str]:
-    """The sum is at least the make-whole, and at the `ip` prices it would be just that."""
+    """Check the total that `join` reports.
+
+    The sum is at least the make-whole, and at the `ip` prices it would be just that.
+    """
     least = it.pricing.details["least_total"]
     if it.settlement.make_whole > least + it.close:
         yield "least_total is below the make-whole"

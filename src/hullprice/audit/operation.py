@@ -16,7 +16,10 @@ _MW = 1e-3
 
 
 class Operation(Inspection):
-    """`cost` is what the operator itself incurs: link charges and penalties."""
+    """The check of a dispatch against the balances, reserves and network.
+
+    `cost` is what the operator itself incurs: link charges and penalties.
+    """
 
     def __init__(
         self,
@@ -86,7 +89,10 @@ class Operation(Inspection):
             self.cost += float(rate @ mw)
 
     def _imbalances(self, breaches: Sequence[Breach]) -> None:
-        """A bus may shed up to its own load, and any bus may dump."""
+        """Check the load that is shed and the output that is dumped.
+
+        A bus may shed up to its own load, and any bus may dump.
+        """
         prices = {
             "unserved_load": self.market.unserved_load_price,
             "surplus": self.market.surplus_price,

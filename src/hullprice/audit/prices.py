@@ -47,7 +47,10 @@ def every_price(problem: Problem, pricing: Pricing) -> tuple[Floats, Prices]:
 
 
 def value_prices(problem: Problem, pricing: Pricing, profits: BestProfits) -> Valuation | None:
-    """None if they are not for this case's buses, reserves and periods."""
+    """The dual value and the best profits at a rule's prices.
+
+    None if they are not for this case's buses, reserves and periods.
+    """
     layout = problem.layout
     if (
         pricing.energy.keys() != layout.buses.keys()

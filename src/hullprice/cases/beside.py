@@ -52,7 +52,10 @@ class SideFiles:
         return cls(**paths)
 
     def into(self, request: Request, market: Market, case: str | None = None) -> Request:
-        """`market` is the whole case, before any `--periods`. With `case`, tables may hold other cases too."""
+        """The request with these tables read into it.
+
+        `market` is the whole case, before any `--periods`. With `case`, tables may hold other cases too.
+        """
         changes: dict[str, Any] = {}
         warnings = list(request.warnings)
         for field in fields(self):

@@ -105,7 +105,10 @@ def _units_of_like_size(
 def _unit(
     name: str, bus: str, capacity: float, marginal: float, model: ThermalUnit, on: bool
 ) -> ThermalUnit:
-    """Its cost rises in four equal segments about `marginal`, above a no-load cost of 8% of that at full output."""
+    """A unit of this capacity, otherwise like the `model`.
+
+    Its cost rises in four equal segments about `marginal`, above a no-load cost of 8% of that at full output.
+    """
     like = model.model_dump()
     scale = capacity / like["max_output"]
     minimum = min(scale * like["min_output"], 0.6 * capacity)

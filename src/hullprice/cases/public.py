@@ -29,7 +29,7 @@ class PublicFile(NamedTuple):
         return f"{os.environ.get('HULLPRICE_MIRROR', _HOST).rstrip('/')}/{quote(self.address)}"
 
     def is_in(self, folder: Path) -> bool:
-        """With the published contents."""
+        """Whether the folder holds it, with the published contents."""
         try:
             return hashlib.sha256((folder / self.path).read_bytes()).hexdigest() == self.sha256
         except OSError:

@@ -79,7 +79,10 @@ def _group_mixes(
 
 
 def _relaxed_mix(problem: Problem, party: int, x: Floats, budget: Budget) -> dict[str, Any]:
-    """The master holds some orders by their relaxation, so it may accept one in part."""
+    """The whole schedules that a convex party's point mixes.
+
+    The master holds some orders by their relaxation, so it may accept one in part.
+    """
     name, choices = problem.parties[party].name, x[problem.submodel(party).integer]
     parts: list[tuple[float, Floats]] | None = [(1.0, x)]
     if (choices != choices.round()).any():

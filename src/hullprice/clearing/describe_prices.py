@@ -19,7 +19,10 @@ _PRICED = 1e-9
 def describe_prices(
     problem: Problem, priced: RulePrices, weights: Floats, **fields: Any
 ) -> Pricing:
-    """`weights` is the consumption by which the mean price is weighted."""
+    """A rule's prices in the user's names and units.
+
+    `weights` is the consumption by which the mean price is weighted.
+    """
     layout = problem.layout
     values, buses = priced.prices.values * layout.per_mwh + 0.0, len(layout.buses)
     weights = np.maximum(weights[:buses], 0.0)

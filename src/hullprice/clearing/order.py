@@ -180,7 +180,10 @@ class CaseOrder:
         return part.model_copy(update=fields)
 
     def _components(self, part: Pricing) -> dict[str, dict[str, list[float]]]:
-        """With no losses, the energy component is the price at the case's own reference bus."""
+        """The components of each price.
+
+        With no losses, the energy component is the price at the case's own reference bus.
+        """
         found = {name: self._sorted(by_bus, "buses") for name, by_bus in part.components.items()}
         for island in self._lossless:
             energy = part.energy[island[0]]

@@ -95,7 +95,7 @@ class Clearing:
             self.context.requested_dual(self._time.own_method())
 
     def _find_dispatch(self) -> None:
-        """If there is none in time, the error carries the hull prices."""
+        """Find the dispatch, or adopt the given one. If there is none in time, the error carries the hull prices."""
         try:
             cleared = clear_market(
                 self.context, self._request, self._forecast, self._time.dispatch()

@@ -17,7 +17,7 @@ _POLISH_SECONDS, _RESCUE_SECONDS = 3.0, 20.0
 
 @dataclass(frozen=True)
 class Timetable:
-    """Each share is of the time that is left when its step begins."""
+    """Shares a time limit among the steps of a run. Each share is of the time that is left when its step begins."""
 
     budget: Budget
     rules: Collection[str]

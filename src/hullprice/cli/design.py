@@ -204,7 +204,7 @@ def _deliver(
     xlsx: Path | None,
     report: Path | None,
 ) -> None:
-    """The terminal has the main table, and those named in `more`."""
+    """Write a study's files, and print it. The terminal has the main table, and those named in `more`."""
     from hullprice.cli.delivery import delivering
     from hullprice.formats.output import csv_text, workbook_bytes, write_file
     from hullprice.report.page import answer_page

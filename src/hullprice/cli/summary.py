@@ -15,7 +15,7 @@ _MOST_ROWS, _MOST_PERIODS, _MOST_RANGES = 4, 6, 48
 
 
 def show_result(result: Result, details: bool, named: Collection[str]) -> None:
-    """`named` are the rules that were asked for by name, whose absence is a warning."""
+    """Print a result. `named` are the rules that were asked for by name, whose absence is a warning."""
     dispatch, pricing = result.dispatch, result.pricing
     say(f"{result.case.name}: {about(result.case)}")
     if dispatch:

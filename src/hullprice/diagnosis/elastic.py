@@ -75,7 +75,9 @@ def _overflow(overflow: _Overflow, model: Model) -> None:
 
 
 class ElasticProblem(Problem):
-    """`first` is the first period at fault, from 0. The last parties are the `slacks`.
+    """The market in which each shared constraint may be broken at a price.
+
+    `first` is the first period at fault, from 0. The last parties are the `slacks`.
 
     Given the `money` unit of the real market, thermal units keep their costs, which are faint beside the penalties.
     """
@@ -143,7 +145,10 @@ def _elastic(market: Market, price: tuple[float, ...], units_pay: bool) -> Marke
         return item.model_copy(update={f: 0.0 for f in fields if getattr(item, f) is not None})
 
     def costless(who: Participant) -> Participant:
-        """The others' costs are taken out of their formulations."""
+        """The participant with no costs, if it is a thermal unit or a curve order.
+
+        The others' costs are taken out of their formulations.
+        """
         if type(who) is ThermalUnit and not units_pay:
             offers = who.reserves and tuple(free(offer, "price") for offer in who.reserves)
             # A unit that has no range, and only a cost, would no longer choose to regulate. It loses nothing by that.
@@ -184,7 +189,10 @@ class Breakage:
 
 
 def breakage(market: Market, borders: Borders, first: int, budget: Budget) -> Breakage:
-    """With no costs at all, a large fleet's master is so degenerate that it takes ten times as long. So it first keeps them."""
+    """The least by which the market has to fall short.
+
+    With no costs at all, a large fleet's master is so degenerate that it takes ten times as long. So it first keeps them.
+    """
     real = Problem(market, borders)
     if not is_small(real):
         problem = ElasticProblem(market, borders, first, real.layout.money)
@@ -200,7 +208,10 @@ def breakage(market: Market, borders: Borders, first: int, budget: Budget) -> Br
 
 
 def least_breakage(problem: ElasticProblem, budget: Budget) -> Breakage:
-    """A large market is solved by its dual, unless a mix of schedules could meet everything."""
+    """Solve the elastic market.
+
+    A large market is solved by its dual, unless a mix of schedules could meet everything.
+    """
     if is_small(problem):
         stacked = problem.stack(range(len(problem.parties)), budget)
         outcome = solve_coupled(stacked, problem.system, problem.system.rows, budget)

@@ -57,7 +57,10 @@ class OwnLimits:
         self._parties = [p for p in parties_of(self._market) if p.role is Role.PARTICIPANT]
 
     def in_the_way(self, found: Breakage) -> Iterator[OwnLimit]:
-        """Each field is lifted for everyone at once, and only then is it asked whose mattered."""
+        """The participants' own limits that cause the shortfall.
+
+        Each field is lifted for everyone at once, and only then is it asked whose mattered.
+        """
         before = found.prices and self._profits(self._lifted([]), found.prices)
         every, named = [], False
         for field in (*_FIELDS, *_LEVELS, _OFFERS, *_OF_BLOCKS, ALL):
@@ -173,7 +176,10 @@ def _lifting(who: Any, field: str) -> dict[str, Any]:
 
 
 def _loosened(model: Submodel, field: str) -> Submodel:
-    """A block's `min_ratio` is in its integers, and its ties to other blocks are in its rows."""
+    """A party's formulation with one of its limits lifted.
+
+    A block's `min_ratio` is in its integers, and its ties to other blocks are in its rows.
+    """
     free = np.full(len(model.row_lower), np.inf)
     if field != "min_ratio":
         model = replace(model, row_lower=-free, row_upper=free)

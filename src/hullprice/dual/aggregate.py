@@ -14,7 +14,10 @@ from hullprice.response.schedules import ScheduleArrays
 
 @dataclass(frozen=True)
 class WholeResponses(Columns):
-    """Each is every group's response to one of `prices`, which is enough to find it again."""
+    """Columns for the single-cut methods.
+
+    Each is every group's response to one of `prices`, which is enough to find it again.
+    """
 
     prices: list[Prices]
 

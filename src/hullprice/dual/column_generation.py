@@ -112,7 +112,7 @@ def _master(
     radius: Floats,
     recent: deque[Responses],
 ) -> Master:
-    """With only the columns that could pay. Leaving one out cannot spoil the bound, and it comes back if it was needed."""
+    """The round's master, with only the columns that could pay. Leaving one out cannot spoil the bound, and it comes back if it was needed."""
     responder, centre = search.responder, search.best
     if how.shrinks:
         reach = price_reach(centre.prices, radius)

@@ -33,7 +33,10 @@ class Columns:
 
 @dataclass(frozen=True)
 class Pieces(Columns):
-    """Each is the stretch from `first` to `last` of a row of `schedules`, for one group."""
+    """Columns that are cut from schedules.
+
+    Each is the stretch from `first` to `last` of a row of `schedules`, for one group.
+    """
 
     schedules: ScheduleArrays
     group: Ints

@@ -16,7 +16,9 @@ _CHORDS = 10.0 ** -np.arange(8)
 
 
 class CuttingPlaneModel:
-    """The first variables are the multipliers' steps from the centre, in multiples of `unit`.
+    """The master's dual, as a model of L.
+
+    The first variables are the multipliers' steps from the centre, in multiples of `unit`.
 
     Minus the objective is the model's gain over L at the centre, in the same multiples. The model
     is at least L everywhere, and equal to it wherever one of the `seen` convex responses is best.

@@ -64,7 +64,10 @@ def price_reach(centre: Prices, radius: Floats) -> Floats:
 
 
 class Master:
-    """Its rows are the market's, then the packing rows, then the convex parties' own."""
+    """The restricted master problem.
+
+    Its rows are the market's, then the packing rows, then the convex parties' own.
+    """
 
     def __init__(
         self,

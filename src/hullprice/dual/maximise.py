@@ -18,7 +18,7 @@ from hullprice.status import Status
 def maximise(
     responder: Responder, settings: DualSettings, budget: Budget, start: Prices | None = None
 ) -> DualSearch:
-    """Raises InfeasibleError if no mix of schedules meets the market's rows."""
+    """Maximise the Lagrangian dual. Raises InfeasibleError if no mix of schedules meets the market's rows."""
     problem = responder.problem
     guess, scale = merit_order(problem, problem.system.rows)
     search = DualSearch(responder, start or guess, scale, settings, budget)

@@ -24,7 +24,10 @@ _LEAST_WEIGHT = 1e-9
 
 @dataclass(frozen=True)
 class OpenCommitment:
-    """Its first variable is w. The others are y, measured from the lower bounds of `reduced`."""
+    """One group's outputs under one commitment, as columns of the master.
+
+    Its first variable is w. The others are y, measured from the lower bounds of `reduced`.
+    """
 
     group: int
     model: PartyModel
@@ -41,7 +44,7 @@ class OpenCommitment:
     def of(
         cls, group: int, model: PartyModel, columns: Ints, values: Floats
     ) -> "OpenCommitment | None":
-        """With these integer variables fixed. None if the rest has a square, or no lower bound."""
+        """The columns with these integer variables fixed. None if the rest has a square, or no lower bound."""
         stacked = model.stacked
         reduced = reduce(stacked.program.fixing(columns, values))
         if (

@@ -65,7 +65,10 @@ def _unit_offers(problem: Problem, first: int) -> _Offers:
 
 
 def _convex_offers(problem: Problem) -> _Offers:
-    """Each convex variable offers in each period that it serves, at its cost over all its energy. Its own rows are ignored."""
+    """The convex parties' offers for the merit order.
+
+    Each convex variable offers in each period that it serves, at its cost over all its energy. Its own rows are ignored.
+    """
     layout, program = problem.layout, problem.convex.program
     entries = problem.convex.supply[: len(layout.buses) * layout.periods].tocoo()
     total = np.bincount(entries.col, entries.data, program.size)[entries.col]

@@ -52,7 +52,7 @@ PLAINLY = Reading()
 
 
 def read_case(source: Path | Sheet, how: Reading = PLAINLY, day: date | None = None) -> Market:
-    """`day` is for the formats that are read one day at a time."""
+    """Read a case in any format. `day` is for the formats that are read one day at a time."""
     into = Translation(how.ignore_unsupported, day)
     with reading(source.name if isinstance(source, Sheet) else source):
         found: Market | list[Sheet]

@@ -23,7 +23,10 @@ def _plain(cell: Any) -> Any:
 
 
 def as_sheet(name: str, frame: Any, key: str) -> Sheet:
-    """Its index becomes the column `key`, unless it has that already, or the index has names of its own."""
+    """A frame as a table.
+
+    Its index becomes the column `key`, unless it has that already, or the index has names of its own.
+    """
     import pandas as pd
 
     if isinstance(frame, pd.Series):

@@ -40,7 +40,7 @@ def label_keys(labels: Ints) -> Ints:
 
 @dataclass(frozen=True)
 class CouplingConstraints:
-    """`matrix` × net supply ≥ `lower`, with equality for balances.
+    """The rows that tie the parties together. `matrix` × net supply ≥ `lower`, with equality for balances.
 
     A row with a finite `penalty` may fall short at that cost. Rows with the same `slack` share
     one shortfall.

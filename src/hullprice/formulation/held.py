@@ -33,7 +33,7 @@ def is_series(state: str) -> bool:
 
 @dataclass(frozen=True)
 class WholeRun:
-    """`model` is written over `periods`.
+    """A party's formulation over a whole run, from which windows are cut. `model` is written over `periods`.
 
     An order's variables are not `by_period`, whatever their number. A party that `reports_all` has no
     state but its reports.
@@ -46,7 +46,10 @@ class WholeRun:
     reports_all: bool = False
 
     def window(self, first: int, end: int, past: Mapping[str, Floats], tail: int = 0) -> Submodel:
-        """`past` has each state's values, by period up to `first` if it is a series."""
+        """The party's formulation over a window, with its past held.
+
+        `past` has each state's values, by period up to `first` if it is a series.
+        """
         model, time = self.model, self._time
         before, after = (time >= 0) & (time < first), time >= end + tail
         free, value = ~before & ~after, self._values(past)
@@ -67,7 +70,10 @@ class WholeRun:
         inside = kept[supply.column]
 
         def of_kept(values: Floats, last: float) -> Floats:
-            """The last variable is a constant, which carries the refund."""
+            """One value for each of the window's variables.
+
+            The last variable is a constant, which carries the refund.
+            """
             return np.append(values[kept], last)
 
         def shown(terms: Linear, series: bool) -> Linear:
@@ -177,7 +183,7 @@ class WholeRun:
         return (self._matrix[needed[binds]] * free).tocsr(), lower[binds], upper[binds]
 
     def _supply_in(self, first: int, end: int) -> Entries:
-        """With its rows as places in the window's own price array."""
+        """The supply in a window, with its rows as places in the window's own price array."""
         place, column, value = self.model.supply
         product, period = np.divmod(place, self.periods)
         inside = (first <= period) & (period < end)

@@ -154,7 +154,7 @@ class Linear:
 
 @dataclass(frozen=True)
 class Constraint:
-    """`excess` is zero if `equal`, and otherwise at most zero."""
+    """A linear constraint. `excess` is zero if `equal`, and otherwise at most zero."""
 
     excess: Linear
     equal: bool

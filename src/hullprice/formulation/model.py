@@ -326,7 +326,10 @@ def formulation_of(kind: type) -> Callable[[Any, Model], None] | None:
 def formulate(
     who: Any, layout: PriceLayout, energy_products: list[int], cases: Sequence[int] = ()
 ) -> Submodel:
-    """`cases` are given for a run that will be cut in time: how many of its periods each one has."""
+    """A party's variables, constraints, cost and supply.
+
+    `cases` are given for a run that will be cut in time: how many of its periods each one has.
+    """
     if (write := formulation_of(type(who))) is None:
         raise InputError(f"{who.name}: {type(who).__name__} has no formulation; see `formulates`")
     model = Model(layout, energy_products)

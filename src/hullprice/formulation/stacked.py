@@ -55,7 +55,10 @@ class StackedModel:
 
     @classmethod
     def stack(cls, parts: Sequence[tuple[Submodel, int | Ints]], places: int) -> "StackedModel":
-        """`parts` come with their party, or with a party for each variable."""
+        """Several parties' formulations side by side.
+
+        `parts` come with their party, or with a party for each variable.
+        """
         sizes = [len(part.cost) for part, _ in parts]
         columns = np.cumsum([0, *sizes])
         rows = np.cumsum([0, *(len(part.row_lower) for part, _ in parts)])

@@ -34,7 +34,9 @@ _TIGHT = 1e-5
 
 
 class SystemConstraints:
-    """`rows` always hold. Limits are made only when `violated` finds them broken.
+    """The market's balances, reserve requirements and network limits.
+
+    `rows` always hold. Limits are made only when `violated` finds them broken.
 
     With `horizon`, later periods go unconstrained: that finds the first period at fault.
     """

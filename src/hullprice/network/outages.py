@@ -15,7 +15,9 @@ _BATCH = 128
 
 
 class OutageFactors(NamedTuple):
-    """`factors` is by [monitored line, column]. Outage o has the columns from `first[o]` to `first[o + 1]`.
+    """Line outage distribution factors (LODF).
+
+    `factors` is by [monitored line, column]. Outage o has the columns from `first[o]` to `first[o + 1]`.
 
     `monitored` and `failed` give the line of each row and of each column.
     """

@@ -22,7 +22,10 @@ class BlockFamily:
 
 
 def families(blocks: Sequence[BlockOrder]) -> list[BlockFamily]:
-    """Each is named after its first block without a parent. The blocks' order decides nothing else."""
+    """Group the blocks that are linked or exclusive.
+
+    Each is named after its first block without a parent. The blocks' order decides nothing else.
+    """
     by_name = {block.name: block for block in blocks}
     ties = [(block.name, block.parent) for block in blocks if block.parent]
     leaders: dict[str, str] = {}

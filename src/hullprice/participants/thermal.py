@@ -165,7 +165,10 @@ def _limit(
 
 
 def _fill_in_order(model: Model, on: Linear, segments: list[Linear], lengths: Floats) -> None:
-    """Where marginal cost falls, a cheap segment opens only once the one before it is full."""
+    """Require that a unit's segments fill in order.
+
+    Where marginal cost falls, a cheap segment opens only once the one before it is full.
+    """
     for k in range(len(segments) - 1):
         full = model.binary()
         model.require(

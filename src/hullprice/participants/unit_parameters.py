@@ -48,7 +48,10 @@ class PeriodParameters(NamedTuple):
 
 
 class AncillaryPeriod(NamedTuple):
-    """Its ramps and start limit are as given, since weighted reserve can use more of them than the unit has capacity."""
+    """What a unit with ancillary services may do in one period.
+
+    Its ramps and start limit are as given, since weighted reserve can use more of them than the unit has capacity.
+    """
 
     must_regulate: bool
     regulation_min: float
@@ -226,7 +229,10 @@ def unit_parameters(unit: ThermalUnit, layout: PriceLayout) -> UnitParameters:
 
 
 def _ancillary(unit: ThermalUnit, layout: PriceLayout, energy: int, regulates: bool) -> Ancillary:
-    """`energy` is its number of ports for energy."""
+    """A unit's regulating range and ramp weights, as the kernel reads them.
+
+    `energy` is its number of ports for energy.
+    """
     products = [layout.reserve_data[offer.product] for offer in layout.offers(unit)]
     hours = layout.hours
     trips, last = layout.borders.trips.get(unit.name, ()), layout.borders.units.get(unit.name)

@@ -15,7 +15,10 @@ from hullprice.solver import Program, optimal_dual_steps, reduce, solve
 def all_duals(
     stacked: StackedModel, system: SystemConstraints, x: Floats, prices: Prices, budget: Budget
 ) -> Polyhedron:
-    """`x` is an optimum over the stacked model's variables, and `prices` are one of its duals."""
+    """Every dual solution of a convex market.
+
+    `x` is an optimum over the stacked model's variables, and `prices` are one of its duals.
+    """
     layout, reduced = system.layout, reduce(stacked.program)
     assert reduced is not None
     net = (stacked.supply @ x).reshape(layout.load.shape) - layout.load

@@ -49,7 +49,7 @@ def on_prices(weights: Floats) -> Weights:
 
 @dataclass(frozen=True)
 class Polyhedron:
-    """`origin`, moved by any point of `steps`, whose first variables are the multipliers' steps."""
+    """A set of prices. `origin`, moved by any point of `steps`, whose first variables are the multipliers' steps."""
 
     origin: Prices
     steps: Program
@@ -64,7 +64,10 @@ class Polyhedron:
         return self.with_rows(sparse.csr_array(weights), least)
 
     def with_rows(self, weights: Sparse, least: Floats) -> "Polyhedron":
-        """Where `weights` × the multipliers' steps is at least `least`."""
+        """The part of it that meets further conditions.
+
+        Where `weights` × the multipliers' steps is at least `least`.
+        """
         size = (
             np.maximum(abs(weights).max(axis=1).toarray().ravel(), 1.0)
             if weights.nnz

@@ -14,7 +14,10 @@ from hullprice.runtime import Budget
 
 
 class Incentive:
-    """With `same_status`, a thermal unit's alternatives keep it on and off as it was cleared."""
+    """What one party would rather do at some prices.
+
+    With `same_status`, a thermal unit's alternatives keep it on and off as it was cleared.
+    """
 
     def __init__(
         self,

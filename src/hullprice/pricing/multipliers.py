@@ -33,7 +33,10 @@ def respecting_links(
     plan: FeasibleDispatch,
     rows: CouplingConstraints,
 ) -> Program:
-    """A link, like any limit, may have a shadow price only where it is full."""
+    """The multipliers' program with a condition for each link.
+
+    A link, like any limit, may have a shadow price only where it is full.
+    """
     program, stacked = model.program, model.stacked
     links = np.array([party.role is Role.LINK for party in model.problem.parties], dtype=bool)
     flows = np.flatnonzero(links[stacked.owner])

@@ -17,7 +17,9 @@ from hullprice.problem.parties import Problem
 
 @dataclass(frozen=True)
 class Divisible:
-    """The unit may be partly on, between `least` and `most`, and pays fixed costs pro rata.
+    """A unit offered as divisible.
+
+    The unit may be partly on, between `least` and `most`, and pays fixed costs pro rata.
 
     `spread` is a further cost of being fully on in each period; `start` that of a rise in status.
     """

@@ -37,7 +37,10 @@ def settle(
     best: Responses,
     side_payments: Floats | None,
 ) -> Settlement:
-    """`best` holds the prices, and each party's best response to them."""
+    """Each participant's account at a rule's prices, and the totals.
+
+    `best` holds the prices, and each party's best response to them.
+    """
     problem, prices, money = model.problem, best.prices, model.problem.layout.money
     revenue, cost = takings(model, plan.x, prices)
     profit = revenue - cost

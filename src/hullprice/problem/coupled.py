@@ -31,7 +31,10 @@ def couple(program: Program, supply: Sparse, rows: CouplingConstraints, need: Fl
 
 @dataclass(frozen=True)
 class CoupledSolution:
-    """`solution.x` is over the stacked model's variables. `rows` has grown by the limits that it met."""
+    """A solution of the market's program.
+
+    `solution.x` is over the stacked model's variables. `rows` has grown by the limits that it met.
+    """
 
     solution: Solution
     rows: CouplingConstraints

@@ -54,7 +54,10 @@ class _Exposure:
 
 
 class ImpliedLimits:
-    """`steep` is a price so high that no unit would run past a hard limit for it."""
+    """What the network's limits imply for single units.
+
+    `steep` is a price so high that no unit would run past a hard limit for it.
+    """
 
     def __init__(self, problem: Problem, steep: float) -> None:
         self._problem, self._steep, layout = problem, steep, problem.layout
@@ -101,7 +104,10 @@ class ImpliedLimits:
         return problem.with_units(units, problem.system.without(self._moved))
 
     def _learn_hard(self, rows: CouplingConstraints) -> bool:
-        """No dispatch pays this charge, so its size is free to choose. The limit stays."""
+        """Give the units' cost curves a steep charge where they would break a hard limit.
+
+        No dispatch pays this charge, so its size is free to choose. The limit stays.
+        """
         if not len(rows):
             return False
         exposure = self._exposure(rows)

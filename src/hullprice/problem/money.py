@@ -19,7 +19,10 @@ _AIM = 32.0
 def money_unit(
     units: Iterable[UnitParameters], others: Iterable[StackedModel], peak: float
 ) -> float:
-    """`others` hold every other party, in the case's money; `peak` is the highest load, in MW."""
+    """The unit of money in which to solve a market.
+
+    `others` hold every other party, in the case's money; `peak` is the highest load, in MW.
+    """
     by_period = [unit.by_period[0] for unit in units]
     offers = [np.array([s.cost[-1] / s.mw[-1] for s in by_period if s.mw[-1] > 0])]
     for stacked in others:

@@ -21,7 +21,9 @@ _WORK, _WORK_A_COEFFICIENT = 5e-3, 4e-9
 
 
 class WarmMarket:
-    """The solver's variables are changes from `start`, which has to keep every party's own rows.
+    """The market's linear relaxation, of which only a part is in the solver.
+
+    The solver's variables are changes from `start`, which has to keep every party's own rows.
 
     A hard row of the market may fall short at the price `steep`, so that held variables never leave it with no solution.
     """
@@ -164,7 +166,7 @@ class WarmMarket:
 
 
 def _renumbered(matrix: Sparse, numbers: Ints | list[int], width: int) -> Sparse:
-    """With each column moved to its number, and without those that have none."""
+    """The matrix with each column moved to its number, and without those that have none."""
     entries = matrix.tocoo()
     column = np.asarray(numbers, dtype=np.int64)[entries.col]
     kept = column >= 0

@@ -16,7 +16,7 @@ _GRAIN = 1e-8
 
 
 class PartyModel:
-    """`products` is the product at each of its ports."""
+    """One party's own program. `products` is the product at each of its ports."""
 
     def __init__(self, problem: Problem, party: int) -> None:
         self.name, self._periods = problem.parties[party].name, problem.layout.periods

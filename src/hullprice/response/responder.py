@@ -24,7 +24,10 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Responses:
-    """`value` is L at `prices`. `schedules` has a row for each group, `profit` one for each party."""
+    """Every party's best response to some prices.
+
+    `value` is L at `prices`. `schedules` has a row for each group, `profit` one for each party.
+    """
 
     prices: Prices
     value: float
@@ -80,7 +83,7 @@ class Responder:
         return self._models[group]
 
     def respond(self, prices: Prices, budget: Budget) -> Responses:
-        """Raises Stopped if the budget ends first."""
+        """Every party's best response to these prices. Raises Stopped if the budget ends first."""
         best = np.zeros(len(self.groups))
         schedules = ScheduleArrays.empty(len(best), self.ports.shape[1], prices.periods)
         return self._completed(prices, best, schedules, np.arange(len(best)), budget)

@@ -51,7 +51,9 @@ class Sifting:
         return replace(self._stacked, program=self._stacked.program.fixing(held, self._held[held]))
 
     def solve(self, guess: Prices, spread: float, budget: Budget) -> CoupledSolution:
-        """`spread` is how far, as a share, the guess is likely to be out.
+        """Solve the linear program, from a guess at its prices.
+
+        `spread` is how far, as a share, the guess is likely to be out.
 
         With so little free the market may not clear. So it may also trade at the edges of a box
         around the last prices, which grows where it does.

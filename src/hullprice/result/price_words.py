@@ -25,7 +25,7 @@ def level(pricing: Pricing, bus: str, period: int) -> Iterator[str]:
 
 
 def binding(pricing: Pricing, limits: list[ShadowPrice], period: int) -> Iterator[str]:
-    """`limits` are those of this period."""
+    """A sentence for each limit that binds. `limits` are those of this period."""
     for limit in sorted(limits, key=lambda limit: -limit.price)[:MOST_NAMED]:
         after = f" after the outage {limit.outage}" if limit.outage else ""
         if limit.kind == "link" and limit.direction < 0:

@@ -56,7 +56,7 @@ class Table(NamedTuple):
 
 
 def labelled(table: Table, case: CaseInfo) -> Table:
-    """With further columns for the case's labels: each period's time, or else each participant's."""
+    """The table with further columns for the case's labels: each period's time, or else each participant's."""
     lookups: dict[str, Mapping[Any, str]]
     if "period" in table.columns:
         key = "period"

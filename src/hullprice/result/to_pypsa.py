@@ -11,7 +11,7 @@ from hullprice.result.parts import CaseInfo, Dispatch, Pricing, Schedule
 
 
 def write_into(network: Any, case: CaseInfo, dispatch: Dispatch | None, part: Pricing) -> None:
-    """Nothing is written unless all of it fits."""
+    """Write a dispatch and its prices into a PyPSA network. Nothing is written unless all of it fits."""
     if not hasattr(network, "snapshot_weightings"):
         raise InputError(f"expected a PyPSA network, not a {type(network).__name__}")
     writer = _Writer(network, case)
@@ -128,7 +128,7 @@ class _Writer:
         )
 
     def injections(self) -> None:
-        """A bus's `p` is what everything but its lines and transformers gives it."""
+        """Write each bus's injection. A bus's `p` is what everything but its lines and transformers gives it."""
         net = {bus: np.zeros(len(self._snapshots)) for bus in self.active("buses")}
         for component in ("generators", "loads", "storage_units", "stores"):
             for name, row in self.active(component).items():
@@ -142,7 +142,10 @@ class _Writer:
             self.put("buses", bus, p=mw)
 
     def forget_earlier_solve(self, cost: float) -> None:
-        """Its angles, shadow prices and objective would pass for this dispatch's."""
+        """Clear the results of an earlier solve.
+
+        Its angles, shadow prices and objective would pass for this dispatch's.
+        """
         network = self._network
         for component in dict.fromkeys(component for component, _ in self._series):
             tables = network.components[component]

@@ -9,7 +9,10 @@ from hullprice.solver.program import Program
 
 
 def dual(program: Program) -> Program:
-    """Its objective is minus the dual's. Its first variables are the equality rows' multipliers."""
+    """The dual of a linear program.
+
+    Its objective is minus the dual's. Its first variables are the equality rows' multipliers.
+    """
     anchored = np.isfinite(program.lower)
     # Measured from its lower bound, a variable needs no multiplier for that bound.
     origin = np.where(anchored, program.lower, 0.0)

@@ -44,7 +44,7 @@ _DEPENDENT_EQUATIONS = 1 << 10
 
 @dataclass(frozen=True)
 class Options:
-    """`enough(cost, bound)` is asked as a MILP runs, and ends it by returning true.
+    """How a program is solved. `enough(cost, bound)` is asked as a MILP runs, and ends it by returning true.
 
     `found` is told of each better point, and `hint` is asked for one from elsewhere.
     """
@@ -152,13 +152,13 @@ class Highs:
 
     @_alone
     def add_rows(self, matrix: Sparse, lower: Floats, upper: Floats) -> None:
-        """The basis is kept, with their slacks in it."""
+        """Add rows to the program. The basis is kept, with their slacks in it."""
         self._program = self._program.with_rows(matrix := matrix.tocsr(), lower, upper)
         self._highs.addRows(len(lower), lower, upper, *_entries(matrix))
 
     @_alone
     def add_columns(self, matrix: Sparse, cost: Floats, lower: Floats, upper: Floats) -> None:
-        """`matrix` has their entries in all the rows. The basis is kept."""
+        """Add columns to the program. `matrix` has their entries in all the rows. The basis is kept."""
         wider = side_by_side(self._program, Program.linear(cost, lower, upper))
         whole = sparse.hstack([self._program.matrix.tocsr(), matrix.tocsr()], format="csr")
         self._program = replace(wider, matrix=whole)
@@ -174,7 +174,7 @@ class Highs:
 
     @_alone
     def solve(self, budget: Budget, trusting: bool = False, cutoff: float = np.inf) -> Solution:
-        """Unless `trusting`, a verdict of infeasible is checked by another solve.
+        """Solve the program. Unless `trusting`, a verdict of infeasible is checked by another solve.
 
         A linear program may give that verdict as soon as it is known to cost more than `cutoff`.
         """
@@ -233,7 +233,10 @@ class Highs:
         return columns, rows
 
     def _whole_numbered(self, solution: Solution, budget: Budget) -> Solution:
-        """The solver takes 1e-7 for zero, at which a unit of 1e9 MW runs 100 MW while it is off."""
+        """Check that a MILP's answer stays feasible with its integers rounded, and mend it if not.
+
+        The solver takes 1e-7 for zero, at which a unit of 1e9 MW runs 100 MW while it is off.
+        """
 
         def holds(found: Solution) -> bool:
             x, program = found.x, self._program

@@ -18,7 +18,10 @@ _SMALL_RISE = 0.03
 
 
 def lp_dive(program: Program, tolerance: float, budget: Budget) -> Solution:
-    """It has no point if it meets a dead end. A step that costs less than `tolerance` is taken at once."""
+    """Look for an integer point by diving on the linear relaxation.
+
+    It has no point if it meets a dead end. A step that costs less than `tolerance` is taken at once.
+    """
     integers, solver = np.flatnonzero(program.integer), Highs(program.relaxed(), Options())
     lower, upper = program.lower[integers], program.upper[integers]
     # A variable's largest coefficient is about the MW that it decides.

@@ -20,7 +20,10 @@ _FIRST_TANGENTS = (-0.3, -0.05, 0.0, 0.05, 0.3)
 
 
 def solve_mixed(program: Program, budget: Budget, options: Options) -> Solution:
-    """Each round tries new integers or ends, so the rounds need no limit."""
+    """Solve a program with integers and squares, by outer approximation.
+
+    Each round tries new integers or ends, so the rounds need no limit.
+    """
     squared = np.flatnonzero(program.quadratic)
     low, high = program.lower[squared], program.upper[squared]
     points = [low, high]

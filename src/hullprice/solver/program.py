@@ -131,7 +131,7 @@ class SolveStatus(Enum):
 
 @dataclass(frozen=True)
 class Solution:
-    """`duals` is the rise in cost for each unit by which a row's bound rises; empty for a MILP."""
+    """A solver's answer. `duals` is the rise in cost for each unit by which a row's bound rises; empty for a MILP."""
 
     status: SolveStatus
     x: Floats

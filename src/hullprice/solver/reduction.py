@@ -19,7 +19,10 @@ _MOST_PASSES = 8
 
 @dataclass(frozen=True)
 class Reduction:
-    """`program` is over the original's `columns`; `fixed` holds the others' values, else zero."""
+    """A program without its fixed variables.
+
+    `program` is over the original's `columns`; `fixed` holds the others' values, else zero.
+    """
 
     program: Program
     columns: Ints

@@ -76,7 +76,7 @@ class Ledger:
         return result
 
     def record(self, name: str, key: str, outcome: JobOutcome) -> Result | None:
-        """A failure is not saved, so it is tried again."""
+        """Keep a case's outcome. A failure is not saved, so it is tried again."""
         if outcome.failure:
             self.failed += 1
             self._enter(name, [{"status": outcome.failure, "note": outcome.text}])
@@ -89,7 +89,7 @@ class Ledger:
         return result
 
     def stop(self, why: str) -> None:
-        """A run of days can go no further."""
+        """End the batch early, and say why. A run of days can go no further."""
         self._stopped = [f"The run stopped early: {why}."]
 
     def _enter(self, name: str, rows: list[dict[str, Any]]) -> None:

@@ -27,7 +27,7 @@ class SchedulerLost(NoResultError):
 def on_cluster(
     jobs: Iterator[Job], address: str, budget: Budget
 ) -> Iterator[tuple[Job, JobOutcome]]:
-    """Each job uses one thread, which is one slot of a Dask worker.
+    """Run the jobs on a Dask cluster. Each job uses one thread, which is one slot of a Dask worker.
 
     Dask itself reruns the jobs of a lost worker. Those that a restart cancels are sent again here.
     """
@@ -78,7 +78,10 @@ def _connect(address: str, seconds: float) -> Any:
 def _run(
     client: Any, jobs: Iterator[Job], again: deque[Job], budget: Budget
 ) -> Iterator[tuple[Job, JobOutcome]]:
-    """Raises OSError if the connection breaks, and leaves the unfinished jobs in `again`."""
+    """Submit the jobs, and yield each as it ends.
+
+    Raises OSError if the connection breaks, and leaves the unfinished jobs in `again`.
+    """
     import distributed
 
     running: dict[Any, Job] = {}

@@ -152,7 +152,7 @@ class Job:
 
 
 def _files(source: str) -> dict[str, bytes] | None:
-    """None for a folder, whose series may lie outside it."""
+    """The contents of a case's file, by its name. None for a folder, whose series may lie outside it."""
     if source.startswith(EXAMPLE):
         return {}
     path = locate(source)

@@ -33,7 +33,10 @@ COLUMNS = [
 
 
 def race(market: Market, requests: list[Request], budget: Budget) -> Answer:
-    """`shortfall` is relative to the best lower bound, and the distance is the largest in any price."""
+    """Run each method on the market, and tabulate them.
+
+    `shortfall` is relative to the best lower bound, and the distance is the largest in any price.
+    """
     problem = Problem(market)
     outcomes: dict[str, DualSearch | NoResultError] = {}
     for request in requests:

@@ -81,7 +81,10 @@ def _gap(before: Span, span: Span) -> str | None:
 
 
 def _span(request: Request, sources: Sources, before: Span | None) -> Span:
-    """A date goes on from the day `before` in the same case, if it can. `--periods` makes it a case of its own."""
+    """The periods of a case that one day of the run covers.
+
+    A date goes on from the day `before` in the same case, if it can. `--periods` makes it a case of its own.
+    """
     options = request.options
 
     def prepared(market: Market) -> Market:

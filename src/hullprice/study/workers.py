@@ -43,7 +43,10 @@ def _start_worker() -> None:
 
 
 def locally(jobs: Iterator[Job], workers: int, budget: Budget) -> Iterator[tuple[Job, JobOutcome]]:
-    """Each worker is a pool of its own, so that its death costs only its own case."""
+    """Run the jobs in local processes.
+
+    Each worker is a pool of its own, so that its death costs only its own case.
+    """
     threads = max(1, thread_count() // workers)
     running: dict[Future[JobOutcome], tuple[ProcessPoolExecutor, Job, int]] = {}
     idle: list[ProcessPoolExecutor] = []

@@ -69,7 +69,7 @@ def fitted(
 
 
 def _shedding_as(model: UnitCommitmentModel, given: GivenDispatch) -> StackedModel:
-    """With no more load shed, or output dumped, at any bus than in the given dispatch."""
+    """The model with no more load shed, or output dumped, at any bus than in the given dispatch."""
     layout, stacked, upper = model.problem.layout, model.stacked, model.program.upper.copy()
     buses, supply = list(layout.buses), stacked.supply.tocoo()
     told = {(str(one.kind), one.name, one.period): one.mw for one in given.breaches}

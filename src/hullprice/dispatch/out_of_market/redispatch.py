@@ -58,7 +58,10 @@ def least_volume(
 
 
 class _Aims:
-    """Its variables are the model's, each output's rise and fall, each penalty's excess, and the rows' shortfalls."""
+    """The program of a redispatch.
+
+    Its variables are the model's, each output's rise and fall, each penalty's excess, and the rows' shortfalls.
+    """
 
     def __init__(
         self,
@@ -126,7 +129,10 @@ class _Aims:
             self.rows = CouplingConstraints.stack(self.rows, broken)
 
     def _program(self, rows: CouplingConstraints) -> Program:
-        """With a row for each kind of penalty: what is paid, less its excess, is at most what is allowed."""
+        """The program against these rows.
+
+        With a row for each kind of penalty: what is paid, less its excess, is at most what is allowed.
+        """
         problem, owner = self._model.problem, self._model.stacked.owner
         program = couple(self._own, self._supply, rows, problem.layout.load.ravel())
         kind = np.full(program.size, -1)

@@ -31,7 +31,7 @@ Forecast = Sequence[float] | Mapping[str, Sequence[float]]
 
 
 class ForecastUnmet(InfeasibleError):
-    """`cause` is the error of step two's `market`."""
+    """The forecast cannot be served. `cause` is the error of step two's `market`."""
 
     def __init__(self, cause: InfeasibleError, market: Market) -> None:
         super().__init__(f"against the forecast, {cause}")
@@ -76,7 +76,10 @@ def commit_for(
 
 
 def forecast_by_bus(problem: Problem, forecast: Forecast) -> Floats:
-    """A forecast for the whole market is shared among the buses as the fixed load is."""
+    """The forecast load at each bus.
+
+    A forecast for the whole market is shared among the buses as the fixed load is.
+    """
     layout = problem.layout
     load = layout.load[: len(layout.buses)].copy()
     named = forecast if isinstance(forecast, Mapping) else {"": forecast}

@@ -40,7 +40,7 @@ def find_dispatch(
     budget: Budget,
     replay: SearchRecord | None = None,
 ) -> DispatchSolution:
-    """With `replay`, it has that search's goal, and stops where that one did."""
+    """Search for the cheapest dispatch. With `replay`, it has that search's goal, and stops where that one did."""
     if replay:
         goal = GapTarget(replay.gap, replay.patience, replay.most_work)
     lanes = Lanes(budget, replay.steps if replay else None)
@@ -61,7 +61,7 @@ def find_dispatch(
         return ended or at_work_limit() or incumbent.gap <= goal.wanted(lanes.clock)
 
     def margin() -> float:
-        """The last linear program has to fit within a time limit too."""
+        """The seconds to keep in hand. The last linear program has to fit within a time limit too."""
         plan = incumbent.plan
         return model.work_of_polish if plan and not (plan.exact and root.model is model) else 0.0
 

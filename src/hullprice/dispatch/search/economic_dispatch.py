@@ -23,7 +23,10 @@ _STEEP = 100.0
 
 
 class EconomicDispatch:
-    """It begins at `x`, which keeps every party's own rows, with `prices` as a guess. The costs have to be linear."""
+    """Finds the cheapest outputs for one commitment after another.
+
+    It begins at `x`, which keeps every party's own rows, with `prices` as a guess. The costs have to be linear.
+    """
 
     def __init__(self, units: UnitColumns, x: Floats, prices: Prices, budget: Budget) -> None:
         self._units, self.model, model = units, units.model, units.model

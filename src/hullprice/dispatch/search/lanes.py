@@ -66,7 +66,10 @@ class _Running:
 
 
 class Lanes:
-    """`steps` counts each lane's answers. Given those of an earlier run, it stops just where that did."""
+    """Runs the lanes of a search.
+
+    `steps` counts each lane's answers. Given those of an earlier run, it stops just where that did.
+    """
 
     def __init__(self, budget: Budget, replay: Sequence[int] | None = None) -> None:
         self._outer, self._replay = budget, None if replay is None else dict(enumerate(replay))

@@ -25,7 +25,7 @@ class Move(NamedTuple):
 
 
 class MoveSearch:
-    """`plan` is the best dispatch that it has reached."""
+    """The local search of one lane. `plan` is the best dispatch that it has reached."""
 
     def __init__(
         self,
@@ -45,7 +45,10 @@ class MoveSearch:
 
     @property
     def has_grown(self) -> bool:
-        """Each unit that is tried stays in the program, so in time a new one is quicker."""
+        """Whether to begin again with a new linear program.
+
+        Each unit that is tried stays in the program, so in time a new one is quicker.
+        """
         return self._dispatch.market.size > 2 * self._first_size
 
     def advance(self, best: FeasibleDispatch, bound: float, budget: Budget) -> FeasibleDispatch:

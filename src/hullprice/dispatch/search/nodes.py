@@ -53,7 +53,7 @@ class Node:
         )
 
     def without(self, parties: Ints) -> "Node":
-        """With none of these parties' schedules."""
+        """The node with none of these parties' schedules."""
         kept = ~np.isin(self.party, parties)
         return replace(self, schedules=self.schedules[kept], party=self.party[kept])
 
@@ -99,7 +99,7 @@ class Solved:
 
 
 class NodeSolver:
-    """It holds its own responses, so each thread needs its own."""
+    """Solves the dual at the nodes of the tree. It holds its own responses, so each thread needs its own."""
 
     def __init__(self, model: UnitCommitmentModel, scale: float, budget: Budget) -> None:
         self._system, self._scale = model.problem.system, scale

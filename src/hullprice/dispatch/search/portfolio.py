@@ -81,7 +81,7 @@ class Portfolio:
         yield from self._take_turns(solver)
 
     def _third(self) -> Steps[None]:
-        """It must not hold up the first dispatch, unless that is late."""
+        """The lane that joins in last. It must not hold up the first dispatch, unless that is late."""
         late = -1.0 if self._congested else Scheduling.late + 2 * self._model.work_of_polish
         yield from _until(lambda: self._incumbent.plan is not None or self._lanes.clock > late)
         solver = yield from self._solver()

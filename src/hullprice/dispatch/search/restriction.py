@@ -36,7 +36,9 @@ class Restriction:
         prices: Prices | None = None,
         active: Bools | None = None,
     ) -> Program:
-        """Only `free` choices may change, and the `depth` offers on each side of each price.
+        """The small program around the point `x`.
+
+        Only `free` choices may change, and the `depth` offers on each side of each price.
 
         The price is half way between the hull's and `prices`. Outside the `active` periods,
         thermal units are held altogether. Nothing is held where `x` is NaN.

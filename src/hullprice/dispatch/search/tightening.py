@@ -46,7 +46,10 @@ class Root:
 
 
 def tightened(model: UnitCommitmentModel, search: DualSearch, budget: Budget) -> Root:
-    """It has the same choices in the same order, and each dispatch costs the same in it."""
+    """The market with its implied limits, and its dual.
+
+    It has the same choices in the same order, and each dispatch costs the same in it.
+    """
     root, problem = Root.of(model, search), model.problem
     if not (problem.units and search.best.prices.rows.limits.any()):
         return root

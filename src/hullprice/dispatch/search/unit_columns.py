@@ -16,7 +16,10 @@ _NEAR = 3
 
 
 class UnitResponses(NamedTuple):
-    """Each is by unit. `profit` is −∞ for one that has no response, and `supply` is by [unit, port, period]."""
+    """The thermal units' best responses.
+
+    Each is by unit. `profit` is −∞ for one that has no response, and `supply` is by [unit, port, period].
+    """
 
     profit: Floats
     on: Floats
@@ -24,7 +27,10 @@ class UnitResponses(NamedTuple):
 
 
 class UnitColumns:
-    """`columns` are the units' cost segments and reserves, each with its unit and period."""
+    """Where the thermal units' outputs lie among the model's variables.
+
+    `columns` are the units' cost segments and reserves, each with its unit and period.
+    """
 
     def __init__(self, model: UnitCommitmentModel) -> None:
         self.model, layout = model, model.problem.layout

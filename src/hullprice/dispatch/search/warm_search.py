@@ -19,7 +19,10 @@ from hullprice.runtime import Budget
 
 
 class WarmSearch:
-    """`relaxed` are the choices' values in the solution of the master problem, whose prices are `hull`."""
+    """The heuristics on a warm linear program.
+
+    `relaxed` are the choices' values in the solution of the master problem, whose prices are `hull`.
+    """
 
     def __init__(
         self, units: UnitColumns, relaxed: Floats, hull: Prices, incumbent: Incumbent

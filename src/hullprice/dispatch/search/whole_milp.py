@@ -163,7 +163,7 @@ class _Solver:
 
 
 def _next(waiting: "queue.SimpleQueue[T]", budget: Budget) -> T | None:
-    """None if the budget ends first."""
+    """The next item in the queue. None if the budget ends first."""
     while not budget.cut():
         try:
             return waiting.get(timeout=POLL_SECONDS)

@@ -13,7 +13,10 @@ _SHARE = 0.5
 
 
 def doubly_stabilised(search: DualSearch) -> Iterator[Prices]:
-    """The level's multiplier says how much longer the stride should have been, so the method tunes itself."""
+    """The prices to try, by doubly stabilised steps.
+
+    The level's multiplier says how much longer the stride should have been, so the method tunes itself.
+    """
     nearby = NearbyModel(search)
     stride, level = nearby.first_stride, np.inf
     while True:

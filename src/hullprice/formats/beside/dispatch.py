@@ -65,7 +65,7 @@ def read_dispatch(sheet: Sheet | dict[str, Any], market: Market, source: str) ->
 
 
 def _periods(rows: list[Row], times: TimeColumns, market: Market) -> list[int]:
-    """A schedule cannot be averaged, so each row must be one whole period."""
+    """The period of each row. A schedule cannot be averaged, so each row must be one whole period."""
     if not rows or (times.count and not times.date):
         return period_numbers(rows, times.count or "")
     horizon = horizon_of(market)

@@ -11,7 +11,10 @@ from hullprice.formats.text import decode, parse_json, read_bytes
 
 
 def opened(path: Path, wanted: str) -> Sheet | dict[str, Any]:
-    """`wanted` is the name of the sheet to take from a workbook that has several."""
+    """Open a table, or an earlier result.
+
+    `wanted` is the name of the sheet to take from a workbook that has several.
+    """
     content = read_bytes(path)
     if content.startswith(ZIP) and not is_workbook(content):
         with unpacked(content) as inner:

@@ -99,7 +99,10 @@ def as_table(sheet: Sheet) -> tuple[Sheet, Convention | None]:
 
 
 def _omie(name: str, text: str) -> Sheet:
-    """Each line has the year, month, day and period, and then the prices of Portugal and Spain."""
+    """Read OMIE's file of prices.
+
+    Each line has the year, month, day and period, and then the prices of Portugal and Spain.
+    """
     lines = [line.split(";") for line in text.splitlines()[1:] if line.strip(" *")]
     return Sheet(
         name,
@@ -127,7 +130,10 @@ def _omie_report(name: str, text: str) -> Sheet:
 
 
 def _new_england(name: str, text: str) -> Sheet:
-    """Each line says whether it is a comment, a header or data. The second header gives types."""
+    """Read ISO New England's report of prices.
+
+    Each line says whether it is a comment, a header or data. The second header gives types.
+    """
     rows = list(csv.reader(io.StringIO(text)))
     header = next((row for row in rows if row[:1] == ["H"]), None)
     return Sheet(name, [row[1:] if row is header or row[:1] == ["D"] else [] for row in rows])

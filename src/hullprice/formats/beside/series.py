@@ -44,7 +44,9 @@ def read_series(
     any_day: bool = False,
     plants: Collection[str] = (),
 ) -> Series:
-    """`value` is `price` or `load`. With `case`, only the rows that name it are read.
+    """Read a table of prices or loads, aligned with the market.
+
+    `value` is `price` or `load`. With `case`, only the rows that name it are read.
 
     With `any_day`, a table that numbers its periods is read by them, and not by its times.
     `plants` may have series as buses do.

@@ -25,7 +25,7 @@ class Transfer(NamedTuple):
 def read_transfers(
     sheet: Sheet, places: Collection[str], what: str, market: Market
 ) -> list[Transfer]:
-    """`what` is the word for one of the `places`."""
+    """Read a table of MW from sources to sinks. `what` is the word for one of the `places`."""
     transfers = []
     periods = market.periods
     for row in sheet.rows("source", _COLUMNS, units=True):

@@ -134,7 +134,10 @@ class Services:
         return {"reserves": [{"product": PLAIN}] * self.plain + listed, **regulating}
 
     def _offer(self, service: str, regions: list[str]) -> str:
-        """A region's own product will not do: its shortfall would count toward the system's requirement."""
+        """The product that a unit in these regions offers for a service.
+
+        A region's own product will not do: its shortfall would count toward the system's requirement.
+        """
         regions = [region for region in regions if service in self._required.get(region, ())]
         if not regions:
             return service

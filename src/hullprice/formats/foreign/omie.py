@@ -233,7 +233,10 @@ def _add_offer(
 
 
 def _with_minimums(steps: list[_Step], side: str) -> list[dict[str, Any]]:
-    """A period's minimum volume is met from its best steps first, as any cheapest schedule would."""
+    """The steps with their minimum ratios.
+
+    A period's minimum volume is met from its best steps first, as any cheapest schedule would.
+    """
     owed = defaultdict[int, float](float)
     for step in steps:
         owed[step.period] = max(owed[step.period], step.least)

@@ -20,7 +20,10 @@ _HARMLESS = frozenset({
 
 
 class Asset:
-    """It remembers the attributes that were read, so that the rest can be refused."""
+    """One component of a PyPSA network.
+
+    It remembers the attributes that were read, so that the rest can be refused.
+    """
 
     def __init__(self, component: Any, name: str, row: dict[str, Any], periods: int) -> None:
         self.name, self._component, self.row, self._periods = str(name), component, row, periods

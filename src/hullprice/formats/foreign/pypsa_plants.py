@@ -158,7 +158,10 @@ def _add_process(
 def _levels(
     store: Asset, weights: Weightings, low: Any, high: Any, initial: float, cyclic: bool
 ) -> dict[str, Any]:
-    """A period is as long as the costs say. If a store's is another length, its energy is scaled to match."""
+    """The fields for a store's levels of energy.
+
+    A period is as long as the costs say. If a store's is another length, its energy is scaled to match.
+    """
     scale, kept = weights.objective / weights.stores, 1 - store.numbers("standing_loss")
     # A level that a solver found may be past the store's size by its rounding.
     room = 1e-6 * np.maximum(np.abs(high), 1.0)

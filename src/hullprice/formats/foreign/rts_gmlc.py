@@ -157,7 +157,7 @@ class _Reader:
         return row.number(column) if series is None else series
 
     def _buses(self) -> None:
-        """An area's load is shared as its buses' peak loads are."""
+        """Add the buses and their loads. An area's load is shared as its buses' peak loads are."""
         rows, peaks = self._tables.rows("bus"), defaultdict[str, float](float)
         for row in rows:
             self._areas[row.text("bus_id")] = row.text("area")
@@ -181,7 +181,7 @@ class _Reader:
                 )  # fmt: skip
 
     def _offers(self, row: Row, thermal: bool) -> list[dict[str, Any]]:
-        """A plant offers what it can ramp within a product's time."""
+        """A plant's offers of reserve. A plant offers what it can ramp within a product's time."""
         area, ramp = self._areas.get(row.text("bus_id")), _optional(row, "ramp_rate_mw/min")
         return [
             {"product": product.name, "limit": ramp and ramp * product.seconds / 60}

@@ -86,7 +86,7 @@ class SourceTables:
         return sheet.foreign_rows([key, *names])
 
     def check_unread(self, series: Collection[Path]) -> None:
-        """`series` are the files that the pointers name."""
+        """Tell of the tables and columns that were not used. `series` are the files that the pointers name."""
         tables = [*_COLUMNS, _STATES]
         read = [*series, *(self._files[name] for name in tables if name in self._files)]
         absent = [name for name in tables if name not in self._files]

@@ -25,7 +25,7 @@ SPINNING, NON_SPINNING, FOR_ALL = "spinning", "non-spinning", "for all"
 def thermal(
     name: str, fields: Fields, hours: float, reserves: Mapping[str, str], into: Translation
 ) -> None:
-    """`reserves` has each product's type."""
+    """Add a thermal unit to the translation. `reserves` has each product's type."""
     mw, cost = (
         np.array([fields.numbers(point, key) for point in to_list(fields.get(key, REQUIRED), key)])
         for key in ("Production cost curve (MW)", "Production cost curve ($)")

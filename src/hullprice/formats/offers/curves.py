@@ -24,7 +24,9 @@ class Curve(NamedTuple):
 def cost_curve(
     ends: Sequence[float], prices: Sequence[float], sloped: bool, low: float, high: float
 ) -> Curve:
-    """Each segment ends at so many MW. Its price is flat, or if `sloped` moves in a line from the price before.
+    """An offer's segments as a cost curve.
+
+    Each segment ends at so many MW. Its price is flat, or if `sloped` moves in a line from the price before.
 
     The first price holds from zero, and below it; the last holds on to the maximum. A sloped segment is cut
     into steps at their mean prices, so the cost is exact wherever a step ends.

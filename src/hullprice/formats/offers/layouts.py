@@ -30,7 +30,10 @@ _PLAIN = {UNIT, "status", "sloped", *FIGURES, *LABELS, *SEGMENTS}
 
 @dataclass(frozen=True)
 class Layout:
-    """`columns` has the plain name for each of an operator's headings, of which the unit's is first."""
+    """How one operator lays out its offers.
+
+    `columns` has the plain name for each of an operator's headings, of which the unit's is first.
+    """
 
     columns: dict[str, str] = field(default_factory=dict)
     times: TimeColumns | None = None
@@ -75,7 +78,7 @@ PJM = Layout(
 
 
 def layout_of(sheet: Sheet) -> Layout | None:
-    """None if it is no table of offers."""
+    """The layout that a table's headings show. None if it is no table of offers."""
     headings = sheet.headings()
     for layout, price in ((ISO_NEW_ENGLAND, "segment_1_price"), (PJM, "bid1")):
         if {next(iter(layout.columns)), price} <= headings.keys():

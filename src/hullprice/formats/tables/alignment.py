@@ -40,7 +40,10 @@ class Horizon:
 
 @dataclass
 class Alignment:
-    """`remarks` say what was done to the rows that do not simply fit."""
+    """Where a table's rows fall in a market's periods.
+
+    `remarks` say what was done to the rows that do not simply fit.
+    """
 
     horizon: Horizon
     origin: datetime
@@ -51,7 +54,10 @@ class Alignment:
     def of(
         cls, horizon: Horizon, spans: Iterable[Span], clocks: tzinfo | None = None
     ) -> "Alignment":
-        """`clocks` are those of the table's own region, on which a start with no time zone is read."""
+        """The alignment of these rows.
+
+        `clocks` are those of the table's own region, on which a start with no time zone is read.
+        """
         ordered, first = sorted(set(spans), key=lambda span: _seconds(span.begin)), horizon.first
         if len({span.begin.tzinfo is None for span in ordered}) > 1:
             raise InputError(

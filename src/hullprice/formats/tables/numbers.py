@@ -65,7 +65,7 @@ class Notation:
         return _EITHER.fullmatch(_bare(split_unit(cell)[0])) is not None
 
     def number(self, cell: str) -> float | None:
-        """None if it is not a number. Raises ValueError if it could be either of two."""
+        """The number in a cell. None if it is not a number. Raises ValueError if it could be either of two."""
         if _PLAIN.fullmatch(cell):
             return float(cell)
         text = _bare(cell)

@@ -26,7 +26,7 @@ class Unreadable(NamedTuple):
 
 @dataclass(frozen=True)
 class Row:
-    """Its filled cells, by heading."""
+    """One row of a table: its filled cells, by heading."""
 
     place: str
     cells: dict[str, Any]

@@ -175,7 +175,10 @@ class Sheet:
         return rows
 
     def _tell_of_guesses(self, rows: list[Row], notation: Notation, delimiter: str) -> None:
-        """Where decimal commas are written, 2.000 is two thousand, and a table may be saved with tabs."""
+        """Warn of numbers that could be read two ways.
+
+        Where decimal commas are written, 2.000 is two thousand, and a table may be saved with tabs.
+        """
         if notation.is_known:
             return
         guesses = (
@@ -237,7 +240,10 @@ class Sheet:
                 )
 
     def _check_quotes(self, text: str, delimiter: str, grid: list[list[Any]], width: int) -> None:
-        """A stray quotation mark makes one cell of all that follows it, up to the next or to the end."""
+        """Refuse a quotation mark that is not closed.
+
+        A stray quotation mark makes one cell of all that follows it, up to the next or to the end.
+        """
         if '"' not in text:
             return
         # Most files have a row for each line, and so no cell that runs over several.
@@ -275,7 +281,7 @@ class Sheet:
 def renamed(
     rows: list[Row], names: Mapping[str, str], columns: Mapping[str, Unit | None]
 ) -> list[Row]:
-    """With only the cells that are in `names`, under their new names."""
+    """The rows with only the cells that are in `names`, under their new names."""
     return [
         Row(
             row.place,
@@ -302,7 +308,10 @@ def _is_row_numbers(name: str | None, body: list[list[Any]], known: Collection[s
 
 
 def _ends_in_a_total(rows: list[Row]) -> bool:
-    """A plant may be named Total, so the figures have to add up too."""
+    """Whether the last row is a total of the others.
+
+    A plant may be named Total, so the figures have to add up too.
+    """
     if len(rows) < 3 or not any(_TOTAL.fullmatch(str(c)) for c in rows[-1].cells.values()):
         return False
     for column in rows[-1].cells:
@@ -326,7 +335,7 @@ def _cleaned(cell: Any) -> Any:
 
 
 def untrimmable(table: Table) -> Table:
-    """With a guard on the text that reading a sheet would otherwise change."""
+    """The table with a guard on the text that reading a sheet would otherwise change."""
     rows = [[cell if _cleaned(cell) == cell else guard(cell) for cell in row] for row in table.rows]
     return Table(table.columns, rows)
 

@@ -48,7 +48,7 @@ class Stamp(NamedTuple):
     offset: tzinfo | None = None
 
     def date(self, day_first: bool) -> date | None:
-        """Raises ValueError if there is no such day."""
+        """The date that it names. Raises ValueError if there is no such day."""
         if self.day is None:
             return None
         year, a, b = self.day

@@ -70,7 +70,10 @@ def time_key(sheet: Sheet) -> str:
 
 @dataclass(frozen=True)
 class TimeColumns:
-    """`count` numbers the periods, or with a `date` those of each day. `names` are all the columns about time."""
+    """The columns of a table that say when each row is.
+
+    `count` numbers the periods, or with a `date` those of each day. `names` are all the columns about time.
+    """
 
     names: frozenset[str]
     count: str | None = None
@@ -157,7 +160,9 @@ def period_numbers(rows: Sequence[Row], column: str) -> list[int]:
 def spans(
     rows: Sequence[Row], columns: TimeColumns, series: Sequence[Hashable], known: Convention
 ) -> list[Span | None]:
-    """None for a row at a time that the clocks skip. `series` says which rows go together.
+    """The stretch of time that each row covers.
+
+    None for a row at a time that the clocks skip. `series` says which rows go together.
 
     An hour that the clocks repeat comes twice in a series, and is told apart by its order.
     """

@@ -125,5 +125,5 @@ class Converter:
 
 
 def scaled(value: float, factor: float) -> float:
-    """Without the binary rounding that would make 90% differ from 0.9."""
+    """A value times a unit's factor, without the binary rounding that would make 90% differ from 0.9."""
     return value if factor == 1 else float(f"{value * factor:.15g}")

@@ -46,7 +46,10 @@ RULES: dict[str, Rule] = {rule.name: rule for module in _MODULES for rule in mod
 
 
 def rule_named(label: str) -> Rule:
-    """A label is a rule's name, and then any settings of its parameters, each after a colon."""
+    """The rule that a label names.
+
+    A label is a rule's name, and then any settings of its parameters, each after a colon.
+    """
     return RULES[name_of_rule(label)].set_as(label)
 
 

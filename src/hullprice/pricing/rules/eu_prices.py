@@ -156,7 +156,7 @@ class Support:
 
 
 def _loses_avoidably(party: Incentive, prices: Prices, budget: Budget) -> PriceCondition | None:
-    """If it does, the condition that its better schedule should earn no more."""
+    """If a party has a loss that it could avoid, the condition that its better schedule should earn no more."""
     return party.deviation_cut(prices, budget) if party.profit(prices) < -NEGLIGIBLE else None
 
 

@@ -74,7 +74,10 @@ def _price(context: PricingContext, budget: Budget) -> RulePrices:
 
 
 def _buyers(schedules: Sparse, costs: Floats, most: float, owner: int) -> StackedModel:
-    """Each variable is the MW of its schedule's peak, so that the solver's tolerances are on a price."""
+    """A buyer of each of these schedules at its cost.
+
+    Each variable is the MW of its schedule's peak, so that the solver's tolerances are on a price.
+    """
     peak = abs(schedules).max(axis=0).toarray().ravel() if len(costs) else costs
     program = Program.linear(-costs / peak, 0 * peak, most * peak)
     return StackedModel(program, (-schedules / peak).tocsr(), np.full(len(costs), owner))
@@ -88,7 +91,10 @@ def _penalised(
     weight: float,
     budget: Budget,
 ) -> DualSearch:
-    """It goes on from the prices and columns of the search `before`."""
+    """The dual with the losses penalised by `weight`.
+
+    It goes on from the prices and columns of the search `before`.
+    """
     problem, responder = copy(context.problem), copy(context.responder)
     problem.convex = problem.convex.beside(_buyers(schedules, costs, weight, len(problem.parties)))
     problem.parties = [*problem.parties, Party("the losses", None, Role.IMBALANCE)]

@@ -106,7 +106,10 @@ class PrimalDualSearch:
         )
 
     def run(self, scale: float) -> None:
-        """`bound` ends as the least value that any box left open might hold. A box is over prices, and then outputs."""
+        """Search by spatial branch and bound.
+
+        `bound` ends as the least value that any box left open might hold. A box is over prices, and then outputs.
+        """
         order, narrow = count(), np.inf
         low, high = map(np.append, self._first_box(scale), (self._least, self._most))
         boxes: list[tuple[float, int, Floats, Floats]] = [(-np.inf, next(order), low, high)]
@@ -150,7 +153,10 @@ class PrimalDualSearch:
         return k, float(np.clip(price[k], *(low[k] + np.array([0.1, 0.9]) * (high[k] - low[k]))))
 
     def _first_box(self, scale: float) -> tuple[Floats, Floats]:
-        """No better prices have a dual value further below the relaxation's cost than the best gap so far."""
+        """The bounds on the prices and outputs at the root.
+
+        No better prices have a dual value further below the relaxation's cost than the best gap so far.
+        """
         program, far = self._dual, _FURTHEST * scale
         if self.best:
             far = max(far, 2 * np.abs(self._prices @ self.best.solution.x).max(initial=0.0))
@@ -230,7 +236,10 @@ def _every_row(model: UnitCommitmentModel) -> CouplingConstraints:
 
 
 def _relaxations_dual(primal: Program, count: int) -> Program:
-    """Its first variables are the multipliers of the last `count` rows, and its objective is minus the dual value."""
+    """The dual of the linear relaxation.
+
+    Its first variables are the multipliers of the last `count` rows, and its objective is minus the dual value.
+    """
     primal = primal.relaxed().subset(
         np.arange(primal.size), np.roll(np.arange(primal.row_count), count)
     )

@@ -9,7 +9,10 @@ from hullprice.result.wording import figure, money
 
 
 def demand_curves(layout: PriceLayout, net: Floats, t: int) -> Iterator[str]:
-    """`net` is the mix's net supply, by product and period."""
+    """A sentence for each reserve whose demand curve sets its price.
+
+    `net` is the mix's net supply, by product and period.
+    """
     for product in layout.market.reserves:
         held = sum(
             net[k, t] for name, k in layout.reserves.items() if product.name in layout.meets[name]

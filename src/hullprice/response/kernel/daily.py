@@ -142,7 +142,10 @@ def _keeps(outputs: Floats, fixed: Ints) -> bool:
 
 @compiled
 def _set_tolls(work: Workspace, tree: Tree) -> None:
-    """A count has two rows: its ceiling, and then its floor."""
+    """Turn the master's duals into charges on energy and starts.
+
+    A count has two rows: its ceiling, and then its floor.
+    """
     duals = tree.master.duals
     for t in range(len(tree.day)):
         now, r = work.period[t], KINDS * tree.day[t]

@@ -56,7 +56,9 @@ def priced(master: Master, j: int, limit: Floats) -> float:
 
 @compiled
 def find_duals(master: Master, limit: Floats, cutoff: float) -> float:
-    """The last is the master's value, and each other is minus the toll on its limit.
+    """Solve a unit's small master for its duals.
+
+    The last is the master's value, and each other is minus the toll on its limit.
 
     Returns how far rounding has taken the reduced costs of the basis from zero.
     """

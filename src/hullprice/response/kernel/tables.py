@@ -118,7 +118,7 @@ class Workspace(NamedTuple):
 
     @classmethod
     def of(cls, periods: int, ports: int, room: int) -> "Workspace":
-        """`room` is the most nodes, and the most points in one period."""
+        """The arrays that the kernel works in. `room` is the most nodes, and the most points in one period."""
         return cls(
             np.zeros(periods + 1, PERIOD),
             np.zeros((periods, 3, ports + 1), STEP),

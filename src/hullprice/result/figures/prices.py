@@ -39,7 +39,7 @@ def over_time(case: CaseInfo, pricing: Mapping[str, Pricing], place: str | None)
 
 
 def _scale(case: CaseInfo, prices: Floats) -> dict[str, Any]:
-    """A few spikes would otherwise wash out every other price."""
+    """The range of a colour scale. A few spikes would otherwise wash out every other price."""
     low, high = (
         np.quantile(prices, [0.01, 0.99], method="nearest")
         if prices.size > 200

@@ -24,7 +24,7 @@ MOST_BANDS, MOST_BARS = 12, 20
 
 
 def totals(case: CaseInfo, pricing: Mapping[str, Pricing], kind: str) -> Figure:
-    """`kind` is `uplift` or `payment`."""
+    """A figure of each rule's totals. `kind` is `uplift` or `payment`."""
     fields = (
         {"lost opportunity": "lost_opportunity", "make-whole": "make_whole"}
         if kind == "uplift"
@@ -100,7 +100,10 @@ def gains(case: CaseInfo, dispatch: Dispatch, before: Pricing, after: Pricing, b
 
 
 def schedule(case: CaseInfo, dispatch: Dispatch, part: Pricing, participant: str | None) -> Figure:
-    """With no `participant`, the one with the most lost opportunity."""
+    """A figure of a participant's cleared schedule beside the one it would choose.
+
+    With no `participant`, the one with the most lost opportunity.
+    """
     assert part.settlement is not None
     accounts = part.settlement.participants
     name = chosen(

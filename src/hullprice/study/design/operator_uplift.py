@@ -33,7 +33,7 @@ class PlantDay:
 
     @classmethod
     def of(cls, problem: Problem, party: int, schedule: Schedule, prices: Floats) -> "PlantDay":
-        """`prices` are by product and period, for one MW through a period."""
+        """A plant's costs and revenue by period. `prices` are by product and period, for one MW through a period."""
         plant, layout, periods = problem.parties[party].data, problem.layout, problem.layout.periods
         output, on = np.array(schedule.output), np.array(schedule.on or [1] * periods) > 0
         curves = (running_cost(plant, layout.market, t) for t in range(periods))
@@ -57,7 +57,10 @@ class PlantDay:
         return cls(margin, start_costs, on, starts, self_scheduled(plant, periods), layout.days)
 
     def credit(self) -> float:
-        """Each day's loss outside its self-schedule. A profit within that counts against the loss."""
+        """The make-whole that an operator pays.
+
+        Each day's loss outside its self-schedule. A profit within that counts against the loss.
+        """
         run = self._runs()
         own_start = np.isin(run, run[self.on & self.self_scheduled])
         own, pooled = (
@@ -85,7 +88,7 @@ class PlantDay:
         return replace(self, margin=self.margin * share, start_costs=self.start_costs * happened)
 
     def _runs(self) -> Ints:
-        """Each period on has the number of its run."""
+        """The unit's runs. Each period on has the number of its run."""
         return np.cumsum(self.starts)
 
 

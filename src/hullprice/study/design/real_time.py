@@ -59,7 +59,9 @@ class RealTime:
 
 
 class RealTimeDay:
-    """Each window looks to the end of the day, at the day-ahead case beyond what is known. So no unit is left stranded.
+    """One day of real time, cleared window by window.
+
+    Each window looks to the end of the day, at the day-ahead case beyond what is known. So no unit is left stranded.
 
     Periods count from the day's first, and are the outturn's. The `past` is that of the days before.
     """
@@ -167,7 +169,10 @@ class RealTimeDay:
                 barred[first : first + length] = [False] * length
 
     def _statuses(self, market: Market, first: int) -> Statuses:
-        """A slow unit is held to its plan, until the outturn's own commitment goes against that."""
+        """The statuses that real time has to keep.
+
+        A slow unit is held to its plan, until the outturn's own commitment goes against that.
+        """
         for who in market.participants:
             if isinstance(who, ThermalUnit) and who.commitment and who.name in self._held:
                 held = self._held[who.name]
@@ -219,7 +224,10 @@ class RealTimeDay:
     def _cleared(
         self, window: Window, statuses: Statuses, rules: list[str], standing: int | None
     ) -> tuple[Result, bool]:
-        """With no news the plan from period `standing` stands, rather than give way to another of the same cost."""
+        """Clear one window.
+
+        With no news the plan from period `standing` stands, rather than give way to another of the same cost.
+        """
 
         def clear(one: Window, last: bool, given: GivenDispatch | None = None) -> Result:
             request = replace(
@@ -274,7 +282,10 @@ class RealTimeDay:
 
 
 def _in_shorter_periods(schedules: dict[str, Schedule], finer: int) -> dict[str, Schedule]:
-    """Where periods are shorter, the day-ahead dispatch is no plan, and only its statuses are wanted."""
+    """The day-ahead schedules in real time's periods.
+
+    Where periods are shorter, the day-ahead dispatch is no plan, and only its statuses are wanted.
+    """
     if finer == 1:
         return schedules
     return {

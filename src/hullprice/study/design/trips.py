@@ -35,7 +35,10 @@ def is_running(unit: ThermalUnit, t: int, past: Past, planned: Schedules) -> boo
 
 
 def able_to_trip(market: Market) -> Market:
-    """A must-run unit that the outturn holds off has to run in the other periods only."""
+    """The market in which any unit may trip.
+
+    A must-run unit that the outturn holds off has to run in the other periods only.
+    """
 
     def able(unit: ThermalUnit) -> ThermalUnit:
         commitment = tuple(state is not False for state in unit.commitment or ())

@@ -42,7 +42,9 @@ class Day:
 
 
 def two_settlements(days: list[Day], windows: Windows, out: Path | None, budget: Budget) -> Answer:
-    """Each day begins where real time left the one before. A request's time limit is for each run.
+    """Settle each day ahead and in real time.
+
+    Each day begins where real time left the one before. A request's time limit is for each run.
 
     Each finished day is saved in `out`, from which the same study resumes. An error carries the days before it.
     """

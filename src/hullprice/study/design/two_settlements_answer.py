@@ -124,7 +124,7 @@ class Ledger:
             self._means.setdefault((kind, rule), []).extend(zip(times, series, strict=True))
 
     def answer(self, stopped: str = "") -> Answer:
-        """`stopped` says why it lacks some days."""
+        """The study's tables and headline. `stopped` says why it lacks some days."""
         by_rule: dict[str, list[list[float]]] = {}
         for _, rule, totals in self._totals:
             by_rule.setdefault(rule, []).append(list(totals.values()))

@@ -23,7 +23,10 @@ _AIMS = {"least-volume": "moving as little as it can", "least-cost": "as cheaply
 def compared(
     market: Market, limits: dict[Border, Floats], results: dict[str, Result], redispatch: str
 ) -> Answer:
-    """`results` are the `nodal`, the `zonal` and the `redispatch`."""
+    """The tables and headline that compare the two markets.
+
+    `results` are the `nodal`, the `zonal` and the `redispatch`.
+    """
     study, nodal = _Comparison(market, *results.values()), results["nodal"]
     rules = [rule for rule in nodal.pricing if rule in results["zonal"].pricing]
     summary = Table(

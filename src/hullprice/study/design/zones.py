@@ -44,7 +44,10 @@ def transfer_limits(market: Market, given: list[Transfer], share: float) -> dict
 
 
 def by_zones(market: Market, limits: dict[Border, Floats]) -> Market:
-    """Each zone is one bus with no losses. Links between zones stay, and so do the interfaces that need no line."""
+    """The zonal market of a grid.
+
+    Each zone is one bus with no losses. Links between zones stay, and so do the interfaces that need no line.
+    """
     zone, periods = zone_of(market), market.periods
     load = defaultdict[str, Floats](lambda: np.zeros(periods))
     for bus in market.buses:

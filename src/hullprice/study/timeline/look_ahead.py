@@ -146,7 +146,10 @@ class LookAhead:
         )._warned(*warnings)
 
     def _kept(self, whole: Dispatch) -> _Kept:
-        """Its bound leaves the same room as the whole's, all of which may lie in the day."""
+        """The day's own part of a dispatch that looks ahead.
+
+        Its bound leaves the same room as the whole's, all of which may lie in the day.
+        """
         model, day, budget = self._model, self._day, self._budget
         names = {party.name for party in model.problem.parties}
         schedules = part(schedules_of(whole, self.window.market.periods), slice(day.periods))

@@ -85,7 +85,10 @@ class Past:
 
 
 def _aliased(by_name: Mapping[str, T]) -> dict[str, T]:
-    """A plant is the first of its copies, so that its `count` may be one on some days and more on others."""
+    """The same items under the names of their first copies too.
+
+    A plant is the first of its copies, so that its `count` may be one on some days and more on others.
+    """
     others = {
         name.removesuffix("#1") if name.endswith("#1") else f"{name}#1": value
         for name, value in by_name.items()

@@ -31,7 +31,7 @@ def followed(before: Schedules, after: Schedules) -> dict[str, Schedule]:
 
 
 def _mapped(change: Callable[..., Any], *schedules: Schedule) -> Schedule:
-    """With `change` made to each series, of which one that a schedule lacks is zero.
+    """The schedule with `change` made to each series, of which one that it lacks is zero.
 
     Only what settles the schedule is kept. Where there is a state, the details follow from it, and so
     does a variable with no time. A state that is no series is the last schedule's.

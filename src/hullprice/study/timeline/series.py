@@ -55,7 +55,10 @@ def _paired(record: Record) -> Collection[str]:
 
 
 def series_in(market: Market) -> SeriesOf:
-    """A user's own kind declares no series, so they are found by trying its formulation."""
+    """Which fields of each record are series.
+
+    A user's own kind declares no series, so they are found by trying its formulation.
+    """
     found: dict[str, list[str]] = {}
 
     def names(record: Record) -> Collection[str]:

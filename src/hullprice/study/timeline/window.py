@@ -42,7 +42,7 @@ class Window:
         return Problem(self.market, self.borders)
 
     def holding(self, statuses: Statuses) -> "Window":
-        """With these statuses fixed, wherever a unit's own commitment leaves it free."""
+        """The window with these statuses fixed, wherever a unit's own commitment leaves it free."""
 
         def held(who: Participant) -> Participant:
             if not isinstance(who, ThermalUnit) or who.name not in statuses:
