@@ -49,6 +49,10 @@ class UnitColumns:
         # Starts, stops and whatever else follows from a commitment.
         self.consequences: Bools = (self.row >= 0) & ~delivers
         self.consequences[model.on] = False
+        for k, unit in model.problem.units.items():
+            if unit.regulates:
+                regulating = model.problem.submodel(k).reports["regulating"].index[:, 0]
+                self.consequences[model.first[k] + regulating] = False
         # Whether the kernel gives its outputs from its statuses alone: by unit, and then False for the variables of no unit.
         self.in_kernel: Bools = np.array(
             [*(unit.in_kernel and unit.has_only_a_status for unit in units), False]
