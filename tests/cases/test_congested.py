@@ -37,3 +37,19 @@ def test_the_seed_changes_the_day():
 def test_a_grid_that_is_not_there_gets_a_suggestion(command):
     ran = command("generate", "congested", "day.json", "--grid", "case793")
     assert ran.status == 2 and "case793_goc" in ran.err
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "congested",
+        "congested --grid case14_ieee --size 5",
+        "congested --grid case14_ieee --buses 3",
+        "congested --grid case14_ieee --period-minutes 15",
+        "units --grid case14_ieee",
+    ],
+)
+def test_an_option_that_does_not_fit_the_kind_is_refused(command, tmp_path, options):
+    kind, *flags = options.split()
+    ran = command("generate", kind, "day.json", *flags)
+    assert ran.status == 2 and "a congested day" in ran.err and not list(tmp_path.iterdir())

@@ -60,7 +60,9 @@ def generate(
         str, Argument(metavar="KIND", help="units, orders or congested.", show_default=False)
     ],
     output: Target,
-    size: Annotated[int, Option(metavar="N", help="Thermal units, or step orders.")] = 1000,
+    size: Annotated[
+        int | None, Option(metavar="N", help="Thermal units, or step orders. Left out: 1,000.")
+    ] = None,
     periods: Annotated[int, Option(metavar="N", help="Periods.")] = 24,
     period_minutes: Annotated[float, Option(metavar="X", help="The length of each.")] = 60,
     buses: Annotated[int, Option(metavar="N", help="Buses, or bidding zones.")] = 1,
@@ -69,15 +71,24 @@ def generate(
         int, Option(metavar="N", min=0, help="The same seed gives the same market.")
     ] = 0,
     grid: Annotated[
-        str, Option(metavar="NAME", help="The pglib-opf grid of a congested day.")
-    ] = "case500_goc",
+        str | None, Option(metavar="NAME", help="The pglib-opf grid of a congested day.")
+    ] = None,
 ) -> None:
     """Write a synthetic market of any size, or a congested day on a public grid."""
     from hullprice import api
     from hullprice.cases.congested import congested_day
     from hullprice.cases.synthetic import synthetic_book, synthetic_units
 
-    if kind == "units":
+    if (kind == "congested") != (grid is not None):
+        raise InputError(
+            "a congested day needs a --grid, such as case500_goc; other kinds have none"
+        )
+    if grid is not None and (size, buses, blocks, period_minutes) != (None, 1, 50, 60):
+        raise InputError("a congested day is hourly, and its grid decides its units and buses")
+    size = 1000 if size is None else size
+    if grid is not None:
+        market = congested_day(grid, periods, seed)
+    elif kind == "units":
         market = synthetic_units(
             size, periods, buses=buses, period_minutes=period_minutes, seed=seed
         )
@@ -85,10 +96,6 @@ def generate(
         market = synthetic_book(
             size, periods, zones=buses, blocks=blocks, period_minutes=period_minutes, seed=seed
         )
-    elif kind == "congested":
-        if period_minutes != 60:
-            raise InputError("a congested day has hourly periods")
-        market = congested_day(grid, periods, seed)
     else:
         raise InputError(f"KIND should be units, orders or congested, not {kind!r}")
     api.write(market, output)
