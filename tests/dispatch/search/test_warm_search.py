@@ -1,5 +1,7 @@
 """The warm linear program and the heuristics on it, against cold programs of the whole market."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from mixed_markets import mixed_market
@@ -112,3 +114,9 @@ def test_the_search_of_a_congested_grid_ends_at_the_milps_optimum(seed):
     assert searched(market, congested=True).cost == approx(
         hp.clear(market, gap=0).dispatch.cost, rel=3e-7
     )
+
+
+@pytest.mark.parametrize("congested", [False, True])
+def test_the_last_step_keeps_no_guess_at_when_units_regulate(congested):
+    market = hp.read(Path(__file__).parents[2] / "faults" / "once_failed" / "2499.json")
+    assert searched(market, congested).cost == approx(hp.clear(market, gap=0).dispatch.cost)

@@ -97,7 +97,9 @@ def cheapest_outputs(
 ) -> FeasibleDispatch | None:
     """The cheapest dispatch that makes these choices. It starts from every party's best response to a `guess` at the prices."""
     model, plan = units.model, None
-    if (x := best_responses(units, choices, guess, budget)) is not None:
+    # A unit's other integers, such as when it regulates, would stay as the guess has them. A MILP has to choose those.
+    settled = all(unit.has_only_a_status for unit in model.problem.units.values())
+    if settled and (x := best_responses(units, choices, guess, budget)) is not None:
         plan = EconomicDispatch(units, x, guess, budget).cheapest(choices, budget)
     return plan or model.complete(choices, rows, budget)
 
