@@ -41,7 +41,10 @@ def recognises(text: str) -> bool:
 
 def matrices(text: str) -> dict[str, list[list[float]]]:
     """The file's tables of numbers as they stand, such as `bus`, `gen` and `branch`."""
-    fields = dict(_FIELD.findall(_without_comments(text)))
+    return _tables(dict(_FIELD.findall(_without_comments(text))))
+
+
+def _tables(fields: dict[str, str]) -> dict[str, list[list[float]]]:
     return {name: _matrix(name, fields.get(name, "")) for name in (*_WIDTHS, "baseMVA")}
 
 
@@ -66,7 +69,7 @@ def read(text: str, into: Translation) -> Market:
         name for name in ("baseMVA", "bus", "gen", "branch", "gencost") if name not in fields
     ]:
         raise InputError(*(f"mpc.{name}: is missing" for name in missing))
-    tables = matrices(text)
+    tables = _tables(fields)
     if (
         len(tables["gencost"]) not in (len(tables["gen"]), 2 * len(tables["gen"]))
         or not tables["baseMVA"]
