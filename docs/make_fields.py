@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from hullprice.formats.native.document import SETTINGS, sections
-from hullprice.market import Market
+from hullprice.market import Market, ThermalUnit
 from hullprice.market.record import Record, record_in, summary
 
 HEAD = """\
@@ -16,36 +16,48 @@ together, and [formats](formats.md) how a file holds them.
 
 A field marked *series* takes one number for all periods, or a list with one for each.
 """
+COLUMNS = "| field | unit | default | meaning |\n|---|---|---|---|"
 
 
-def _table(kind: type[Record], names: list[str]) -> Iterator[str]:
-    yield "| field | unit | default | meaning |\n|---|---|---|---|"
-    for name in names:
-        field = kind.model_fields[name]
-        extra = field.json_schema_extra
-        assert isinstance(extra, dict)
-        unit = ", ".join(filter(None, [str(extra["unit"]), "*series*" * bool(extra["per_period"])]))
-        if field.is_required():
-            default = "required"
-        else:
-            default = "" if field.default in (None, (), {}) else f"`{json.dumps(field.default)}`"
-        yield f"| `{name}` | {unit} | {default} | {field.description} |"
+def _row(kind: type[Record], name: str) -> str:
+    field = kind.model_fields[name]
+    extra = field.json_schema_extra
+    assert isinstance(extra, dict)
+    unit = ", ".join(filter(None, [str(extra["unit"]), "*series*" * bool(extra["per_period"])]))
+    if field.is_required():
+        default = "required"
+    else:
+        default = "" if field.default in (None, (), {}) else f"`{json.dumps(field.default)}`"
+    return f"| `{name}` | {unit} | {default} | {field.description} |"
 
 
-def _section(title: str, kind: type[Record], described: set[type]) -> Iterator[str]:
+def _section(
+    title: str, kind: type[Record], described: set[type], of_units: set[str]
+) -> Iterator[str]:
+    """The table of one class, and of those inside it. Rows in `of_units` are named, and not repeated."""
     yield f"\n{title}\n\n`{kind.__name__}`. {summary(kind)}\n"
-    yield from _table(kind, list(kind.model_fields))
+    rows = {name: _row(kind, name) for name in kind.model_fields}
+    shared = [name for name, row in rows.items() if row in of_units]
+    if len(shared) > 1:
+        yield f"As for [`units`](#units): {', '.join(f'`{name}`' for name in shared)}.\n"
+        rows = {name: row for name, row in rows.items() if name not in shared}
+    yield from (COLUMNS, *rows.values())
     for name, field in kind.model_fields.items():
         if (inner := record_in(field.annotation)) and inner not in described:
             described.add(inner)
-            yield from _section(f"### Each of its `{name}`", inner, described)
+            yield from _section(f"### Each of its `{name}`", inner, described, set())
 
 
 def page() -> str:
-    lines, described = [HEAD, "## The market\n", *_table(Market, SETTINGS)], set[type]()
-    for name, kind in sorted(sections().items(), key=lambda item: item[0] != "units"):
-        if kind.__module__.startswith("hullprice.market"):
-            lines += _section(f"## `{name}`", kind, described)
+    lines = [HEAD, "## The market\n", COLUMNS, *(_row(Market, name) for name in SETTINGS)]
+    described, of_units = (
+        set[type](),
+        {_row(ThermalUnit, name) for name in ThermalUnit.model_fields},
+    )
+    lines += _section("## `units`", ThermalUnit, described, set())
+    for name, kind in sections().items():
+        if kind is not ThermalUnit and kind.__module__.startswith("hullprice.market"):
+            lines += _section(f"## `{name}`", kind, described, of_units)
     return "\n".join(lines) + "\n"
 
 
