@@ -199,7 +199,7 @@ def two_settlements(
         Both markets are priced by each. Left out: the result's, or `chp` and `ip`.
     {window}
     look_ahead : int, optional
-        How many more it knows the outturn of. Left out: an hour's.
+        Further periods whose outturn each run knows. Left out: an hour's.
     {fast_hours}
     {real_time_prices}
     uplift : str

@@ -111,7 +111,10 @@ def two_settlements(
     ] = None,
     actual_load: Annotated[
         Path | None,
-        Option(metavar="FILE", help="Its load, if it has only offers. Left out: as --load."),
+        Option(
+            metavar="FILE",
+            help="The actual load, if --actual has only offers. Left out: as --load.",
+        ),
     ] = None,
     outturn: Annotated[
         Path | None,
@@ -122,7 +125,9 @@ def two_settlements(
     window: Annotated[int | None, o.flag(options.WINDOW)] = None,
     look_ahead: Annotated[
         int | None,
-        Option(metavar="N", help="How many more it knows the outturn of. Left out: an hour's."),
+        Option(
+            metavar="N", help="Further periods whose outturn each run knows. Left out: an hour's."
+        ),
     ] = None,
     fast_hours: FastHours = options.FAST_HOURS.default,
     real_time_prices: Annotated[

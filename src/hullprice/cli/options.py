@@ -74,7 +74,7 @@ Json = Annotated[
 Out = Annotated[Path | None, Option(metavar="DIR", help="Write CSV tables into this folder.")]
 Xlsx = Annotated[Path | None, Option(metavar="FILE", help="Write the tables as one workbook.")]
 Report = Annotated[Path | None, Option(metavar="FILE", help="Write a report, as one HTML page.")]
-Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw it, as one HTML page.")]
+Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw the table, as one HTML page.")]
 Csv = Annotated[Path | None, Option("--csv", metavar="FILE", help="Write the table here.")]
 
 
@@ -83,7 +83,10 @@ Load = Annotated[
 ]
 Units = Annotated[
     Path | None,
-    Option(metavar="FILE", help="A table of what those offers do not say of each unit."),
+    Option(
+        metavar="FILE",
+        help="For a table of offers, each unit's minimum times, ramps and initial state.",
+    ),
 ]
 
 

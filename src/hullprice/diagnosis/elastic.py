@@ -216,13 +216,13 @@ def least_breakage(problem: ElasticProblem, budget: Budget) -> Breakage:
         stacked = problem.stack(range(len(problem.parties)), budget)
         outcome = solve_coupled(stacked, problem.system, problem.system.rows, budget)
         if not outcome.solution.found or budget.spent():
-            raise budget.failure("the elastic market was not solved")
+            raise budget.failure("the solver could not find by how much the market falls short")
         x, layout = outcome.solution.x, problem.layout
         net = (stacked.supply @ x).reshape(layout.load.shape) - layout.load
         return Breakage(outcome.solution.objective, _read(problem, stacked, x, net, outcome.rows))
     search = maximise(Responder(problem, budget), DualSettings(tolerance=1e-6), budget)
     if search.mix is None or search.status != Status.OPTIMAL:
-        raise budget.failure("the elastic market was not solved")
+        raise budget.failure("the solver could not find by how much the market falls short")
     mix = search.mix
     if found := _read(problem, problem.convex, mix.convex, mix.net, mix.prices.rows):
         return Breakage(search.best.value, found, search.best.prices)

@@ -147,7 +147,7 @@ class Master:
         else:
             solution = solve(scaled, budget, Options(presolve=False))
         if not solution.found:
-            raise budget.failure(f"the master program is {solution.status.value}")
+            raise budget.failure(f"the restricted master problem is {solution.status.value}")
         duals = solution.duals[: len(rise)] * unit
         return self._mix(solution.x, duals, program.objective(solution.x), fall)
 
@@ -169,7 +169,7 @@ class Master:
             kept = np.append(rows, count + np.flatnonzero(own @ columns))
             found = solve(program.subset(columns, kept), shared, Options(presolve=False))
             if not found.found:
-                raise budget.failure(f"the master program is {found.status.value}")
+                raise budget.failure(f"the restricted master problem is {found.status.value}")
             x, duals = np.full(program.size, np.nan), np.zeros(count)
             x[columns], duals[rows] = found.x, found.duals[: len(rows)]
             return x, duals

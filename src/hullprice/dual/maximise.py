@@ -51,8 +51,6 @@ def maximise(
         if hopeless:
             refuse_market(problem.layout.periods, feasible_through)
         if settings.method == AUTO and search.status == Status.STALLED:
-            why = (
-                "no mix of schedules was found that meets the load: the market may have no solution"
-            )
+            why = "no schedules were found that meet the load, even with units partly on: the market may have no solution"
             raise NoResultError("; ".join(search.notes) or why)
     return search

@@ -42,7 +42,7 @@ class Result(Record):
     warning_kinds : list of str
         The kind of each warning.
     notes : list of str
-        Who needed the slower response.
+        Whose best responses needed a MILP, and any solver failure that the run survived.
     """
 
     format_version: Literal[1]

@@ -57,7 +57,7 @@ def _price(context: PricingContext, budget: Budget) -> RulePrices:
 def _impractical(model: UnitCommitmentModel) -> str | None:
     if len(model.choices) <= _PRACTICAL_CHOICES and model.problem.layout.size <= _PRACTICAL_PRICES:
         return None
-    return f"it solves a MILP for each box of prices, which is practical up to {_PRACTICAL_CHOICES} on-off choices and {_PRACTICAL_PRICES} prices"
+    return f"it solves a MILP for each box of prices, which is practical up to {_PRACTICAL_CHOICES} on/off choices and {_PRACTICAL_PRICES} prices"
 
 
 RULES = [

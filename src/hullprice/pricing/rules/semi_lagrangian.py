@@ -209,7 +209,7 @@ def _impractical(model: UnitCommitmentModel) -> str | None:
     layout = model.problem.layout
     if len(model.choices) <= _MOST_CHOICES and layout.size <= _MOST_PRICES:
         return None
-    return f"each of its steps is a whole MILP, which is practical up to {_MOST_CHOICES} on-off choices and {_MOST_PRICES} prices"
+    return f"each of its steps is a whole MILP, which is practical up to {_MOST_CHOICES} on/off choices and {_MOST_PRICES} prices"
 
 
 RULES = [

@@ -84,7 +84,7 @@ def _breaks_even(party: Party, weight: float) -> str:
     why = "it breaks even over all its periods"
     if isinstance(party.data, ConditionalOrder):
         why = f"its margin just covers its fixed cost of {money(party.data.fixed_cost)}"
-    return f"{why}, and the mix accepts it with weight {figure(weight)}"
+    return f"{why}, and the convexified market accepts it with weight {figure(weight)}"
 
 
 def _trades_off(

@@ -272,9 +272,7 @@ class RealTimeDay:
         late = [name for name, off in self._barred.items() if off[known - 1 : known] == [False]]
         if late and known < self._actual.periods and not self._told_of_notices:
             self._told_of_notices = True
-            what = (
-                "a penalty is paid while units are off that need more notice than a run knows ahead"
-            )
+            what = "a penalty is paid while units are off whose notice to start is longer than a run's look-ahead"
             self._warn(first, [f"{naming(what, late)}: a longer --look-ahead could start them"])
 
     def _allowed(self) -> Budget:
