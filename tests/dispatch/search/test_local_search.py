@@ -137,3 +137,19 @@ def test_the_search_alone_closes_mixed_markets_on_the_milps_optimum(seed):
         except hp.InfeasibleError:
             outcomes.append(float("inf"))
     assert outcomes[1] == approx(outcomes[0], rel=3e-7)
+
+
+def test_the_work_before_a_dives_last_milp_does_not_count_against_it(monkeypatch):
+    """On 10,000 units the regrets alone take more work than that MILP is allowed."""
+    rounded, plans = SmallPrograms.rounded, []
+
+    def after_much_work(self, node, rows, allowance, budget):
+        budget.meter.add(2 * SubMilps.most_rounding_work)
+        plans.append(rounded(self, node, rows, allowance, budget))
+        return plans[-1]
+
+    monkeypatch.setattr(Scheduling, "few_choices", 0)
+    monkeypatch.setattr(Scheduling, "late", 1e3)
+    monkeypatch.setattr(SmallPrograms, "rounded", after_much_work)
+    hp.clear(MARKETS["units"](), gap=0.05)
+    assert any(plans)

@@ -53,6 +53,8 @@ class SmallPrograms:
                 regret[: model.on.size].reshape(model.on.shape)[:, ~active] = np.inf
         size, depth = SubMilps.choices // 2 + 2 * int(fractional.sum()), SubMilps.offers
         rows, best = rows.union(prices.rows), None
+        # The MILPs' work is counted from here. On a large market the regrets alone would use it up.
+        budget = budget.allowing(np.inf)
 
         def enough(cost: float, bound: float) -> bool:
             late = cost < np.inf and budget.meter.done > SubMilps.rounding_work
