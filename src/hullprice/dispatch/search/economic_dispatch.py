@@ -25,10 +25,18 @@ _STEEP = 100.0
 class EconomicDispatch:
     """Finds the cheapest outputs for one commitment after another.
 
-    It begins at `x`, which keeps every party's own rows, with `prices` as a guess. The costs have to be linear.
+    It begins at `x`, which keeps every party's own rows, with `prices` as a guess. The outputs that would move if
+    those changed by the share `near` are free from the start. The costs have to be linear.
     """
 
-    def __init__(self, units: UnitColumns, x: Floats, prices: Prices, budget: Budget) -> None:
+    def __init__(
+        self,
+        units: UnitColumns,
+        x: Floats,
+        prices: Prices,
+        budget: Budget,
+        near: float = Moves.near,
+    ) -> None:
         self._units, self.model, model = units, units.model, units.model
         steep = _STEEP * max(1.0, np.abs(prices.values).max())
         rows = prices.rows[~prices.rows.limits | (prices.multipliers > 0)]
@@ -37,10 +45,8 @@ class EconomicDispatch:
         self._open = np.zeros(len(model.problem.parties), dtype=bool)
         self._others = ~units.in_kernel[units.row] & ~model.program.integer
         tied = np.bincount(model.program.matrix.tocsr().indices, minlength=model.program.size) > 0
-        near = [
-            self._wanted(prices.values * (1 + side * Moves.near), budget, 0.0) for side in (1, -1)
-        ]
-        self.market.release(np.concatenate([np.flatnonzero(self._others & tied), *near]))
+        moving = [self._wanted(prices.values * (1 + side), budget, 0.0) for side in (near, -near)]
+        self.market.release(np.concatenate([np.flatnonzero(self._others & tied), *moving]))
 
     def relaxed(self, lower: Floats, upper: Floats, cutoff: float, budget: Budget) -> float:
         """The least cost with the choices within these bounds, of the outputs and limits met so far. Infinite from `cutoff` on."""

@@ -52,8 +52,9 @@ class Moves:
     # After so many failures in a row, a move that fails is followed by others, up to `chain` in all. The chain
     # ends where it costs this share of the gap more than the dispatch.
     failures, chain, detour = 30, 3, 0.5
-    # The outputs that a change of this share in the prices would move are free from the start.
-    near = 0.15
+    # The outputs that a change of this share in the prices would move are free from the start; and the share
+    # where a dispatch is only polished, which hardly moves its prices.
+    near, near_polishing = 0.15, 0.003
 
 
 class Branching:

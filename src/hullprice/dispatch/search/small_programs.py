@@ -9,7 +9,7 @@ from hullprice.dispatch.search.incumbent import EXACT
 from hullprice.dispatch.search.nodes import Solved
 from hullprice.dispatch.search.regrets import ChoiceRegrets
 from hullprice.dispatch.search.restriction import Restriction
-from hullprice.dispatch.search.settings import SubMilps
+from hullprice.dispatch.search.settings import Moves, SubMilps
 from hullprice.dispatch.search.unit_columns import UnitColumns, widened
 from hullprice.formulation.coupling import CouplingConstraints, Prices
 from hullprice.problem.coupled import CoupledSolution
@@ -98,13 +98,18 @@ class SmallPrograms:
         return outcome, self._plan(outcome, plan.prices, budget) if cheaper else None
 
     def polished(
-        self, x: Floats, prices: Prices | None, rows: CouplingConstraints, budget: Budget
+        self,
+        x: Floats,
+        prices: Prices | None,
+        rows: CouplingConstraints,
+        budget: Budget,
+        near: float = Moves.near_polishing,
     ) -> FeasibleDispatch | None:
         """The cheapest outputs for the commitments in `x`."""
         model, plan = self._model, None
         if not model.program.quadratic.any():
             x = np.where(model.program.integer, x.round(), x)
-            dispatch = EconomicDispatch(self.units, x, prices or self._hull, budget)
+            dispatch = EconomicDispatch(self.units, x, prices or self._hull, budget, near)
             plan = dispatch.cheapest(x[model.choices], budget)
         return plan or model.polish(x, rows, budget)
 
@@ -112,7 +117,7 @@ class SmallPrograms:
         self, outcome: CoupledSolution, prices: Prices | None, budget: Budget
     ) -> FeasibleDispatch | None:
         if outcome.breaks_limits:
-            return self.polished(outcome.solution.x, prices, outcome.rows, budget)
+            return self.polished(outcome.solution.x, prices, outcome.rows, budget, Moves.near)
         return self._model.plan(outcome.solution.x, outcome.rows, prices)
 
     def _periods_of(self, marked: Bools) -> Bools | None:
