@@ -35,17 +35,17 @@ def fingerprint(market: Market) -> str:
     if any(np.any(bus.loss_factor) or np.any(bus.loss_offset) for bus in market.buses):
         # An island with no reference takes its losses from its first bus, so that order matters.
         data["first buses"] = sorted(island[0] for island in market.islands())
-    text = json.dumps(data, sort_keys=True, default=_foreign)
+    text = json.dumps(data, sort_keys=True, default=_foreign, check_circular=False)
     return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
 def _plain(record: Record) -> dict[str, Any]:
     data = {}
-    for name, default, per_period in _fields(type(record)):
+    for name, default, per_period, paired in _fields(type(record)):
         value = record.__dict__[name]
         if value is not default:
             value = _collapsed(value) if per_period else value
-            if name in paired_fields(type(record)):
+            if paired:
                 value = tuple((key, _collapsed(series)) for key, series in value)
             if isinstance(value, np.ndarray) or value != default:
                 data[name] = _value(value)
@@ -53,8 +53,8 @@ def _plain(record: Record) -> dict[str, Any]:
 
 
 @cache
-def _fields(kind: type[Record]) -> list[tuple[str, Any, bool]]:
-    """Each field that is no label, with its default and whether it is a series."""
+def _fields(kind: type[Record]) -> list[tuple[str, Any, bool, bool]]:
+    """Each field that is no label, with its default, whether it is a series, and whether it holds pairs."""
     labels = {
         name
         for owner, names in _LABELS.items()
@@ -64,7 +64,7 @@ def _fields(kind: type[Record]) -> list[tuple[str, Any, bool]]:
         if kind.model_fields[name].annotation == owner.model_fields[name].annotation
     }
     return [
-        (name, field.default, name in series_fields(kind))
+        (name, field.default, name in series_fields(kind), name in paired_fields(kind))
         for name, field in kind.model_fields.items()
         if name not in labels
     ]
@@ -81,6 +81,8 @@ def _value(value: Any) -> Any:
     if isinstance(value, (int, float)):
         # So 1 is 1.0, and there is no negative zero.
         return value + 0.0
+    if isinstance(value, str):
+        return value
     if isinstance(value, dict):
         return {str(key): _value(one) for key, one in value.items()}
     if not isinstance(value, tuple | list):
@@ -96,15 +98,18 @@ def _value(value: Any) -> Any:
         return [plain for one, same in groupby(value) for plain in [_value(one)] * len(list(same))]
     if not (value and isinstance(value[0], Record)):
         return [_value(one) for one in value]
+    # A book has very many records, so each is made plain only as it is written.
     if isinstance(value[0], Named):
-        return {item.name: [type(item).__name__, _plain(item)] for item in value}
+        return {item.name: (type(item).__name__, item) for item in value}
     if isinstance(value[0], ReserveOffer):
         return {offer.product: _plain(offer) for offer in value}
-    return [_plain(item) for item in value]
+    return value
 
 
 def _foreign(value: Any) -> Any:
-    """A field of a user's own kind that JSON cannot hold. Of a function or the like, only the type counts."""
+    """A record, or a field of a user's own kind that JSON cannot hold. Of a function or the like, only the type counts."""
+    if isinstance(value, Record):
+        return _plain(value)
     if isinstance(value, set | frozenset):
         return sorted(map(repr, value))
     if isinstance(value, np.ndarray):
