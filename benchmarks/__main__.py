@@ -39,6 +39,7 @@ BENCHMARKS = {
     "dispatch-capped": dispatch.capped,
     "dispatch-grids": dispatch.grids,
     "dispatch-congested": dispatch.congested,
+    "dispatch-first": dispatch.first,
     "dispatch-ca": dispatch.california,
     "dispatch-egret": dispatch.beside_egret,
     "scale": scale.scale,

@@ -1,6 +1,7 @@
 """The dispatch, from the command line. Each time limit covers the whole process."""
 
 import tempfile
+import time
 import tomllib
 from collections.abc import Sequence
 from pathlib import Path
@@ -22,6 +23,16 @@ from benchmarks.measure import (
     row,
 )
 from benchmarks.variants import with_capped_reserves
+from hullprice.cases.congested import congested_day
+from hullprice.dispatch.search.incumbent import STAGE as DISPATCH
+from hullprice.dual.loop import STAGE as HULL_PRICES
+from hullprice.runtime import Budget, Progress, command_budget
+
+_CONGESTED = [
+    (grid, seed)
+    for grid in ("case500_goc", "case588_sdet", "case1354_pegase", "case2000_goc", "case2383wp_k")
+    for seed in range(3)
+]
 
 # UnitCommitment.jl's own runs of 2020, aiming at 0.1% with Gurobi on four threads of another machine,
 # and without shift factors under 0.005: best cost and bound, and median seconds, of three.
@@ -89,14 +100,38 @@ def capped() -> None:
 
 def congested() -> None:
     """congested days of 24 periods on pglib-opf's grids, in 60 s"""
-    grids = ("case500_goc", "case588_sdet", "case1354_pegase", "case2000_goc", "case2383wp_k")
     with tempfile.TemporaryDirectory() as folder:
 
         def day(grid: str, seed: int) -> Path:
             return generate(Path(folder) / f"{grid}-{seed}.json", "congested", grid=grid, seed=seed)
 
-        runs = _gaps([day(grid, seed) for grid in grids for seed in range(3)], 60, ("--gap", 1e-3))
+        runs = _gaps([day(*which) for which in _CONGESTED], 60, ("--gap", 1e-3))
         _audits(runs + _gaps([day("case793_goc", 5)], 60, ("--gap", 1e-3)))
+
+
+def first() -> None:
+    """the seconds from the hull prices to a first dispatch on those days, in this process"""
+    header("grid", "seed", "hull prices, s", "first dispatch, s later", "its gap")
+    for grid, seed in [*_CONGESTED, ("case793_goc", 5)]:
+        row([grid, seed, *_first_dispatch(congested_day(grid, 24, seed))])
+
+
+def _first_dispatch(market: hp.Market) -> list[object]:
+    seen: dict[str, tuple[float, Progress]] = {}
+
+    def report(step: Progress) -> None:
+        if step.stage == HULL_PRICES or (
+            step.stage == DISPATCH and step.upper is not None and DISPATCH not in seen
+        ):
+            seen[step.stage] = time.perf_counter(), step
+        if DISPATCH in seen:
+            budget.interrupt.set()
+
+    budget, began = Budget(report=report), time.perf_counter()
+    command_budget.set(budget)
+    hp.clear(market, ["chp"])
+    (priced, _), (dispatched, step) = seen[HULL_PRICES], seen[DISPATCH]
+    return [priced - began, dispatched - priced, f"{1 - step.lower / step.upper:.2%}"]
 
 
 def california() -> None:

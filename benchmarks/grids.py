@@ -7,6 +7,7 @@ from benchmarks.measure import Measurement, generate, header, hullprice, public,
 
 _COLUMNS = ("status", "unique", "iterations", "hull value", "process, s", "MB")
 _LP_SECONDS = 100
+_LARGER = ("case1354_pegase", "case2000_goc")
 _GRIDS = (
     "case118", "case300", "case1354pegase", "case1888rte", "case1951rte", "case2383wp", "case2848rte", "case2868rte",
     "case3012wp", "case3375wp", "case6468rte", "case6470rte_2017-08-01", "case6515rte", "case9241pegase", "case13659pegase",
@@ -35,7 +36,11 @@ def congested() -> None:
     ]
     with tempfile.TemporaryDirectory() as folder:
         case = Path(folder) / "day.json"
-        for grid, seed in [*days, ("case1354_pegase", 0), ("case2000_goc", 0)]:
+        for grid, seed in [
+            *days,
+            ("case793_goc", 5),
+            *((grid, seed) for grid in _LARGER for seed in range(3)),
+        ]:
             generate(case, "congested", grid=grid, seed=seed)
             run, beside = hullprice("price", case, "--time-limit", 300), ["", "", ""]
             if (grid, seed) in days:

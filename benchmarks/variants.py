@@ -7,7 +7,7 @@ from statistics import median
 import numpy as np
 
 import hullprice as hp
-from benchmarks.measure import family, header, hullprice, row
+from benchmarks.measure import family, header, hullprice, public, row
 from hullprice.examples.combined_cycle import CombinedCycle
 
 
@@ -120,6 +120,7 @@ def variants() -> None:
             _summarise(name, cases, "chp", plain)
     for rule in ("relaxed", "dispatchable"):
         _summarise(f"`--rule {rule}`", days, rule, plain)
+    _summarise("Egret's `tiny_uc_1`, in place of FERC", [public("egret/tiny_uc_1")], "chp", plain)
 
 
 def _summarise(name: str, cases: list, rule: str, plain: float) -> None:
