@@ -72,7 +72,7 @@ class Scheduling:
     """When each part of the search runs."""
 
     # With no more choices than this, the whole MILP alone is quickest.
-    few_choices = 400
+    few_choices = 200
     # A job that could go on hands back its answer after this much work, so that it hears of the other lanes'.
     job = 0.4
     # Each strategy gets at least this share of the best one's work. Its gains are remembered over `memory` seconds.
