@@ -16,7 +16,6 @@ from benchmarks import (
     startup,
     variants,
 )
-from benchmarks.measure import hullprice
 
 BENCHMARKS = {
     "startup": startup.startup,
@@ -53,8 +52,7 @@ names = list(BENCHMARKS) if sys.argv[1:] == ["all"] else sys.argv[1:]
 if not names or set(names) - set(BENCHMARKS):
     listed = "\n".join(f"  {name:15} {run.__doc__}" for name, run in BENCHMARKS.items())
     sys.exit(f"usage: python -m benchmarks all | NAME...\n\n{listed}")
-# Compiles the kernel, if that is still to do.
-hullprice("price", "example:three-units")
+startup.compile_kernels()
 if len(names) == 1:
     print(f"\n## {names[0]}: {BENCHMARKS[names[0]].__doc__}", flush=True)
     BENCHMARKS[names[0]]()

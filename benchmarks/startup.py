@@ -1,9 +1,25 @@
 """What a user waits for before any work is done."""
 
 import tempfile
+from pathlib import Path
 from statistics import median
 
-from benchmarks.measure import header, python, row
+import hullprice as hp
+from benchmarks.measure import header, hullprice, python, row
+
+
+def compile_kernels() -> None:
+    """Each kind of unit has code of its own, which no benchmark should wait for."""
+    plain = hp.ThermalUnit(name="plain", max_output=50, marginal_cost=10, reserves=[])
+    daily = plain.replace(name="daily", max_daily_energy=20)
+    weighted = plain.replace(name="weighted", ramp_up=20, reserves=None)
+    reserve = hp.Reserve(name="fast", requirement=1, ramp_weight=6)
+    market = hp.Market(
+        periods=2, load=60, participants=[plain, daily, weighted], reserves=[reserve]
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        hp.write(market, case := Path(folder) / "case.json")
+        hullprice("price", case)
 
 
 def startup() -> None:
@@ -11,6 +27,7 @@ def startup() -> None:
     header("command", "seconds")
     row(["`--help`", median(python("-m", "hullprice", "--help").seconds for _ in range(9))])
     with tempfile.TemporaryDirectory() as cache:
-        for label in ("first run", "second run"):
-            run = python("-m", "hullprice", "clear", "example:three-units", NUMBA_CACHE_DIR=cache)
-            row([f"`clear example:three-units`, {label}", run.seconds])
+        command = ("-m", "hullprice", "clear", "example:three-units")
+        first, *later = (python(*command, NUMBA_CACHE_DIR=cache).seconds for _ in range(10))
+    row(["`clear example:three-units`, first run", first])
+    row(["later runs", median(later)])
