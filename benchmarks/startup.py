@@ -1,5 +1,6 @@
 """What a user waits for before any work is done."""
 
+import compileall
 import tempfile
 from pathlib import Path
 from statistics import median
@@ -8,8 +9,9 @@ import hullprice as hp
 from benchmarks.measure import header, hullprice, python, row
 
 
-def compile_kernels() -> None:
-    """Each kind of unit has code of its own, which no benchmark should wait for."""
+def compile_everything() -> None:
+    """What no benchmark should wait for: the source, as pip compiles it, and each kind of unit's kernel."""
+    compileall.compile_dir(Path(hp.__file__).parent, quiet=1)
     plain = hp.ThermalUnit(name="plain", max_output=50, marginal_cost=10, reserves=[])
     daily = plain.replace(name="daily", max_daily_energy=20)
     weighted = plain.replace(name="weighted", ramp_up=20, reserves=None)
