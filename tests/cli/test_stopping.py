@@ -127,4 +127,4 @@ def test_a_solver_that_fails_is_not_said_to_be_out_of_time(monkeypatch):
         master, "solve", lambda *given: solve(*given) if next(solves) < 3 else failed
     )
     chp = hp.price(hp.read("example:day"), method="boxstep").pricing["chp"]
-    assert chp.status == "stalled" and "master program is infeasible" in chp.notes[0]
+    assert chp.status == "stalled" and "master problem is infeasible" in chp.notes[0]

@@ -111,4 +111,4 @@ def test_a_notice_that_no_run_sees_past_is_named():
     actual = ahead.replace(load=[90] * 5 + [120] * 7)
     for look_ahead, told in ((1, 1), (4, 0)):
         study = hp.two_settlements(ahead, actual, rules=["ip"], look_ahead=look_ahead)
-        assert sum("knows ahead (gas)" in text for text in study.warnings) == told
+        assert sum("look-ahead (gas)" in text for text in study.warnings) == told
