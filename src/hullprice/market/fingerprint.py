@@ -35,7 +35,7 @@ def fingerprint(market: Market) -> str:
     if any(np.any(bus.loss_factor) or np.any(bus.loss_offset) for bus in market.buses):
         # An island with no reference takes its losses from its first bus, so that order matters.
         data["first buses"] = sorted(island[0] for island in market.islands())
-    text = json.dumps(data, sort_keys=True, default=_foreign, check_circular=False)
+    text = json.dumps(data, sort_keys=True, default=_as_json, check_circular=False)
     return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
@@ -78,15 +78,14 @@ def _collapsed(series: Any) -> Any:
 
 
 def _value(value: Any) -> Any:
+    """A field's value for JSON. A book has very many records, so each is made plain only as it is written."""
     if isinstance(value, (int, float)):
         # So 1 is 1.0, and there is no negative zero.
         return value + 0.0
-    if isinstance(value, str):
-        return value
     if isinstance(value, dict):
         return {str(key): _value(one) for key, one in value.items()}
     if not isinstance(value, tuple | list):
-        return _plain(value) if isinstance(value, Record) else value
+        return value
     kinds = set(map(type, value))
     if kinds == {float}:
         # Far quicker than printing each number.
@@ -98,15 +97,14 @@ def _value(value: Any) -> Any:
         return [plain for one, same in groupby(value) for plain in [_value(one)] * len(list(same))]
     if not (value and isinstance(value[0], Record)):
         return [_value(one) for one in value]
-    # A book has very many records, so each is made plain only as it is written.
     if isinstance(value[0], Named):
         return {item.name: (type(item).__name__, item) for item in value}
     if isinstance(value[0], ReserveOffer):
-        return {offer.product: _plain(offer) for offer in value}
+        return {offer.product: offer for offer in value}
     return value
 
 
-def _foreign(value: Any) -> Any:
+def _as_json(value: Any) -> Any:
     """A record, or a field of a user's own kind that JSON cannot hold. Of a function or the like, only the type counts."""
     if isinstance(value, Record):
         return _plain(value)
