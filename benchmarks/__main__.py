@@ -52,8 +52,8 @@ names = list(BENCHMARKS) if sys.argv[1:] == ["all"] else sys.argv[1:]
 if not names or set(names) - set(BENCHMARKS):
     listed = "\n".join(f"  {name:15} {run.__doc__}" for name, run in BENCHMARKS.items())
     sys.exit(f"usage: python -m benchmarks all | NAME...\n\n{listed}")
-startup.compile_everything()
 if len(names) == 1:
+    startup.compile_everything()
     print(f"\n## {names[0]}: {BENCHMARKS[names[0]].__doc__}", flush=True)
     BENCHMARKS[names[0]]()
 else:
