@@ -76,3 +76,15 @@ def test_whatever_takes_a_result_refuses_another_cases(command, tmp_path, line, 
 def test_verify_sees_a_change_that_no_figure_shows():
     (fault,) = hp.verify(market({"min_down_hours": 2}), hp.clear(market()))
     assert "not of this case" in fault
+
+
+@pytest.mark.parametrize("limit", [{"max_daily_energy": 60}, {"max_daily_starts": 1}])
+def test_under_a_daily_limit_it_counts_where_the_days_change(limit):
+    morning, noon, midnight = (
+        market(limit, start=f"2030-01-01T{hour}:00") for hour in (10, 12, 23)
+    )
+    elsewhere = market(limit, start="2030-01-01T10:00+00:00", time_zone="Pacific/Auckland")
+    assert fingerprint(morning) == fingerprint(noon) == fingerprint(market(limit))
+    assert fingerprint(midnight) == fingerprint(elsewhere) != fingerprint(morning)
+    with pytest.raises(hp.InputError, match="not of this case"):
+        hp.who_pays(midnight, hp.clear(morning))

@@ -20,6 +20,7 @@ from hullprice.market.copies import one_by_one
 from hullprice.market.market import Market
 from hullprice.market.network import Bus
 from hullprice.market.participant import Participant, ReserveOffer
+from hullprice.market.plants import DAILY_LIMITS, Plant
 from hullprice.market.record import Named, Record, paired_fields, series_fields
 
 _TWO_FLOATS = struct.Struct("<2d")
@@ -35,6 +36,14 @@ def fingerprint(market: Market) -> str:
     if any(np.any(bus.loss_factor) or np.any(bus.loss_offset) for bus in market.buses):
         # An island with no reference takes its losses from its first bus, so that order matters.
         data["first buses"] = sorted(island[0] for island in market.islands())
+    if any(
+        getattr(who, limit, None) is not None
+        for who in market.participants
+        if isinstance(who, Plant)
+        for limit in DAILY_LIMITS
+    ):
+        # The start and the clocks then decide where each limit begins again.
+        data["new days"] = np.flatnonzero(np.diff(market._days()))
     text = json.dumps(data, sort_keys=True, default=_as_json, check_circular=False)
     return hashlib.sha256(text.encode()).hexdigest()[:32]
 
