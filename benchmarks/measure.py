@@ -10,7 +10,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from hullprice.cases.sources import expand, locate
+from hullprice.cases.public import fetched
+from hullprice.cases.sources import expand
 
 PAPER = ("--periods", "24", "--no-reserves", "--fixed-renewables")
 
@@ -61,7 +62,7 @@ def family(name: str) -> list[str]:
 
 def public(name: str) -> Path:
     """The file or folder of a public case, downloaded before any clock starts."""
-    return locate(f"public:{name}")
+    return fetched(f"public:{name}")
 
 
 def header(*columns: str) -> None:

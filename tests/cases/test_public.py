@@ -99,7 +99,7 @@ def test_the_commands_download_a_real_case_and_cite_it(public, server, shell, tm
         (served := tmp_path / "host" / file.address).parent.mkdir(parents=True, exist_ok=True)
         served.write_bytes((public(name) / served.name).read_bytes())
     ran = shell("fetch", "public:order-books/*-11", HULLPRICE_CASES="")
-    assert ran.status == 0 and "Madani" in ran.out and len(server) == 6
+    assert ran.status == 0 and (ran.out + ran.err).count("Madani") == 1 and len(server) == 6
     ran = shell("price", name, "--json", "-", HULLPRICE_CASES="")
     assert json.loads(ran.out)["pricing"]["chp"]["dual_value"] == pytest.approx(-2600)
     assert len(server) == 6
@@ -108,3 +108,71 @@ def test_the_commands_download_a_real_case_and_cite_it(public, server, shell, tm
 def test_a_near_miss_of_a_name_gets_a_suggestion(command):
     ran = command("price", "public:rts_gmlc")
     assert ran.status == 2 and "public:rts-gmlc" in ran.err
+
+
+def test_the_start_of_several_names_gets_their_pattern():
+    with pytest.raises(
+        hp.InputError, match=r"'public:grids/case118\*' matches \d+, such as public:grids/case118_"
+    ):
+        hp.read("public:grids/case118")
+
+
+def test_a_sets_name_fetches_all_its_cases(public):
+    names = [name for name in public_cases() if name.startswith("public:order-books/")]
+    paths = [[name, str(public(name))] for name in names]
+    assert hp.fetch("order-books").table.rows == paths and len(paths) > 1
+
+
+@pytest.mark.parametrize(
+    ("name", "why"),
+    [("pglib:ferc/2015-07-01_hw", "needs no download"), (["rts-gmlc"], "not a list")],
+)
+def test_fetch_says_why_it_cannot_take_a_name(name, why):
+    with pytest.raises(hp.InputError, match=why):
+        hp.fetch(name)
+
+
+def test_tables_that_are_no_case_are_refused_before_any_download(server, shell):
+    ran = shell("check", "public:auctions/gme-2025-04", HULLPRICE_CASES="")
+    assert ran.status == 2 and "benchmarks/auctions.py" in ran.err and not server
+
+
+def test_a_download_may_be_read_by_whoever_may_read_any_new_file(published, tmp_path):
+    hp.read(NAME)
+    (tmp_path / "new").touch()
+    assert (tmp_path / "cache/toys/three.json").stat().st_mode == (tmp_path / "new").stat().st_mode
+
+
+def test_a_cache_that_cannot_be_written_is_no_failed_download(published, server, tmp_path):
+    (tmp_path / "cache").touch()
+    with pytest.raises(hp.InputError, match=r"is not a folder\. Set HULLPRICE_CACHE"):
+        hp.read(NAME)
+    assert not server
+
+
+def test_a_damaged_copy_that_cannot_be_replaced_is_called_so(published, tmp_path):
+    hp.read(NAME)
+    published.unlink()
+    (tmp_path / "cache/toys/three.json").write_text("{}")
+    with pytest.raises(hp.InputError, match="over the damaged copy"):
+        hp.read(NAME)
+
+
+def test_a_mirror_needs_its_scheme(published, monkeypatch):
+    monkeypatch.setenv("HULLPRICE_MIRROR", "127.0.0.1/files")
+    with pytest.raises(hp.InputError, match="HULLPRICE_MIRROR should begin http"):
+        hp.read(NAME)
+
+
+def test_only_what_a_users_own_folder_lacks_is_asked_for(public, server, shell, tmp_path):
+    name = "public:order-books/daminst-11"
+    lacked, *others = public_cases()[name].files
+    for file in others:
+        (own := tmp_path / "own" / file.path).parent.mkdir(parents=True, exist_ok=True)
+        own.write_bytes((public(name) / own.name).read_bytes())
+    ran = shell("check", name, HULLPRICE_CASES="own")
+    assert ran.status == 2 and "HULLPRICE_CASES (own) lacks" in ran.err
+    assert ran.err.count("save ") == 1 and ran.err.endswith(f"{lacked.path}\n")
+    saved = tmp_path / "cache" / lacked.path
+    saved.write_bytes((public(name) / saved.name).read_bytes())
+    assert shell("check", name, HULLPRICE_CASES="own").status == 0 and len(server) == 1

@@ -213,7 +213,7 @@ def fetch(*cases: str) -> Answer:
     Answer
         A table of each case and its file or folder, and whom to credit. With no cases, a table of all the names.
     """
-    names = sources.expand([PUBLIC + case.removeprefix(PUBLIC) for case in cases])
+    names = sources.expand([_public_pattern(case) for case in cases])
     if names:
         table = Table(["case", "path"], [[name, str(fetched(name))] for name in names])
     else:
@@ -223,6 +223,19 @@ def fetch(*cases: str) -> Answer:
         f"For {name.split('/')[0]}, please cite: {named(name).credit}.": None for name in names
     }
     return Answer(paragraphs=list(cited), tables={"cases": table})
+
+
+def _public_pattern(case: object) -> str:
+    """The prefix may be left out, and a set's name stands for all its cases."""
+    if not isinstance(case, str):
+        raise InputError(
+            f"expected each name as an argument of its own, not a {type(case).__name__}"
+        )
+    if case.startswith((EXAMPLE, sources.PGLIB)):
+        why = "it needs no download: examples are built in, and pglib-uc comes with the pglib extra"
+        raise InputError(why, source=case)
+    name = PUBLIC + case.removeprefix(PUBLIC).rstrip("/")
+    return f"{name}/*" if any(one.startswith(f"{name}/") for one in public_cases()) else name
 
 
 def schema() -> dict[str, Any]:

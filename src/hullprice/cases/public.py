@@ -4,6 +4,7 @@
 """
 
 import hashlib
+import io
 import os
 import tomllib
 from functools import cache
@@ -12,6 +13,7 @@ from typing import NamedTuple
 from urllib.parse import quote
 
 from hullprice.errors import InputError
+from hullprice.formats.output import check_writable, write_file
 from hullprice.market.record import suggest
 
 PUBLIC = "public:"
@@ -26,12 +28,18 @@ class PublicFile(NamedTuple):
 
     @property
     def url(self) -> str:
-        return f"{os.environ.get('HULLPRICE_MIRROR', _HOST).rstrip('/')}/{quote(self.address)}"
+        host = os.environ.get("HULLPRICE_MIRROR") or _HOST
+        if not host.startswith(("http://", "https://")):
+            raise InputError(f"HULLPRICE_MIRROR should begin http:// or https://, but is {host!r}")
+        return f"{host.rstrip('/')}/{quote(self.address)}"
+
+    def is_published_as(self, content: bytes) -> bool:
+        return hashlib.sha256(content).hexdigest() == self.sha256
 
     def is_in(self, folder: Path) -> bool:
         """Whether the folder holds it, with the published contents."""
         try:
-            return hashlib.sha256((folder / self.path).read_bytes()).hexdigest() == self.sha256
+            return self.is_published_as((folder / self.path).read_bytes())
         except OSError:
             return False
 
@@ -41,6 +49,8 @@ class PublicCase(NamedTuple):
     path: str
     credit: str
     files: list[PublicFile]
+    # Why it cannot be opened as a market, if it is only data.
+    no_case: str | None = None
 
 
 @cache
@@ -52,7 +62,9 @@ def public_cases() -> dict[str, PublicCase]:
             path = f"{folder}/{place.split('/')[0]}" if source["many"] else folder
             name = PUBLIC + path.removesuffix(".gz").removesuffix(".json")
             pinned = f"{source['repository']}/{source['commit']}/{address}"
-            case = cases.setdefault(name, PublicCase(path, source["credit"], []))
+            case = cases.setdefault(
+                name, PublicCase(path, source["credit"], [], source.get("no_case"))
+            )
             case.files.append(PublicFile(f"{folder}/{place}", pinned, sha256))
     return cases
 
@@ -60,45 +72,100 @@ def public_cases() -> dict[str, PublicCase]:
 def named(name: str) -> PublicCase:
     cases = public_cases()
     if name not in cases:
-        hint = suggest(name, cases) or "; `hullprice fetch` lists them"
-        raise InputError(f"there is no such public case{hint}", source=name)
+        longer = [one for one in cases if one.startswith(name)]
+        hint = (
+            f" (the pattern '{name}*' matches {len(longer)}, such as {longer[0]})"
+            if len(longer) > 1
+            else suggest(name, longer or cases)
+        )
+        why = f"there is no such public case{hint}; `hullprice fetch` lists them"
+        raise InputError(why, source=name)
     return cases[name]
 
 
 def at_hand(name: str) -> Path | None:
     """Its file or folder, if it needs no download."""
     case = named(name)
-    if own := os.environ.get("HULLPRICE_CASES"):
-        folder = Path(own)
-        if all((folder / file.path).exists() for file in case.files):
-            if changed := [file.path for file in case.files if not file.is_in(folder)]:
-                why = "is not the published file: remove it, or open it by its path"
-                raise InputError(f"{folder / changed[0]} {why}", source=name)
-            return folder / case.path
+    if (own := _own()) and all((own / file.path).exists() for file in case.files):
+        if changed := [file.path for file in case.files if not file.is_in(own)]:
+            why = "is not the published file: remove it, or open it by its path"
+            raise InputError(f"{own / changed[0]} {why}", source=name)
+        return own / case.path
     return _cache() / case.path if all(file.is_in(_cache()) for file in case.files) else None
 
 
-def fetched(name: str) -> Path:
-    """Its file or folder, which is downloaded if need be."""
+def path_to_open(name: str) -> Path:
+    """The file or folder of a market. If it has to be downloaded, the user is told whom to cite."""
+    case = named(name)
+    if case.no_case:
+        raise InputError(f"it holds data, but no case: {case.no_case}", source=name)
     if path := at_hand(name):
         return path
+    path = fetched(name)
+    _say(f"For {name}, please cite: {case.credit}.")
+    return path
+
+
+def fetched(name: str) -> Path:
+    """Its file or folder. Whatever the cache lacks is taken from the user's own copy, or else downloaded."""
+    if path := at_hand(name):
+        return path
+    case, folder, own = named(name), _cache(), _own()
+    lacking = [file for file in case.files if not file.is_in(folder)]
+    try:
+        for file in lacking:
+            check_writable(folder / file.path)
+    except InputError as error:
+        raise InputError(f"{error}. Set HULLPRICE_CACHE to another folder", source=name) from None
+    missing = []
+    for file in lacking:
+        if own and file.is_in(own):
+            write_file(folder / file.path, (own / file.path).read_bytes())
+        else:
+            missing.append(file)
+    for done, file in enumerate(missing):
+        try:
+            content = _download(file.url)
+            failure = (
+                None if file.is_published_as(content) else f"{file.url} is not the published file"
+            )
+        except OSError as error:
+            failure = _cause(error)
+        if failure:
+            raise InputError(_by_hand(failure, missing[done:]), source=name)
+        write_file(folder / file.path, content)
+    return folder / case.path
+
+
+def _download(url: str) -> bytes:
     import pooch
 
-    case, folder = named(name), _cache()
-    missing = [file for file in case.files if not file.is_in(folder)]
-    for done, file in enumerate(missing):
-        target = folder / file.path
-        try:
-            # It writes beside the target, and moves the file there only if the hash is right.
-            pooch.retrieve(file.url, f"sha256:{file.sha256}", target.name, target.parent)
-        except ValueError:
-            raise InputError(f"{file.url} is not the published file", source=name) from None
-        except OSError as error:
-            steps = "".join(f"\n  save {one.url} as {folder / one.path}" for one in missing[done:])
-            failed = f"it could not be downloaded ({_cause(error)}). To do that by hand:{steps}"
-            raise InputError(failed, source=name) from None
-    pooch.get_logger().info("For %s, please cite: %s.", name, case.credit)
-    return folder / case.path
+    _say(f"Downloading {url}")
+    content = io.BytesIO()
+    pooch.HTTPDownloader()(url, content, None)
+    return content.getvalue()
+
+
+def _by_hand(failure: str, files: list[PublicFile]) -> str:
+    folder, own = _cache(), _own()
+    looked = f", and HULLPRICE_CASES ({own}) lacks the files below" if own else ""
+    lines = [f"it could not be downloaded ({failure}){looked}. To fetch it by hand:"]
+    for file in files:
+        damaged = ", over the damaged copy" if (folder / file.path).exists() else ""
+        lines.append(f"  save {file.url} as {folder / file.path}{damaged}")
+    return "\n".join(lines)
+
+
+def _say(message: str) -> None:
+    """In pooch's log, which prints to standard error unless the caller has silenced it."""
+    import pooch
+
+    pooch.get_logger().info(message)
+
+
+def _own() -> Path | None:
+    folder = os.environ.get("HULLPRICE_CASES")
+    return Path(folder) if folder else None
 
 
 def _cache() -> Path:

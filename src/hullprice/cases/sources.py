@@ -9,7 +9,7 @@ from typing import Any
 
 from hullprice.cases.days import Day, one_day, parse_day
 from hullprice.cases.examples import descriptions, example
-from hullprice.cases.public import PUBLIC, fetched, public_cases
+from hullprice.cases.public import PUBLIC, path_to_open, public_cases
 from hullprice.errors import InputError, reading, require_extra
 from hullprice.formats.cases import PLAINLY, Reading, read_case, refuse_beside
 from hullprice.formats.frames import as_sheet
@@ -33,7 +33,7 @@ def pglib_cases() -> dict[str, Path]:
 def locate(source: str) -> Path:
     """The file or folder of any case but an example."""
     if source.startswith(PUBLIC):
-        return fetched(source)
+        return path_to_open(source)
     if not source.startswith(PGLIB):
         return Path(source)
     cases, name = pglib_cases(), source.removesuffix(".json")
