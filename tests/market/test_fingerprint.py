@@ -88,3 +88,9 @@ def test_under_a_daily_limit_it_counts_where_the_days_change(limit):
     assert fingerprint(midnight) == fingerprint(elsewhere) != fingerprint(morning)
     with pytest.raises(hp.InputError, match="not of this case"):
         hp.who_pays(midnight, hp.clear(morning))
+
+
+@pytest.mark.parametrize("call", [hp.verify, hp.who_pays])
+def test_a_results_path_is_not_taken_for_the_result(call):
+    with pytest.raises(hp.InputError, match=r"use hullprice\.read_result first"):
+        call(market(), "r.json")

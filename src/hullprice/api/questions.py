@@ -5,7 +5,7 @@ from typing import Any
 from hullprice import options
 from hullprice.api.files import read
 from hullprice.api.running import a_market, running
-from hullprice.audit.belonging import require_own
+from hullprice.audit.belonging import a_result, require_own
 from hullprice.audit.findings import Findings
 from hullprice.audit.verify import audit
 from hullprice.cases.beside import File
@@ -136,7 +136,7 @@ def verify(market: Market, result: Result) -> Findings:
         not be checked, and `loose` those that hold only by a wide tolerance.
     """
     with running() as budget:
-        return audit(a_market(market), result, budget)
+        return audit(a_market(market), a_result(result), budget)
 
 
 def list_rules() -> Answer:

@@ -16,13 +16,17 @@ from hullprice.runtime import Budget
 OTHER_FINGERPRINT = "its fingerprint is that of a market with other offers, limits or loads"
 
 
-def require_own(market: Market, result: Result, budget: Budget) -> None:
-    """Raises InputError for another case's result. One with no fingerprint is checked against its costs."""
+def a_result(result: object) -> Result:
     if not isinstance(result, Result):
         raise InputError(
             f"expected a Result, not a {type(result).__name__}: use hullprice.read_result first"
         )
-    if result.case.look_ahead:
+    return result
+
+
+def require_own(market: Market, result: Result, budget: Budget) -> None:
+    """Raises InputError for another case's result. One with no fingerprint is checked against its costs."""
+    if a_result(result).case.look_ahead:
         raise InputError("the result is of a day with a look-ahead, and not of a case on its own")
     if result.case.fingerprint is None:
         fault = next(_misfits(market, result, budget), None)
