@@ -12,6 +12,7 @@ def test_the_command_writes_a_day_on_which_limits_bind(shell, tmp_path):
     ran = shell("generate", "congested", "day.json", "--grid", "case118_ieee", "--periods", 4)
     market = hp.read(tmp_path / "day.json")
     assert ran.status == 0 and market == congested_day("case118_ieee", 4)
+    assert "CC BY 4.0" in ran.out
     assert (len(market.buses), len(market.lines), len(market.contingencies)) == (118, 186, 177)
     assert np.ptp(list(hp.price(market).pricing["chp"].energy.values()), axis=0).min() > 1
 
@@ -53,3 +54,22 @@ def test_an_option_that_does_not_fit_the_kind_is_refused(command, tmp_path, opti
     kind, *flags = options.split()
     ran = command("generate", kind, "day.json", *flags)
     assert ran.status == 2 and "a congested day" in ran.err and not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("options", "why"),
+    [
+        ("units --periods 20000", "periods should be from 1 to 10,000, not 20,000"),
+        ("units --size 6000 --periods 10000", "units should be from 1 to 5,000, not 6,000"),
+        ("orders --blocks -1", "blocks should be from 0 to"),
+    ],
+)
+def test_a_size_out_of_range_is_named_with_its_range(command, options, why):
+    kind, *flags = options.split()
+    ran = command("generate", kind, "day.json", *flags)
+    assert ran.status == 2 and why in ran.err
+
+
+def test_blocks_in_a_market_of_units_are_said_to_be_unused(command):
+    ran = command("generate", "units", "day.json", "--size", 3, "--blocks", 3)
+    assert ran.status == 0 and "--blocks is not used" in ran.out

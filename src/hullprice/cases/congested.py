@@ -20,6 +20,8 @@ from hullprice.market.record import suggest
 from hullprice.network.outages import outage_factors
 from hullprice.network.power_flow import PowerFlow
 
+CREDIT = "Please cite the IEEE PES Power Grid Library (CC BY 4.0): pglib-opf for the grid, and pglib-uc for the units and the load."
+
 # MATPOWER's columns.
 _BUS_TYPE, _DEMAND, _ISOLATED = 1, 2, 4
 _GEN_STATUS, _CAPACITY, _QUADRATIC, _LINEAR = 7, 8, 4, 5

@@ -44,13 +44,14 @@ _TECHNOLOGIES = {
 _OWNERS = ("company A", "company B", "company C", "company D", "company E")
 
 
-def _check_size(periods: int, **counts: int) -> None:
-    if not 1 <= periods <= MAX_PERIODS or any(
-        not 1 <= n <= min(MAX_PLANTS, MAX_PLANT_PERIODS // periods) for n in counts.values()
-    ):
-        raise InputError(
-            f"periods and {', '.join(counts)} should be at least 1, and within the size limits"
-        )
+def _most_plants(periods: int) -> int:
+    _check_count("periods", periods, 1, MAX_PERIODS)
+    return min(MAX_PLANTS, MAX_PLANT_PERIODS // periods)
+
+
+def _check_count(name: str, count: int, least: int, most: int) -> None:
+    if not least <= count <= most:
+        raise InputError(f"{name} should be from {least} to {most:,}, not {count:,}")
 
 
 def _daily_shape(periods: int, minutes: float) -> tuple[Floats, Floats]:
@@ -89,7 +90,9 @@ def synthetic_units(
     -------
     Market
     """
-    _check_size(periods, units=units, buses=buses)
+    most = _most_plants(periods)
+    _check_count("units", units, 1, most)
+    _check_count("buses", buses, 1, most)
     rng = np.random.default_rng(seed)
     hour, shape = _daily_shape(periods, period_minutes)
     names = [f"bus {k + 1}" for k in range(buses)] if buses > 1 else ["system"]
@@ -107,14 +110,14 @@ def synthetic_units(
         wind = 0.5 + 0.35 * np.sin(hour / rng.uniform(3, 9) + rng.uniform(0, 6))
         sun = np.maximum(np.sin((hour % 24 - 6) * np.pi / 12), 0.0)
         for kind, profile in (("wind", 0.14 * wind), ("solar", 0.1 * sun)):
-            most = (profile * sizes.sum() / farms).round(1).tolist()
+            available = (profile * sizes.sum() / farms).round(1).tolist()
             plants.append(
                 Generator(
                     name=f"{kind} {k + 1}",
                     bus=names[rng.integers(buses)],
                     technology=kind,
                     owner=_OWNERS[-1 - k % len(_OWNERS)],
-                    max_output=most,
+                    max_output=available,
                     renewable=True,
                 )
             )
@@ -215,7 +218,10 @@ def synthetic_book(
     -------
     Market
     """
-    _check_size(periods, zones=zones, blocks=blocks + 1, steps=steps // periods + 1)
+    most = _most_plants(periods)
+    _check_count("zones", zones, 1, most)
+    _check_count("blocks", blocks, 0, most)
+    _check_count("steps", steps, 0, most * periods)
     rng = np.random.default_rng(seed)
     _, shape = _daily_shape(periods, period_minutes)
     names = [f"zone {k + 1}" for k in range(zones)]

@@ -76,7 +76,7 @@ def generate(
 ) -> None:
     """Write a synthetic market of any size, or a congested day on a public grid."""
     from hullprice import api
-    from hullprice.cases.congested import congested_day
+    from hullprice.cases.congested import CREDIT, congested_day
     from hullprice.cases.synthetic import synthetic_book, synthetic_units
 
     if (kind == "congested") != (grid is not None):
@@ -89,6 +89,8 @@ def generate(
     if grid is not None:
         market = congested_day(grid, periods, seed)
     elif kind == "units":
+        if blocks != 50:
+            say("--blocks is not used: only a market of orders has blocks.")
         market = synthetic_units(
             size, periods, buses=buses, period_minutes=period_minutes, seed=seed
         )
@@ -100,6 +102,8 @@ def generate(
         raise InputError(f"KIND should be units, orders or congested, not {kind!r}")
     api.write(market, output)
     say(f"Wrote {output}")
+    if grid is not None:
+        say(CREDIT)
 
 
 def fetch(
