@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
+from pathlib import PurePath
 from typing import Any, NamedTuple
 
 _MOST_LISTED = 50
@@ -44,7 +45,11 @@ class InputError(HullpriceError, ValueError):
     def __str__(self) -> str:
         prefix = f"{self.source}: " if self.source else ""
         if len(self.problems) == 1:
-            return prefix + self.problems[0]
+            (problem,), name = self.problems, PurePath(self.source or "").name
+            # A fault in a row begins with its table's name, which may be the file's.
+            if name and problem.startswith((f"{name}, ", f"{name}: ")):
+                return f"{self.source}{problem.removeprefix(name)}"
+            return prefix + problem
         lines = [f"{prefix}{len(self.problems)} problems"]
         lines += [f"  - {problem}" for problem in self.problems[:_MOST_LISTED]]
         if len(self.problems) > _MOST_LISTED:

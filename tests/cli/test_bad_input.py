@@ -110,3 +110,11 @@ def test_a_ramp_that_cannot_follow_the_load_names_the_period(command, tmp_path):
     for verb in ("price", "clear"):
         ran = command(verb, "case.json")
         assert ran.status == 3 and "in period 3" in ran.err
+
+
+def test_a_fault_in_a_row_names_its_file_once(command, tmp_path):
+    (tmp_path / "data").mkdir()
+    (tmp_path / "data/rights.csv").write_text("source,sink,mw\nnorth,south,lots\n")
+    ran = command("who-pays", "example:template", "--ftrs", "data/rights.csv")
+    assert ran.status == 2 and ran.err.startswith("Error: data/rights.csv, row 2")
+    assert ran.err.count("rights.csv") == 1
