@@ -154,15 +154,12 @@ def _indifference(
             f"{money(price)} is its {money(running / energy)} a MWh {'plus' if start > 0 else 'less'} "
             f"its start of {money(abs(start))} spread over {spread}."
         )
-    parts = {
-        "running costs": running,
-        "starts": start,
-        "earnings from other periods and reserve": elsewhere,
-    }
-    added = [
-        f"{money(amount)} in {what}" for what, amount in parts.items() if abs(amount) > nothing
-    ]
+    costs = {"running costs": running, "starts": start}
+    added = " and ".join(
+        f"{money(amount)} in {what}" for what, amount in costs.items() if abs(amount) > nothing
+    )
+    earned = f", against {money(elsewhere)} in earnings from other periods and reserve"
     return text + (
-        f"The second schedule adds {' and '.join(added) or 'nothing'}. That leaves "
+        f"The second schedule adds {added or 'no cost'}{earned if abs(elsewhere) > nothing else ''}. That leaves "
         f"{money(running + start - elsewhere)} to recover from {spread}, which is {money(price)} a MWh."
     )
