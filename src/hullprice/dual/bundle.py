@@ -56,4 +56,4 @@ class Bundle:
         centre = centre or search.best
         centre = replace(centre, prices=centre.prices.on(search.rows))
         master = Master(search.responder, centre, search.pool.columns(centre), None)
-        search.offer(master.solve(box, box, search.budget))
+        search.offer(master.solve(box, search.budget))

@@ -19,7 +19,7 @@ import numpy as np
 
 from hullprice.arrays import Floats
 from hullprice.dual.certificate import whole_schedules
-from hullprice.dual.master import Master, MasterSolution, price_reach
+from hullprice.dual.master import Master, MasterSolution
 from hullprice.dual.sampling import sample_step
 from hullprice.dual.search import DualSearch
 from hullprice.response.responder import Responses
@@ -67,14 +67,16 @@ def generate_columns(search: DualSearch, how: ColumnGeneration) -> Iterator[Mast
     by_windows = search.best.prices.is_congested and search.best.prices.periods > how.window
     for number in count():
         centre, rows = search.best, search.rows
-        master = _master(search, how, base, radius, recent)
+        master = (
+            search.master(radius) if how.shrinks else _master(search, how, base, radius, recent)
+        )
         if by_windows and number < how.window_rounds:
             # The borders move, so that no two periods are always apart.
             windows = (rows.periods + number * (how.window // 2 + 1) % how.window) // how.window
             mix = master.solve_by_windows(radius, windows, search.budget)
             by_windows = bool(mix.at_edge.any())
         else:
-            mix = master.solve(radius, radius, search.budget, warm if how.enriches else None)
+            mix = master.solve(radius, search.budget, warm if how.enriches else None)
         if how.enriches:
             pool.open_commitments(mix)
             # Near the end masters differ little. On one base they share columns, and each starts from the last.
@@ -112,11 +114,8 @@ def _master(
     radius: Floats,
     recent: deque[Responses],
 ) -> Master:
-    """The round's master, with only the columns that could pay. Leaving one out cannot spoil the bound, and it comes back if it was needed."""
+    """A master with only the columns that could pay near the `recent` prices. Leaving one out cannot spoil the bound, and it comes back if it was needed."""
     responder, centre = search.responder, search.best
-    if how.shrinks:
-        reach = price_reach(centre.prices, radius)
-        return Master(responder, centre, search.pool.columns(centre, reach), reach)
     reach, moved = np.zeros(centre.prices.values.size), np.zeros(len(centre.convex), dtype=bool)
     for trial in recent:
         reach = np.maximum(reach, np.abs(trial.prices.values - centre.prices.values).ravel())

@@ -27,7 +27,7 @@ class CuttingPlaneModel:
     def __init__(
         self, master: Master, radius: Floats, unit: float, seen: Sequence[Floats] = ()
     ) -> None:
-        program = master.boxed(radius, radius)
+        program = master.boxed(radius)
         if program.quadratic.any():
             squared = np.flatnonzero(program.quadratic)
             low, high = program.lower[squared], program.upper[squared]

@@ -15,7 +15,7 @@ from hullprice.dual.columns import Columns, Pieces
 from hullprice.formulation.coupling import Prices
 from hullprice.response.responder import Responder, Responses
 from hullprice.runtime import Budget, parallel_map
-from hullprice.solver import Options, Program, WarmStart, solve
+from hullprice.solver import Options, Program, Solution, WarmStart, solve
 
 # A mix that misses a row by less than this, in MW, meets it. It is the solver's own tolerance.
 _MET = 1e-7
@@ -57,12 +57,6 @@ class MasterSolution:
         return mean
 
 
-def price_reach(centre: Prices, radius: Floats) -> Floats:
-    """How far each price can move while each multiplier moves by `radius`."""
-    reach: Floats = abs(centre.rows.matrix).T @ radius
-    return reach
-
-
 class Master:
     """The restricted master problem.
 
@@ -81,6 +75,7 @@ class Master:
         self._responder = responder
         rows, held = centre.prices.rows, centre.prices.multipliers
         stacked, program = responder.convex.stacked, responder.convex.program
+        self._work = _WORK + _WORK_A_FACTOR * rows.matrix.nnz
 
         # A convex variable that no price in reach would move stays where it is.
         cost = program.cost - stacked.revenue(centre.prices.values)
@@ -116,9 +111,9 @@ class Master:
             -convex.objective(centre.convex[self._moving]),
         )
 
-    def boxed(self, rise: Floats, fall: Floats) -> Program:
-        """The program whose multipliers stay within so much above and below the centre's."""
-        cost = np.concatenate([self._program.cost, rise, np.minimum(fall, self._to_floor())])
+    def boxed(self, radius: Floats) -> Program:
+        """The program whose multipliers stay within so much of the centre's."""
+        cost = np.concatenate([self._program.cost, radius, np.minimum(radius, self._to_floor())])
         return replace(self._program, cost=cost)
 
     def embed(self, convex: Floats) -> Floats:
@@ -128,28 +123,23 @@ class Master:
         return x
 
     def solve(
-        self, rise: Floats, fall: Floats, budget: Budget, warm: WarmStart | None = None
+        self, radius: Floats, budget: Budget, warm: WarmStart | None = None
     ) -> MasterSolution:
-        program = self.boxed(rise, fall)
-        budget.meter.add(_WORK + _WORK_A_FACTOR * self.centre.prices.rows.matrix.nnz)
+        """The cheapest mix, with the multipliers in a box of this `radius` around the centre's."""
+        program, rows = self.boxed(radius), self.centre.prices.rows
+        budget.meter.add(self._work)
         # The solver's tolerances are absolute, so very wide boxes need a larger unit of money.
-        unit = max(1.0, rise.max(initial=0.0) / _LARGEST_COST**2)
+        unit = max(1.0, radius.max(initial=0.0) / _LARGEST_COST**2)
         scaled = replace(program, cost=program.cost / unit, quadratic=program.quadratic / unit)
         if warm and self.columns.keys and not scaled.quadratic.any():
-            rows, (mine, packing) = self.centre.prices.rows, self.columns.keys
+            (mine, packing), shortfalls = self.columns.keys, rows.slack[rows.shortfalls[1]]
             own = np.arange(self._responder.convex.program.row_count)
-            solution = warm.solve(
-                scaled,
-                (mine, self._moving, rows.slack[rows.shortfalls[1]], rows.keys, rows.keys),
-                (rows.keys, packing, own),
-                budget,
-            )
+            column_keys = mine, self._moving, shortfalls, rows.keys, rows.keys
+            solution = warm.solve(scaled, column_keys, (rows.keys, packing, own), budget)
         else:
             solution = solve(scaled, budget, Options(presolve=False))
-        if not solution.found:
-            raise budget.failure(f"the restricted master problem is {solution.status.value}")
-        duals = solution.duals[: len(rise)] * unit
-        return self._mix(solution.x, duals, program.objective(solution.x), fall)
+        x, duals = _checked(solution, budget)
+        return self._mix(x, duals[: len(radius)] * unit, program.objective(x), radius)
 
     def solve_by_windows(self, radius: Floats, windows: Ints, budget: Budget) -> MasterSolution:
         """A master for each window of the rows, with the multipliers of all others held at the centre's.
@@ -157,7 +147,7 @@ class Master:
         The simplex method's work grows with the square of the rows or faster, so this is far cheaper than
         one master. It gives a step, but no bound: a column may have a different weight in each window.
         """
-        program, count, shared = self.boxed(radius, radius), len(radius), budget.apart()
+        program, count, shared = self.boxed(radius), len(radius), budget.apart()
         coupling, own = program.matrix[:count].tocsr(), abs(program.matrix[count:]).tocsr()
         # A piece of other periods can be left out. A variable that its party's own rows need cannot.
         always = np.diff(own.tocsc().indptr) > 0
@@ -168,31 +158,27 @@ class Master:
             columns[coupling[rows].indices] = True
             kept = np.append(rows, count + np.flatnonzero(own @ columns))
             found = solve(program.subset(columns, kept), shared, Options(presolve=False))
-            if not found.found:
-                raise budget.failure(f"the restricted master problem is {found.status.value}")
             x, duals = np.full(program.size, np.nan), np.zeros(count)
-            x[columns], duals[rows] = found.x, found.duals[: len(rows)]
+            x[columns], row_duals = _checked(found, budget)
+            duals[rows] = row_duals[: len(rows)]
             return x, duals
 
         points, duals = map(np.array, zip(*parallel_map(part, np.unique(windows)), strict=True))
-        budget.meter.add(
-            shared.meter.done + _WORK + _WORK_A_FACTOR * self.centre.prices.rows.matrix.nnz
-        )
+        budget.meter.add(shared.meter.done + self._work)
         # What no window moves stays at the centre. Each window's gain is measured from there.
         start, seen = self.embed(self.centre.convex), ~np.isnan(points)
         points = np.where(seen, points, start)
-        mean = np.where(
-            seen.any(axis=0), (points * seen).sum(axis=0) / seen.sum(axis=0).clip(1), start
-        )
+        moved = (points * seen).sum(axis=0) / seen.sum(axis=0).clip(1)
+        mean = np.where(seen.any(axis=0), moved, start)
         mix = self._mix(mean, duals.sum(axis=0), sum(map(program.objective, points)), radius)
         for window, x in zip(np.unique(windows), points, strict=True):
             periods = np.unique(self.centre.prices.rows.periods[windows == window])
             mix.net[:, periods] = self._net_of(x)[:, periods]
         return replace(mix, whole=False)
 
-    def _mix(self, x: Floats, step: Floats, gain: float, fall: Floats) -> MasterSolution:
+    def _mix(self, x: Floats, step: Floats, gain: float, radius: Floats) -> MasterSolution:
         short, spare = x[len(x) - 2 * len(step) :].reshape(2, len(step))
-        at_edge = (short > _MET) | ((spare > _MET) & (fall < self._to_floor()))
+        at_edge = (short > _MET) | ((spare > _MET) & (radius < self._to_floor()))
         size, convex = len(self.columns.regret), self.centre.convex.copy()
         convex[self._moving] = x[size : size + len(self._moving)]
         prices, value = self.centre.prices.moved(step), self.centre.value + gain
@@ -207,3 +193,9 @@ class Master:
     def _to_floor(self) -> Floats:
         prices = self.centre.prices
         return np.where(prices.rows.equal, np.inf, prices.multipliers)
+
+
+def _checked(solution: Solution, budget: Budget) -> tuple[Floats, Floats]:
+    if not solution.found:
+        raise budget.failure(f"the restricted master problem is {solution.status.value}")
+    return solution.x, solution.duals

@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hullprice.arrays import Bools, Floats, Ints
-from hullprice.dual.master import MasterSolution
+from hullprice.dual.aggregate import AggregateCuts
+from hullprice.dual.master import Master, MasterSolution
 from hullprice.dual.pool import ColumnPool
 from hullprice.formulation.coupling import CouplingConstraints, Prices
 from hullprice.network.constraints import SystemConstraints
@@ -115,6 +116,14 @@ class DualSearch:
         if self.last.value > self.best.value:
             self.best = self.last
         return self.last
+
+    def master(
+        self, radius: Floats | None = None, pool: ColumnPool | AggregateCuts | None = None
+    ) -> Master:
+        """The master at the best prices, without the columns that could not pay within `radius` of their multipliers."""
+        reach = None if radius is None else abs(self.rows.matrix).T @ radius
+        columns = (self.pool if pool is None else pool).columns(self.best, reach)
+        return Master(self.responder, self.best, columns, reach)
 
     def record(self) -> Iteration:
         seconds = time.perf_counter() - self._began

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hullprice.dual.aggregate import AggregateCuts
-from hullprice.dual.master import Master, MasterSolution
+from hullprice.dual.master import MasterSolution
 from hullprice.dual.pool import ColumnPool
 from hullprice.dual.search import DualSearch
 from hullprice.formulation.coupling import Prices
@@ -26,9 +26,9 @@ class UnstabilisedMaster:
     def find(self) -> MasterSolution:
         search, centre = self._search, self._search.best
         self.pool.add(search.last)
-        master = Master(search.responder, centre, self.pool.columns(centre), None)
-        box = np.full(len(search.rows), self.radius)
-        mix = master.solve(box, box, search.budget)
+        mix = search.master(pool=self.pool).solve(
+            np.full(len(search.rows), self.radius), search.budget
+        )
         search.offer(mix)
         self.pool.age(centre, mix.columns.source[mix.weights > 0], _PATIENCE)
         return mix

@@ -8,7 +8,6 @@ import numpy as np
 from hullprice.arrays import Floats
 from hullprice.dual.aggregate import AggregateCuts
 from hullprice.dual.cutting_plane_model import CuttingPlaneModel
-from hullprice.dual.master import Master, price_reach
 from hullprice.dual.methods.cutting_planes import UnstabilisedMaster
 from hullprice.dual.pool import ColumnPool
 from hullprice.dual.search import DualSearch
@@ -43,11 +42,8 @@ def _level(search: DualSearch, pool: ColumnPool | AggregateCuts) -> Iterator[Pri
         step = None
         for sight in _SIGHT if gain > alpha * search.allowance else ():
             radius = np.minimum(unstabilised.radius, np.abs(last) + sight * stride)
-            reach = price_reach(centre.prices, radius)
-            master = Master(search.responder, centre, pool.columns(centre, reach), reach)
-            step = CuttingPlaneModel(master, radius, stride, seen).project(
-                last, gain, search.budget
-            )
+            model = CuttingPlaneModel(search.master(radius, pool), radius, stride, seen)
+            step = model.project(last, gain, search.budget)
             if step is not None:
                 break
         if step is None:

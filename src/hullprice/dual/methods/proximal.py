@@ -8,7 +8,7 @@ import numpy as np
 from hullprice.arrays import Floats
 from hullprice.dual.bundle import supergradient
 from hullprice.dual.cutting_plane_model import CuttingPlaneModel
-from hullprice.dual.master import Master, MasterSolution, price_reach
+from hullprice.dual.master import MasterSolution
 from hullprice.dual.search import DualSearch
 from hullprice.formulation.coupling import Prices
 
@@ -31,9 +31,8 @@ class NearbyModel:
         pool.add(search.last)
         self._seen.append(search.last.convex)
         radius = np.full(len(search.rows), 4 * self._length)
-        reach = price_reach(centre.prices, radius)
-        master = Master(search.responder, centre, pool.columns(centre, reach), reach)
-        mix = master.solve(radius, radius, search.budget)
+        master = search.master(radius)
+        mix = master.solve(radius, search.budget)
         search.offer(mix)
         pool.age(centre, master.columns.source, _PATIENCE)
         if mix.value - centre.value <= 10 * search.allowance:
