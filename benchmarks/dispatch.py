@@ -25,7 +25,7 @@ from benchmarks.measure import (
 from benchmarks.variants import with_capped_reserves
 from hullprice.cases.congested import congested_day
 from hullprice.dispatch.search.incumbent import STAGE as DISPATCH
-from hullprice.dual.loop import STAGE as HULL_PRICES
+from hullprice.dual.maximise import STAGE as HULL_PRICES
 from hullprice.runtime import Budget, Progress, command_budget
 
 _CONGESTED = [

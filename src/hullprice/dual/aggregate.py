@@ -14,10 +14,7 @@ from hullprice.response.schedules import ScheduleArrays
 
 @dataclass(frozen=True)
 class WholeResponses(Columns):
-    """Columns for the single-cut methods.
-
-    Each is every group's response to one of `prices`, which is enough to find it again.
-    """
+    """Columns that are each every group's response to one of `prices`, which is enough to find it again."""
 
     prices: list[Prices]
 
@@ -44,20 +41,10 @@ class AggregateCuts:
         supply, cost = self._total(centre.schedules)
         change = np.array(self._supply) - supply
         regret = np.array(self._cost) - cost - change @ centre.prices.values.ravel()
-        count = len(regret)
-        convexity = sparse.csc_array(np.ones((1, count)))
-        return WholeResponses(
-            sparse.csc_array(change.T),
-            regret,
-            np.ones(count),
-            convexity,
-            np.ones(1),
-            np.arange(count),
-            self._prices[:],
-        )
+        count, supplies = len(regret), sparse.csc_array(change.T)
+        most, convexity = np.ones(count), (sparse.csc_array(np.ones((1, count))), np.ones(1))
+        return WholeResponses(supplies, regret, most, *convexity, np.arange(count), self._prices[:])
 
     def _total(self, schedules: ScheduleArrays) -> tuple[Floats, float]:
-        responder = self._responder
-        return responder.pooled_supply(schedules), float(
-            responder.counts @ schedules.cost.sum(axis=1)
-        )
+        cost = self._responder.counts @ schedules.cost.sum(axis=1)
+        return self._responder.pooled_supply(schedules), float(cost)

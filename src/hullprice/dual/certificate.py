@@ -19,17 +19,15 @@ _AT = 1e-8
 
 def whole_schedules(responder: Responder, mix: MasterSolution, budget: Budget) -> WeightedSchedules:
     """The schedules that each group of non-convex parties mixes."""
-    base = mix.centre.schedules
-    columns = mix.columns
+    base, columns = mix.centre.schedules, mix.columns
     used = np.flatnonzero(mix.weights > NO_WEIGHT)
     everyone = np.arange(len(responder.groups))
     if isinstance(columns, WholeResponses):
         parts = [responder.respond(columns.prices[k], budget).schedules for k in used]
         weights = np.append(max(0.0, 1 - mix.weights[used].sum()), mix.weights[used])
         group, weight = np.tile(everyone, len(weights)), np.repeat(weights, len(everyone))
-        return WeightedSchedules(
-            ScheduleArrays.stack(base, *parts)[weight > 0], group[weight > 0], weight[weight > 0]
-        )
+        schedules, kept = ScheduleArrays.stack(base, *parts), weight > 0
+        return WeightedSchedules(schedules[kept], group[kept], weight[kept])
 
     assert isinstance(columns, Pieces)
     return assemble(columns, mix.weights, base, responder.counts, everyone)
@@ -45,11 +43,8 @@ def split_relaxed(program: Program, x: Floats, budget: Budget) -> list[tuple[flo
     linear = replace(program.relaxed(), cost=1.0 * whole)
     if not _is_whole(x[whole]) and not whole.all():
         # A switch that costs nothing may be further on than its variables need it to be.
-        idle = (
-            whole
-            & (program.cost == 0)
-            & (program.matrix.T @ (program.row_lower == program.row_upper) == 0)
-        )
+        in_equalities = program.matrix.T @ (program.row_lower == program.row_upper) != 0
+        idle = whole & (program.cost == 0) & ~in_equalities
         if idle.any() and (lowest := solve(linear.fixing(~idle, x[~idle]), budget)).found:
             x = lowest.x
     for _ in range(program.size + 1):

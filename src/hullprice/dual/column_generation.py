@@ -67,9 +67,7 @@ def generate_columns(search: DualSearch, how: ColumnGeneration) -> Iterator[Mast
     by_windows = search.best.prices.is_congested and search.best.prices.periods > how.window
     for number in count():
         centre, rows = search.best, search.rows
-        master = (
-            search.master(radius) if how.shrinks else _master(search, how, base, radius, recent)
-        )
+        master = _master(search, how, base, radius, recent)
         if by_windows and number < how.window_rounds:
             # The borders move, so that no two periods are always apart.
             windows = (rows.periods + number * (how.window // 2 + 1) % how.window) // how.window
@@ -114,7 +112,9 @@ def _master(
     radius: Floats,
     recent: deque[Responses],
 ) -> Master:
-    """A master with only the columns that could pay near the `recent` prices. Leaving one out cannot spoil the bound, and it comes back if it was needed."""
+    """The round's master, with only the columns that could pay. Leaving one out cannot spoil the bound, and it comes back if it was needed."""
+    if how.shrinks:
+        return search.master(radius)
     responder, centre = search.responder, search.best
     reach, moved = np.zeros(centre.prices.values.size), np.zeros(len(centre.convex), dtype=bool)
     for trial in recent:

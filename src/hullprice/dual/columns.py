@@ -33,10 +33,7 @@ class Columns:
 
 @dataclass(frozen=True)
 class Pieces(Columns):
-    """Columns that are cut from schedules.
-
-    Each is the stretch from `first` to `last` of a row of `schedules`, for one group.
-    """
+    """Columns that are each the stretch from `first` to `last` of a row of `schedules`, for one group."""
 
     schedules: ScheduleArrays
     group: Ints
@@ -57,9 +54,7 @@ def assemble(
     pieces: Pieces, weights: Floats, base: ScheduleArrays, counts: Floats, groups: Ints
 ) -> WeightedSchedules:
     """The whole schedules that these groups mix."""
-    layers: dict[int, list[tuple[float, list[int]]]] = {
-        group: [(1.0, [])] for group in groups.tolist()
-    }
+    layers = {group: [(1.0, list[int]())] for group in groups.tolist()}
     used = np.flatnonzero((weights > NO_WEIGHT) & np.isin(pieces.group, groups))
     for piece in used[np.argsort(pieces.first[used], kind="stable")].tolist():
         owner = pieces.group[piece]
@@ -69,12 +64,8 @@ def assemble(
     schedules = base[group]
     for row, (_, laid) in enumerate(flat):
         for piece in laid:
-            schedules.splice(
-                row,
-                slice(pieces.first[piece], pieces.last[piece] + 1),
-                pieces.schedules,
-                pieces.source[piece],
-            )
+            span = slice(pieces.first[piece], pieces.last[piece] + 1)
+            schedules.splice(row, span, pieces.schedules, pieces.source[piece])
     return WeightedSchedules(schedules, group, np.array([weight for weight, _ in flat]))
 
 

@@ -67,9 +67,8 @@ def _blocks(problem: Problem) -> StackedModel:
                     tables.append(np.vstack([offers, np.resize(places, offers.shape[1])]))
     price, least, most, place = np.concatenate(tables, axis=1)
     columns = np.arange(len(price))
-    supply = sparse.csr_array(
-        (np.ones(len(price)), (place.astype(np.int64), columns)), (layout.size, len(price))
-    )
+    entries = np.ones(len(price)), (place.astype(np.int64), columns)
+    supply = sparse.csr_array(entries, (layout.size, len(price)))
     return StackedModel(Program.linear(price / layout.money, least, most), supply, 0 * columns)
 
 

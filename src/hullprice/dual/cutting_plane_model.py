@@ -37,9 +37,8 @@ class CuttingPlaneModel:
         # A packing row already bounds its columns.
         upper = program.upper.copy()
         upper[np.flatnonzero(np.diff(master.columns.packing.indptr))] = np.inf
-        self.program = dual(
-            replace(program, upper=upper, cost=program.cost / unit, offset=program.offset / unit)
-        )
+        cost, offset = program.cost / unit, program.offset / unit
+        self.program = dual(replace(program, upper=upper, cost=cost, offset=offset))
         self._unit, self._count = unit, len(radius)
         # The level's row is divided by this.
         self._size = max(1.0, float(np.abs(self.program.cost).max(initial=0.0)) ** 0.5)
@@ -60,23 +59,21 @@ class CuttingPlaneModel:
 
     def climb(self, stride: float, budget: Budget) -> Floats | None:
         """The step with the most gain less its square over twice `stride`."""
-        return self._step(
-            self._nearest(self.program, np.zeros(self._count), self._unit / stride / 2, budget)
-        )
+        return self._step(self._nearest(self.program, 0.0, self._unit / stride / 2, budget))
 
     def climb_to(
         self, gain: float, stride: float, budget: Budget
     ) -> tuple[Floats, float, float] | None:
         """As `climb`, among the steps that gain at least so much; what it gains; and one plus the multiplier of that."""
         program = replace(self.above(gain), cost=self.program.cost)
-        solution = self._nearest(program, np.zeros(self._count), self._unit / stride / 2, budget)
+        solution = self._nearest(program, 0.0, self._unit / stride / 2, budget)
         if solution is None or (step := self._step(solution)) is None:
             return None
         promise = -self.program.objective(solution.x) * self._unit
         return step, promise, 1 + max(float(solution.duals[-1]), 0.0) / self._size
 
     def _nearest(
-        self, program: Program, point: Floats, weight: float, budget: Budget
+        self, program: Program, point: Floats | float, weight: float, budget: Budget
     ) -> Solution | None:
         cost, quadratic = program.cost.copy(), np.zeros(program.size)
         cost[: self._count] -= 2 * weight * point / self._unit

@@ -55,9 +55,8 @@ def dearest_cost(problem: Problem) -> float:
             for s in unit.by_period
         )  # fmt: skip
     for stacked in (problem.convex, problem.stack(problem.nonconvex)):
-        costly = stacked.program.subset(
-            (stacked.program.cost != 0) | (stacked.program.quadratic != 0), slice(0)
-        )
+        has_cost = (stacked.program.cost != 0) | (stacked.program.quadratic != 0)
+        costly = stacked.program.subset(has_cost, slice(0))
         with np.errstate(invalid="ignore"):
             ends = np.fmax(costly.costs(costly.lower), costly.costs(costly.upper))
         total += np.where(np.isnan(ends) | np.isinf(costly.upper), np.inf, ends).sum()
@@ -82,10 +81,8 @@ def refuse_market(last: int, feasible_through: Callable[[int], bool], cause: str
             good, bad = (middle, bad) if feasible_through(middle) else (good, middle)
     except NoResultError:
         if not cause or bad < last:
-            raise InfeasibleError(
-                f"the market has no solution: the first fault is in periods {good + 1} to {bad}",
-                period=good + 1,
-            ) from None
+            why = f"the market has no solution: the first fault is in periods {good + 1} to {bad}"
+            raise InfeasibleError(why, period=good + 1) from None
     if not cause or bad < last:
         cause = "no schedule meets the load, reserves and network limits within the participants' own limits"
     raise InfeasibleError(f"the market has no solution: in period {bad} {cause}", period=bad)

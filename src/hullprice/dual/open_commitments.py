@@ -47,20 +47,16 @@ class OpenCommitment:
         """The columns with these integer variables fixed. None if the rest has a square, or no lower bound."""
         stacked = model.stacked
         reduced = reduce(stacked.program.fixing(columns, values))
-        if (
-            reduced is None
-            or reduced.program.quadratic.any()
-            or np.isinf(reduced.program.lower).any()
-        ):
+        if reduced is None or reduced.program.quadratic.any():
+            return None
+        if np.isinf(reduced.program.lower).any():
             return None
         program, lowest = reduced.program, reduced.expand(reduced.program.lower)
         used = program.matrix @ program.lower
-        matrix = sparse.vstack(
-            [program.matrix, -program.matrix, sparse.eye_array(program.size)], format="csr"
-        )
-        limit = np.concatenate(
-            [program.row_upper - used, used - program.row_lower, program.upper - program.lower]
-        )
+        each = sparse.eye_array(program.size)
+        matrix = sparse.vstack([program.matrix, -program.matrix, each], format="csr")
+        widths = program.upper - program.lower
+        limit = np.concatenate([program.row_upper - used, used - program.row_lower, widths])
         real = np.isfinite(limit)
         return cls(
             group, model, reduced,
@@ -73,9 +69,8 @@ class OpenCommitment:
     def point(self, variables: Floats) -> Floats:
         """The schedule that these variables take with their weight."""
         program = self.reduced.program
-        return self.reduced.expand(
-            np.clip(program.lower + variables[1:] / variables[0], program.lower, program.upper)
-        )
+        outputs = program.lower + variables[1:] / variables[0]
+        return self.reduced.expand(np.clip(outputs, program.lower, program.upper))
 
 
 @dataclass(frozen=True)
@@ -93,14 +88,16 @@ class PiecesAndCommitments(Columns):
         supply = sparse.hstack([one.supply[:, 1:] for one in commitments], format="csc")
         regret = np.concatenate([one.cost[1:] for one in commitments]) - supply.T @ prices.ravel()
         on_weights = sparse.block_diag([one.rows[:, :1] for one in commitments], format="csc")
-        on_pieces = sparse.hstack(
-            [sparse.csc_array((on_weights.shape[0], len(pieces.regret) - count)), on_weights]
-        )
+        unrelated = sparse.csc_array((on_weights.shape[0], len(pieces.regret) - count))
+        on_pieces = sparse.hstack([unrelated, on_weights])
         own = sparse.block_diag([one.rows[:, 1:] for one in commitments], format="csc")
         widths = [
             (one.reduced.program.upper - one.reduced.program.lower) * most
             for one, most in zip(commitments, pieces.most[-count:], strict=True)
         ]
+        assert pieces.keys
+        of_y = [pieces.keys[0], *(one.key + np.arange(1, len(one.cost)) for one in commitments)]
+        of_rows = [pieces.keys[1], *(one.key + np.arange(one.rows.shape[0]) for one in commitments)]
         return cls(
             sparse.hstack([pieces.supply, supply], format="csc"),
             np.append(pieces.regret, regret),
@@ -110,21 +107,7 @@ class PiecesAndCommitments(Columns):
             pieces.source[:-count],
             pieces,
             commitments,
-            keys=pieces.keys
-            and (
-                np.concatenate(
-                    [
-                        pieces.keys[0],
-                        *(one.key + np.arange(1, len(one.cost)) for one in commitments),
-                    ]
-                ),
-                np.concatenate(
-                    [
-                        pieces.keys[1],
-                        *(one.key + np.arange(one.rows.shape[0]) for one in commitments),
-                    ]
-                ),
-            ),
+            keys=(np.concatenate(of_y), np.concatenate(of_rows)),
         )
 
     def plain(self, weights: Floats) -> tuple[Pieces, Floats]:
@@ -132,10 +115,8 @@ class PiecesAndCommitments(Columns):
         known, size = pieces.schedules, len(pieces.regret)
         found = ScheduleArrays.empty(count, *known.supply.shape[1:])
         sizes = np.cumsum([len(one.cost) - 1 for one in self.commitments])
-        mine = weights[:size].copy()
-        for k, (one, y) in enumerate(
-            zip(self.commitments, np.split(weights[size:], sizes[:-1]), strict=True)
-        ):
+        mine, outputs = weights[:size].copy(), np.split(weights[size:], sizes[:-1])
+        for k, (one, y) in enumerate(zip(self.commitments, outputs, strict=True)):
             if mine[k - count] < _LEAST_WEIGHT:
                 mine[k - count] = 0.0
             else:

@@ -103,11 +103,8 @@ class ColumnPool:
             columns, values = model.commitment_of(mixed.schedules, row)
             key = (group, values.tobytes())
             seen[key] += 1
-            if (
-                seen[key] == _ALIKE
-                and key not in self._open
-                and (one := OpenCommitment.of(group, model, columns, values))
-            ):
+            is_due = seen[key] == _ALIKE and key not in self._open
+            if is_due and (one := OpenCommitment.of(group, model, columns, values)):
                 self._open[key] = (one, 0)
 
     def open_groups(self) -> list[int]:
@@ -126,9 +123,8 @@ class ColumnPool:
         if commitments := [one for one, _ in self._open.values()]:
             # To the packing rows, a commitment's weight is a piece that covers the whole horizon.
             groups = np.array([one.group for one in commitments])
-            change = sparse.hstack(
-                [one.supply[:, :1] for one in commitments], format="csc"
-            ) - self._responder.supplies(base[groups], groups)
+            lowest = sparse.hstack([one.supply[:, :1] for one in commitments], format="csc")
+            change = lowest - self._responder.supplies(base[groups], groups)
             dearer = np.array([one.cost[0] for one in commitments]) - base.cost[groups].sum(axis=1)
             supply = sparse.hstack([supply, change], format="csc")
             regret = np.append(regret, dearer - change.T @ prices.ravel())
@@ -158,16 +154,8 @@ class ColumnPool:
             # A market of convex offers never needs Numba.
             return found, sparse.csc_array((prices.size, 0))
         cutting = imported("hullprice.dual.pieces.cutting")
-        pair = Comparison(
-            schedules.supply,
-            schedules.cost,
-            schedules.state,
-            group,
-            base.supply,
-            base.cost,
-            base.state,
-            self._responder.ports,
-        )
+        mine, bases = ((some.supply, some.cost, some.state) for some in (schedules, base))
+        pair = Comparison(*mine, group, *bases, self._responder.ports)
         reach = np.full(prices.shape, np.inf) if reach is None else reach.reshape(prices.shape)
         found = found[: cutting.find_pieces(pair, self._split, prices, reach, self._salt, found)]
         # Of twins keep the newest, so that older schedules fall idle.

@@ -33,9 +33,8 @@ def tighten(problem: Problem, prices: Prices, budget: Budget) -> Prices:
             least = solve(_smallest_optimum(program, best.duals, count), budget, Options())
         if not (best.found and least.found):
             raise budget.failure("the network's best rent was not found")
-        broken = problem.system.violated(
-            (supply @ least.x[:count]).reshape(-1, layout.periods), rows
-        )
+        net = (supply @ least.x[:count]).reshape(-1, layout.periods)
+        broken = problem.system.violated(net, rows)
         if broken is None:
             break
         rows = CouplingConstraints.stack(rows, broken)
@@ -49,9 +48,6 @@ def _smallest_optimum(program: Program, duals: Floats, trades: int) -> Program:
     """Of all the optimal trades, the smallest. Any other would break nearly every limit left out."""
     is_trade = np.arange(program.size) < trades
     unused = ~is_trade & (program.cost - program.matrix.T @ duals > _PRICED)
-    return replace(
-        program,
-        cost=1.0 * is_trade,
-        upper=np.where(unused, 0.0, program.upper),
-        row_upper=np.where(duals > _PRICED, program.row_lower, program.row_upper),
-    )
+    row_upper = np.where(duals > _PRICED, program.row_lower, program.row_upper)
+    upper = np.where(unused, 0.0, program.upper)
+    return replace(program, cost=1.0 * is_trade, upper=upper, row_upper=row_upper)

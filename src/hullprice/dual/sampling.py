@@ -30,21 +30,18 @@ def sample_step(
     `start` and `step` are price arrays.
     """
     schedules, periods = mixed.schedules, step.shape[1]
-    earned = (schedules.supply * trial.prices.values[responder.ports[mixed.group]]).sum(
-        axis=(1, 2)
-    ) - schedules.cost.sum(axis=1)
+    paid = trial.prices.values[responder.ports[mixed.group]]
+    earned = (schedules.supply * paid).sum(axis=(1, 2)) - schedules.cost.sum(axis=1)
     best = trial.profit[[members[0] for members in responder.groups]]
     regret = best - np.bincount(mixed.group, mixed.weight * earned, len(best))
     worst = np.argsort(-regret, kind="stable")[:groups]
     worst = worst[regret[worst] > 1e-6]
 
     def windowed() -> Floats:
-        window = np.abs(np.arange(periods) - rng.integers(periods)) <= rng.integers(
-            max(1, periods // 3)
-        )
+        distance = np.abs(np.arange(periods) - rng.integers(periods))
+        window = distance <= rng.integers(max(1, periods // 3))
         prices: Floats = start + step * rng.uniform() * window
         return prices
 
-    return responder.sample(worst, (windowed() for _ in range(_SAMPLES)), budget), np.tile(
-        worst, _SAMPLES
-    )
+    samples = responder.sample(worst, (windowed() for _ in range(_SAMPLES)), budget)
+    return samples, np.tile(worst, _SAMPLES)

@@ -37,26 +37,19 @@ def merit_order(problem: Problem, rows: CouplingConstraints) -> tuple[Prices, fl
         below = np.where(enough, below, np.minimum(middle + 1, above))
         above = np.where(enough, middle, above)
     sizes = np.unique(np.abs(ladder[ladder != 0]))
-    scale = max(
-        np.median(np.abs(ladder[above[is_open]])),
-        np.median(sizes) / 4 if len(sizes) else layout.hours,
-    )
+    least_scale = np.median(sizes) / 4 if len(sizes) else layout.hours
+    scale = max(np.median(np.abs(ladder[above[is_open]])), least_scale)
     return flat(rows, ladder[above]), float(scale)
 
 
 def _unit_offers(problem: Problem, first: int) -> _Offers:
     """A free unit offers its capacity at its average cost when full. One that must run offers the rest at its mean slope."""
     units, layout = list(problem.units.values()), problem.layout
-    ends = [
-        (p.mw[0], p.mw[-1], p.cost[0], p.cost[-1])
-        for p in (unit.by_period[first % len(unit.by_period)] for unit in units)
-    ]
-    low, high, low_cost, high_cost = (
-        np.reshape(ends, (-1, 4)) / [1, 1, layout.money, layout.money]
-    ).T
-    status = np.frombuffer(b"".join(u.commitment for u in units), np.uint8).reshape(
-        -1, layout.periods
-    )
+    stages = [unit.by_period[first % len(unit.by_period)] for unit in units]
+    ends = np.reshape([(s.mw[0], s.mw[-1], s.cost[0], s.cost[-1]) for s in stages], (-1, 4))
+    low, high, low_cost, high_cost = (ends / [1, 1, layout.money, layout.money]).T
+    commitments = b"".join(unit.commitment for unit in units)
+    status = np.frombuffer(commitments, np.uint8).reshape(-1, layout.periods)
     unit, period = np.nonzero((status > 0) & (high > 0)[:, None])
     held = status[unit, period] == 1
     mw = high[unit] - held * low[unit]
@@ -65,10 +58,7 @@ def _unit_offers(problem: Problem, first: int) -> _Offers:
 
 
 def _convex_offers(problem: Problem) -> _Offers:
-    """The convex parties' offers for the merit order.
-
-    Each convex variable offers in each period that it serves, at its cost over all its energy. Its own rows are ignored.
-    """
+    """Each convex variable offers in each period that it serves, at its cost over all its energy. Its own rows are ignored."""
     layout, program = problem.layout, problem.convex.program
     entries = problem.convex.supply[: len(layout.buses) * layout.periods].tocoo()
     total = np.bincount(entries.col, entries.data, program.size)[entries.col]
@@ -77,13 +67,8 @@ def _convex_offers(problem: Problem) -> _Offers:
     least, most = np.sort(bounds[:, usable], axis=0)
     period = entries.row[usable] % layout.periods
     price = program.cost[entries.col[usable]] / total[usable]
-    real = most > least
-    return _Offers(
-        price[real],
-        (most - least)[real],
-        period[real],
-        np.bincount(period, least, layout.periods).astype(float),
-    )
+    real, fixed = most > least, np.bincount(period, least, layout.periods).astype(float)
+    return _Offers(price[real], (most - least)[real], period[real], fixed)
 
 
 def flat(rows: CouplingConstraints, price: Floats) -> Prices:

@@ -1,4 +1,4 @@
-"""One module for each way of choosing the next prices."""
+"""The ways of choosing the next prices, with a module for each family."""
 
 from collections.abc import Callable, Iterator
 
@@ -6,9 +6,8 @@ from hullprice.dual.methods import cutting_planes, level, subgradient
 from hullprice.dual.methods.accpm import accpm
 from hullprice.dual.methods.auto import auto
 from hullprice.dual.methods.boxstep import boxstep, enriched
-from hullprice.dual.methods.doubly_stabilised import doubly_stabilised
 from hullprice.dual.methods.epsd import epsd
-from hullprice.dual.methods.proximal import proximal
+from hullprice.dual.methods.proximal import doubly_stabilised, proximal
 from hullprice.dual.search import DualSearch
 from hullprice.formulation.coupling import Prices
 

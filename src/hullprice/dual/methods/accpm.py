@@ -31,9 +31,8 @@ def accpm(search: DualSearch) -> Iterator[Prices]:
         norms = np.maximum(np.linalg.norm(slopes, axis=1), 1e-12)
         # Steps d from the best prices, with faces @ d + slack > 0.
         faces = np.vstack([slopes / norms[:, None], unit, -unit])
-        slack = np.concatenate(
-            [heights / norms, np.minimum(fall, radius + away), np.minimum(rise, radius - away)]
-        )
+        down, up = np.minimum(fall, radius + away), np.minimum(rise, radius - away)
+        slack = np.concatenate([heights / norms, down, up])
         uphill = slopes[np.argmin(heights)]
         start = _mid_point(faces, slack, uphill)
         step = _centre(faces, slack + 1e-9 * search.scale, start, search.budget)
@@ -54,11 +53,8 @@ def _mid_point(faces: Floats, slack: Floats, direction: Floats) -> Floats:
 def _centre(faces: Floats, slack: Floats, point: Floats, budget: Budget) -> Floats:
     """Newton's method on the log barrier, from a point that need not be inside."""
     gap = faces @ point + slack
-    gap = (
-        np.maximum(gap, 1e-3 * np.median(np.abs(gap)) + 1e-300)
-        if (gap <= 1e-7 * np.median(gap)).any()
-        else gap
-    )
+    if (gap <= 1e-7 * np.median(gap)).any():
+        gap = np.maximum(gap, 1e-3 * np.median(np.abs(gap)) + 1e-300)
     for _ in range(_NEWTON_STEPS):
         budget.check()
         outside = faces @ point + slack - gap

@@ -5,7 +5,7 @@ is made for congested grids. Dantzig-Wolfe has no box to speak of, and always en
 are large. Each turn lasts while it gains, and each round of turns is allowed longer.
 """
 
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Iterator
 from itertools import count
 
 import numpy as np
@@ -45,9 +45,7 @@ def auto(search: DualSearch) -> Iterator[Prices]:
             search.budget.went_on(f"the method {name}", error)
 
 
-def _while_gaining(
-    search: DualSearch, trials: Iterator[Prices], window: int
-) -> Generator[Prices, None, None]:
+def _while_gaining(search: DualSearch, trials: Iterator[Prices], window: int) -> Iterator[Prices]:
     gap = search.upper - search.best.value
     for iteration, trial in enumerate(trials, 1):
         yield trial

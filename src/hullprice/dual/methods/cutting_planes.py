@@ -26,9 +26,8 @@ class UnstabilisedMaster:
     def find(self) -> MasterSolution:
         search, centre = self._search, self._search.best
         self.pool.add(search.last)
-        mix = search.master(pool=self.pool).solve(
-            np.full(len(search.rows), self.radius), search.budget
-        )
+        box = np.full(len(search.rows), self.radius)
+        mix = search.master(pool=self.pool).solve(box, search.budget)
         search.offer(mix)
         self.pool.age(centre, mix.columns.source[mix.weights > 0], _PATIENCE)
         return mix

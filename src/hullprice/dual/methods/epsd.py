@@ -4,7 +4,7 @@ The shortest vector in the subdifferential is the steepest way up, along an edge
 extreme points are found as they are needed: a step that fails yields a new one.
 """
 
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -24,11 +24,8 @@ def epsd(search: DualSearch) -> Iterator[Prices]:
         slopes, heights = bundle.at_best()
         fall, rise = room(search, search.best.prices.multipliers)
         near = tie / max(np.abs(slopes).max(), 1.0)
-        direction = _shortest(
-            slopes[heights <= tie],
-            np.eye(len(fall))[fall <= near],
-            -np.eye(len(fall))[rise <= near],
-        )
+        axes = np.eye(len(fall))
+        direction = _shortest(slopes[heights <= tie], axes[fall <= near], -axes[rise <= near])
         size = np.abs(direction).max(initial=0.0)
         if size <= 1e-7 * max(1.0, np.abs(slopes).max()):
             bundle.certify(10 * search.scale + length)
@@ -57,7 +54,7 @@ def _shortest(points: Floats, *rays: Floats) -> Floats:
 
 def _line_search(
     search: DualSearch, bundle: Bundle, direction: Floats, length: float
-) -> Generator[Prices, None, None]:
+) -> Iterator[Prices]:
     """The top of a concave piecewise-linear function, where its tangents from each side meet."""
     origin = search.best.prices
     slopes, heights = bundle.at_best()

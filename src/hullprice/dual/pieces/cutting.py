@@ -40,10 +40,8 @@ def find_pieces(
             if changed and regret <= most + _SAME:
                 piece = out[count]
                 piece.source, piece.first, piece.last, piece.entries = row, first, t, entries
-                piece.regret, piece.fingerprint = (
-                    regret,
-                    fingerprint + salt[width, first] + salt[width + 1, t],
-                )
+                piece.regret = regret
+                piece.fingerprint = fingerprint + salt[width, first] + salt[width + 1, t]
                 count += 1
             first, entries, changed, regret, most, fingerprint = t + 1, 0, False, 0.0, 0.0, 0.0
     return count

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from hullprice.arrays import Floats, Sparse
-from hullprice.dual.loop import iterate
+from hullprice.dual.maximise import iterate
 from hullprice.dual.methods import trials
 from hullprice.dual.search import DualSearch, DualSettings
 from hullprice.errors import NoResultError
