@@ -6,7 +6,7 @@ from random_cases import pick
 import hullprice as hp
 from hullprice.dispatch.model import UnitCommitmentModel
 from hullprice.dispatch.search.settings import Scheduling
-from hullprice.dispatch.search.tightening import tightened
+from hullprice.dispatch.search.tightening import Root, tightened
 from hullprice.dual.maximise import maximise
 from hullprice.dual.search import DualSettings
 from hullprice.problem.parties import Problem
@@ -18,7 +18,7 @@ def both_models(market):
     problem, budget = Problem(market), Budget()
     search = maximise(Responder(problem, budget), DualSettings(), budget)
     model = UnitCommitmentModel(problem, budget)
-    return model, search.best.value, tightened(model, search, budget)
+    return model, search.best.value, tightened(Root(model, search, search.best.value), budget)
 
 
 def cost_of(model, choices):

@@ -54,7 +54,7 @@ def test_one_commitment_after_another_costs_what_it_does_cold(make, seeds):
         if model.program.quadratic.any() or not (best.found and model.on.size):
             continue
         start = model.polish(best.x, model.problem.system.rows, Budget())
-        warm = EconomicDispatch(UnitColumns(model), start.x, start.prices, Budget())
+        warm = EconomicDispatch(UnitColumns(model), start.x, start.prices, 0.15, Budget())
         for _ in range(8):
             choices, begin = start.x[model.choices].round(), rng.integers(model.on.size)
             stretch = slice(begin, min(begin + rng.integers(4), model.on.size))
@@ -98,7 +98,7 @@ def test_a_linear_dive_ends_in_a_dispatch_or_at_its_cutoff(seed):
     bounds, plans = (model.program.lower[model.choices], model.program.upper[model.choices]), []
     for cutoff in (np.inf, relaxed.objective - 1):
         dive = LinearDive(
-            EconomicDispatch(UnitColumns(model), start.x, start.prices, Budget()),
+            EconomicDispatch(UnitColumns(model), start.x, start.prices, 0.15, Budget()),
             *bounds,
             model.sizes,
         )

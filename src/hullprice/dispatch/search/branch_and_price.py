@@ -5,6 +5,7 @@ open nodes' values is a bound on every dispatch.
 """
 
 import heapq
+from functools import partial
 from itertools import count
 
 import numpy as np
@@ -41,12 +42,10 @@ class Tree:
     def grow(self, solver: NodeSolver) -> Steps[Floats | None]:
         """Branch below the node with the least bound. Gives the choices of a mix that made them all, if one did."""
         incumbent, node = self._incumbent, heapq.heappop(self._open)[2]
-        cutoff = incumbent.cost
+        explore = partial(_explore, solver, node, self._weight, incumbent.cost)
         self._taken.append(node.bound)
         try:
-            leaves, floor, whole = yield from self._task(
-                lambda budget: _explore(solver, node, self._weight, cutoff, budget)
-            )
+            leaves, floor, whole = yield from self._task(explore)
         except BaseException:
             self._floor = min(self._floor, node.bound)
             raise
@@ -91,6 +90,4 @@ def _is_open(node: Solved, cutoff: float) -> bool:
 def _split(node: Solved, choice: int) -> list[Branch]:
     """Either this unit is on, or neither it nor any twin of it is: twins can swap their schedules."""
     twins = node.choices.twins(choice, node.branches)
-    return [
-        side._replace(choices=twins) if side.upper == 0 else side for side in sides(node, choice)
-    ]
+    return [side if side.upper else side._replace(choices=twins) for side in sides(node, choice)]

@@ -42,32 +42,25 @@ class DualChoices:
         self.convex: Ints = np.flatnonzero(self.group < 0)
         first = _places(responder.convex.stacked.owner, self.owner[self.convex])
         self.convex_columns: Ints = first + self._variable[self.convex]
-        self.is_status: Bools = np.arange(len(self.owner)) < model.on.size
         # By choice: a party's choices that lie further apart than this can be made independently.
         self.memory: Ints = np.full(len(self.owner), len(self.owner))
-        spans = [
-            model.on.shape[1] if unit.daily else unit.min_up + unit.min_down
-            for unit in model.problem.units.values()
-        ]
-        self.memory[: model.on.size] = np.repeat(spans, model.on.shape[1])
+        units, periods = model.problem.units.values(), model.on.shape[1]
+        spans = [periods if unit.daily else unit.min_up + unit.min_down for unit in units]
+        self.memory[: model.on.size] = np.repeat(spans, periods)
         order = np.argsort(self.owner, kind="stable")
         ends = np.searchsorted(self.owner[order], np.arange(len(self.party_group) + 1))
-        self._of_party = np.split(order, ends[1:-1])
+        # By party: its choices.
+        self.of_party: list[Ints] = np.split(order, ends[1:-1])
         self._lower, self._upper = self._bounds(())
         kinds: dict[UnitParameters, int] = {}
         # Equal for thermal units that are interchangeable.
-        self._kind = np.array(
-            [kinds.setdefault(u, len(kinds)) for u in model.problem.units.values()]
-        )
-
-    def of_party(self, party: int) -> Ints:
-        return self._of_party[party]
+        self._kind = np.array([kinds.setdefault(unit, len(kinds)) for unit in units])
 
     def in_schedule(self, schedules: ScheduleArrays, row: int, party: int) -> Floats:
         """The values of a party's choices in one of its schedules."""
         if party in self._model.problem.units:
             return np.where(schedules.state[row] > 0, 1.0, 0.0)
-        values: Floats = schedules.solution[row].x[self._variable[self._of_party[party]]].round()
+        values: Floats = schedules.solution[row].x[self._variable[self.of_party[party]]].round()
         return values
 
     def in_responses(self, schedules: ScheduleArrays, convex: Floats) -> Floats:
@@ -75,7 +68,7 @@ class DualChoices:
         values, responder = np.zeros(len(self.owner)), self.responder
         values[: self._model.on.size] = (schedules.state[self.unit_group] > 0).ravel()
         for party in responder.problem.nonconvex:
-            if len(mine := self._of_party[party]):
+            if len(mine := self.of_party[party]):
                 values[mine] = self.in_schedule(schedules, self.group[mine[0]], party)
         values[self.convex] = convex[self.convex_columns]
         return values
@@ -91,7 +84,7 @@ class DualChoices:
         for row, (group, weight) in enumerate(zip(mixed.group, mixed.weight, strict=True)):
             for party in responder.groups[group]:
                 mine = self.in_schedule(mixed.schedules, row, party)
-                values[self._of_party[party]] += weight * mine
+                values[self.of_party[party]] += weight * mine
         return values, mixed
 
     def point(self, mix: MasterSolution, values: Floats, unit_columns: UnitColumns) -> Floats:
@@ -112,7 +105,7 @@ class DualChoices:
         changed = np.flatnonzero((lower != self._lower) | (upper != self._upper))
         self._lower, self._upper = lower, upper
         for group in np.unique(self.group[changed]).tolist():
-            mine = self.convex if group < 0 else self._of_party[responder.groups[group][0]]
+            mine = self.convex if group < 0 else self.of_party[responder.groups[group][0]]
             if 0 <= group < responder.fleet.size:
                 fixed = lower[mine] == upper[mine]
                 responder.fleet.commitment[group] = np.where(fixed, lower[mine], FREE)
@@ -137,7 +130,7 @@ class DualChoices:
         allowed = np.ones(len(group), dtype=bool)
         for row in np.flatnonzero(np.isin(group, suspects)).tolist():
             party = self.responder.groups[group[row]][0]
-            values, mine = self.in_schedule(schedules, row, party), self._of_party[party]
+            values, mine = self.in_schedule(schedules, row, party), self.of_party[party]
             allowed[row] = ((self._lower[mine] <= values) & (values <= self._upper[mine])).all()
         return allowed
 

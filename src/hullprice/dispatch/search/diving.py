@@ -27,13 +27,10 @@ def ranked(node: Solved, weight: Floats) -> list[Ints]:
     """
     fractionality, owner = node.fractionality, node.choices.owner
     fractional = np.flatnonzero(fractionality)
-    apart = (np.diff(owner[fractional]) != 0) | (
-        np.diff(fractional) > node.choices.memory[fractional[1:]]
-    )
-    stretches = np.split(fractional, np.flatnonzero(apart) + 1) if len(fractional) else []
-    return sorted(
-        stretches, key=lambda some: -np.sqrt(fractionality[some].sum()) * weight[owner[some[0]]]
-    )
+    far = np.diff(fractional) > node.choices.memory[fractional[1:]]
+    ends = np.flatnonzero(far | (np.diff(owner[fractional]) != 0)) + 1
+    stretches = np.split(fractional, ends) if len(fractional) else []
+    return sorted(stretches, key=lambda s: -np.sqrt(fractionality[s].sum()) * weight[owner[s[0]]])
 
 
 def key_choice(node: Solved, stretch: Ints) -> int:
@@ -156,7 +153,7 @@ def _settled(node: Solved, stretch: Ints) -> Branch:
     """Round a stretch's key choice, and make the others as the heaviest schedule that agrees."""
     choices, (_, mixed), choice = node.choices, node.mix, key_choice(node, stretch)
     likely, party = sides(node, choice)[0], int(choices.owner[choice])
-    mine, rows = choices.of_party(party), np.flatnonzero(mixed.group == choices.group[choice])
+    mine, rows = choices.of_party[party], np.flatnonzero(mixed.group == choices.group[choice])
     weights: dict[tuple[float, ...], float] = defaultdict(float)
     for row in rows.tolist():
         values = choices.in_schedule(mixed.schedules, row, party)

@@ -1,14 +1,14 @@
 """The cheapest dispatch that the work allows, with a bound that holds for the whole problem."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 from hullprice.dispatch.model import FeasibleDispatch, UnitCommitmentModel
 from hullprice.dispatch.search.economic_dispatch import cheapest_outputs
 from hullprice.dispatch.search.incumbent import GapTarget, Incumbent
 from hullprice.dispatch.search.lanes import Lanes
 from hullprice.dispatch.search.portfolio import Portfolio
-from hullprice.dispatch.search.settings import Scheduling
+from hullprice.dispatch.search.settings import Moves, Scheduling
 from hullprice.dispatch.search.tightening import Root, tightened
 from hullprice.dispatch.search.unit_columns import UnitColumns
 from hullprice.dispatch.search.whole_milp import solve_whole
@@ -45,8 +45,9 @@ def find_dispatch(
         goal = GapTarget(replay.gap, replay.patience, replay.most_work)
     lanes = Lanes(budget, replay.steps if replay else None)
     large = len(model.choices) > Scheduling.few_choices and search.mix is not None
+    root = Root(model, search, search.best.value)
     try:
-        root = tightened(model, search, budget) if large else Root.of(model, search)
+        root = tightened(root, budget) if large else root
     except Stopped:
         raise _none_found(budget) from None
     incumbent = Incumbent(root.model.problem.system, root.bound, budget)
@@ -67,25 +68,19 @@ def find_dispatch(
 
     alone = {"only": solve_whole(model, model.program, incumbent, lanes)}
     cut = lanes.run(portfolio.lanes() if portfolio else alone, finished, margin)
-    plan = _finished(model, root, incumbent, portfolio, budget.at_least(_FINISH_SECONDS))
+    plan = _finished(model, root, incumbent, portfolio, budget)
     if plan is None:
         raise _none_found(budget, lanes.failure)
     if plan.cost - incumbent.bound <= goal.gap * (1 + 1e-6) * max(1.0, abs(plan.cost)):
         status = Status.OPTIMAL
     elif cut:
         status = budget.reason()
+    elif replay:
+        status = replay.status
     else:
-        status = (
-            replay.status if replay else Status.WORK_LIMIT if at_work_limit() else Status.STALLED
-        )
-    record = SearchRecord(
-        status=status,
-        gap=goal.gap,
-        patience=goal.patience,
-        most_work=goal.most_work,
-        dual_iterations=search.cut_after,
-        steps=lanes.steps,
-    )
+        status = Status.WORK_LIMIT if at_work_limit() else Status.STALLED
+    stop = {"dual_iterations": search.cut_after, "steps": lanes.steps}
+    record = SearchRecord(status=status, **asdict(goal), **stop)
     return DispatchSolution(plan, min(incumbent.bound, plan.cost), record)
 
 
@@ -95,17 +90,13 @@ def _none_found(budget: Budget, cause: NoResultError | None = None) -> NoResultE
 
 
 def _finished(
-    model: UnitCommitmentModel,
-    root: Root,
-    incumbent: Incumbent,
-    portfolio: Portfolio | None,
-    budget: Budget,
+    model: UnitCommitmentModel, root: Root, best: Incumbent, large: Portfolio | None, budget: Budget
 ) -> FeasibleDispatch | None:
     """The best commitment with its cheapest outputs, in the market as it was given."""
-    searched = root.model
-    if incumbent.unchecked is not None:
-        incumbent.offer(searched.polish(incumbent.unchecked, incumbent.rows, budget))
-    plan = incumbent.plan
+    searched, budget = root.model, budget.at_least(_FINISH_SECONDS)
+    if best.unchecked is not None:
+        best.offer(searched.polish(best.unchecked, best.rows, budget))
+    plan = best.plan
     if plan is not None and searched is not model:
         choices = plan.x[searched.choices].round()
         choices[model.plain_offers] = 1.0
@@ -114,6 +105,7 @@ def _finished(
         plan = cheapest_outputs(UnitColumns(model), choices, guess, plan.rows, unlimited)
     if plan is None or plan.exact:
         return plan
-    if portfolio and searched is model:
-        return portfolio.programs.polished(plan.x, plan.prices, plan.rows, budget) or plan
+    if large and searched is model:
+        near = Moves.near_polishing
+        return large.programs.polished(plan.x, plan.prices, plan.rows, near, budget) or plan
     return model.polish(plan.x, plan.rows, budget) or plan

@@ -29,14 +29,7 @@ class EconomicDispatch:
     those changed by the share `near` are free from the start. The costs have to be linear.
     """
 
-    def __init__(
-        self,
-        units: UnitColumns,
-        x: Floats,
-        prices: Prices,
-        budget: Budget,
-        near: float = Moves.near,
-    ) -> None:
+    def __init__(self, units: UnitColumns, x: Floats, prices: Prices, near: float, budget: Budget):
         self._units, self.model, model = units, units.model, units.model
         steep = _STEEP * max(1.0, np.abs(prices.values).max())
         rows = prices.rows[~prices.rows.limits | (prices.multipliers > 0)]
@@ -106,7 +99,7 @@ def cheapest_outputs(
     # A unit's other integers, such as when it regulates, would stay as the guess has them. A MILP has to choose those.
     settled = all(unit.has_only_a_status for unit in model.problem.units.values())
     if settled and (x := best_responses(units, choices, guess, budget)) is not None:
-        plan = EconomicDispatch(units, x, guess, budget).cheapest(choices, budget)
+        plan = EconomicDispatch(units, x, guess, Moves.near, budget).cheapest(choices, budget)
     return plan or model.complete(choices, rows, budget)
 
 
@@ -120,9 +113,8 @@ def best_responses(
     on = choices[: model.on.size].reshape(model.on.shape)
     outputs = units.values(on, units.respond(prices.values, on, budget).supply)
     served = units.in_kernel[units.unit]
-    program = model.program.fixing(model.choices, choices).fixing(
-        units.columns[served], outputs[served]
-    )
+    program = model.program.fixing(model.choices, choices)
+    program = program.fixing(units.columns[served], outputs[served])
     rest = reduce(replace(program, cost=program.cost - model.stacked.revenue(prices.values)))
     if rest is None or not (found := solve(rest.program, budget)).found:
         return None

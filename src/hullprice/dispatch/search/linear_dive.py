@@ -5,10 +5,13 @@ The relaxation is nearly as tight as the hull, and each step of this takes a few
 
 import numpy as np
 
-from hullprice.arrays import Floats
+from hullprice.arrays import Bools, Floats
 from hullprice.dispatch.model import FeasibleDispatch
-from hullprice.dispatch.search.economic_dispatch import EconomicDispatch
-from hullprice.dispatch.search.settings import Diving, Scheduling
+from hullprice.dispatch.search.diving import rounded_at_once
+from hullprice.dispatch.search.economic_dispatch import EconomicDispatch, best_responses
+from hullprice.dispatch.search.settings import Diving, Moves, Scheduling
+from hullprice.dispatch.search.unit_columns import UnitColumns
+from hullprice.formulation.coupling import Prices
 from hullprice.runtime import Budget
 
 
@@ -58,3 +61,28 @@ class LinearDive:
         up = np.where(stretch & (part >= part[key] - 1e-6), np.ceil(values), lower), upper
         down = lower, np.where(stretch & (part <= part[key] + 1e-6), np.floor(values), upper)
         return [up, down] if part[key] > Diving.round_up else [down, up]
+
+
+def dive_between(
+    units: UnitColumns, relaxed: Floats, hull: Prices, plan: FeasibleDispatch | None,
+    hours: Bools | None, weight: Floats, budget: Budget,
+) -> LinearDive | None:  # fmt: skip
+    """A dive within these `hours`, among the parties on which a dispatch and the master's `relaxed` choices differ.
+
+    That is relaxation-induced neighbourhood search (Danna, Rothberg and Le Pape, 2005). Before there is a
+    dispatch, the master's solution rounded stands in for it.
+    """
+    model = units.model
+    if plan is None:
+        choices = rounded_at_once(units, relaxed, hull, budget)
+        x = best_responses(units, choices, hull, budget)
+    else:
+        choices, x = plan.x[model.choices].round(), plan.x
+    if x is None:
+        return None
+    owner, ends = model.stacked.owner[model.choices], (model.program.lower, model.program.upper)
+    free = np.isin(owner, owner[np.abs(relaxed - choices) > 1e-6])
+    if hours is not None:
+        free[: model.on.size] &= np.tile(hours, len(model.on))
+    lower, upper = (np.where(free, end[model.choices], choices) for end in ends)
+    return LinearDive(EconomicDispatch(units, x, hull, Moves.near, budget), lower, upper, weight)

@@ -12,7 +12,7 @@ from hullprice.dispatch.model import FeasibleDispatch
 from hullprice.dispatch.search.incumbent import EXACT, Incumbent
 from hullprice.dispatch.search.lanes import Steps, Task
 from hullprice.dispatch.search.regrets import ChoiceRegrets
-from hullprice.dispatch.search.settings import SubMilps
+from hullprice.dispatch.search.settings import Moves, SubMilps
 from hullprice.dispatch.search.small_programs import SmallPrograms, cheapest
 from hullprice.solver import SolveStatus
 
@@ -34,16 +34,16 @@ class LocalSearch:
         origin, rows = incumbent.best, incumbent.rows
         if not origin.exact and self._since_polish * SubMilps.polish_share > self._polishing.last:
             self._since_polish = 0.0
-            polish = partial(programs.polished, origin.x, origin.prices, rows)
+            polish = partial(programs.polished, origin.x, origin.prices, rows, Moves.near_polishing)
             incumbent.offer((yield from self._polishing(polish)))
             return
         self._steps += 1
         work = min(SubMilps.first_work + SubMilps.growth * self._steps, SubMilps.most_work)
         in_reach = incumbent.gap * min(1.0, SubMilps.most_periods / model.problem.layout.periods)
         free, active = self._neighbourhood(origin)
-        outcome, plan = yield from self._solving(
-            partial(programs.improved, origin, free, active, rows, max(EXACT, in_reach / 50), work)
-        )
+        gap = max(EXACT, in_reach / 50)
+        improve = partial(programs.improved, origin, free, active, rows, gap, work)
+        outcome, plan = yield from self._solving(improve)
         self._since_polish += (used := self._solving.last)
         growth = 1.4 if used < 0.25 * work else 1.15 if used < 0.6 * work else 1.0
         self._size *= 0.7 if outcome.solution.status is SolveStatus.STOPPED else growth

@@ -36,7 +36,7 @@ class MoveSearch:
         budget: Budget,
     ) -> None:
         self._units, self._hull, self._rng = units, hull, rng
-        self._dispatch = EconomicDispatch(units, plan.x, plan.prices or hull, budget)
+        self._dispatch = EconomicDispatch(units, plan.x, plan.prices or hull, Moves.near, budget)
         self.plan = self._dispatch.cheapest(plan.x[units.model.choices].round(), budget) or plan
         self._followed = plan
         self._tried, self._first_size = set[Move](), self._dispatch.market.size
@@ -45,10 +45,7 @@ class MoveSearch:
 
     @property
     def has_grown(self) -> bool:
-        """Whether to begin again with a new linear program.
-
-        Each unit that is tried stays in the program, so in time a new one is quicker.
-        """
+        """Whether a new linear program would be quicker, since each unit that is tried stays in this one."""
         return self._dispatch.market.size > 2 * self._first_size
 
     def advance(self, best: FeasibleDispatch, bound: float, budget: Budget) -> FeasibleDispatch:
@@ -73,9 +70,8 @@ class MoveSearch:
     def _follow(self, best: FeasibleDispatch, budget: Budget) -> None:
         """Take up what other lanes have found since the last call, if possible beside its own changes."""
         model = self._units.model
-        mine, before, theirs = (
-            one.x[model.choices].round() for one in (self.plan, self._followed, best)
-        )
+        plans = self.plan, self._followed, best
+        mine, before, theirs = (one.x[model.choices].round() for one in plans)
         owner, self._followed = model.stacked.owner[model.choices], best
         for choices in (np.where(np.isin(owner, owner[mine != before]), mine, theirs), theirs):
             cutoff = min(self.plan.cost, best.cost + 1e-7 * abs(best.cost))

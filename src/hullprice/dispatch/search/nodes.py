@@ -41,16 +41,11 @@ class Node:
     def of(cls, search: DualSearch, bound: float, branches: tuple[Branch, ...] = ()) -> "Node":
         schedules, group = _worth_keeping(search)
         members = [search.responder.groups[k] for k in group.tolist()]
-        prices = search.best.prices
-        return cls(
-            bound,
-            branches,
-            prices.rows.labels[prices.rows.limits],
-            prices.rows.keys,
-            prices.multipliers,
-            schedules[np.repeat(np.arange(len(group)), [len(some) for some in members])],
-            np.array([party for some in members for party in some], dtype=np.int64),
-        )
+        row = np.repeat(np.arange(len(group)), [len(some) for some in members])
+        party = np.array([party for some in members for party in some], dtype=np.int64)
+        rows, multipliers = search.best.prices.rows, search.best.prices.multipliers
+        limits = rows.labels[rows.limits]
+        return cls(bound, branches, limits, rows.keys, multipliers, schedules[row], party)
 
     def without(self, parties: Ints) -> "Node":
         """The node with none of these parties' schedules."""
@@ -118,7 +113,8 @@ class NodeSolver:
         group = self.choices.party_group[node.party]
         allowed = self.choices.allows(node.schedules, group, self.choices.groups_of(node.branches))
         search.pool.add_schedules(node.schedules[allowed], group[allowed])
-        return self._solve(search, node.bound, node.branches, allowance, cutoff)
+        start = Solved(search, node.bound, node.branches, self.choices)
+        return self._solve(start, allowance, cutoff)
 
     def child(
         self, parent: Solved, more: list[Branch], allowance: float, cutoff: float, budget: Budget
@@ -133,17 +129,10 @@ class NodeSolver:
         except InfeasibleError:
             # Some party has no schedule left.
             return Solved(parent.search.unsolved(), np.inf, branches, self.choices)
-        return self._solve(search, parent.bound, branches, allowance, cutoff)
+        return self._solve(replace(parent, search=search, branches=branches), allowance, cutoff)
 
-    def _solve(
-        self,
-        search: DualSearch,
-        bound: float,
-        branches: tuple[Branch, ...],
-        allowance: float,
-        cutoff: float,
-    ) -> Solved:
-        rounds = generate_columns(search, _AT_A_NODE)
+    def _solve(self, node: Solved, allowance: float, cutoff: float) -> Solved:
+        search, rounds = node.search, generate_columns(node.search, _AT_A_NODE)
         for number in range(Branching.most_rounds):
             search.budget.check()
             if search.best.value >= cutoff:
@@ -161,4 +150,4 @@ class NodeSolver:
                 break
             if not tried:
                 search.evaluate(mix.prices)
-        return Solved(search, max(bound, search.best.value), branches, self.choices)
+        return replace(node, bound=max(node.bound, search.best.value))

@@ -1,7 +1,6 @@
 """What the lanes of a large search do: dive, branch, improve, and in the end solve the whole MILP."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -13,14 +12,15 @@ from hullprice.dispatch.search.diving import Dive, rounded_at_once
 from hullprice.dispatch.search.economic_dispatch import cheapest_outputs
 from hullprice.dispatch.search.incumbent import GapTarget, Incumbent
 from hullprice.dispatch.search.lanes import PAUSE, Lanes, Steps, Task
+from hullprice.dispatch.search.linear_dive import dive_between
 from hullprice.dispatch.search.local_search import LocalSearch
-from hullprice.dispatch.search.nodes import NodeSolver
+from hullprice.dispatch.search.moves import MoveSearch
+from hullprice.dispatch.search.nodes import Node, NodeSolver
 from hullprice.dispatch.search.regrets import ChoiceRegrets
 from hullprice.dispatch.search.scheduler import Scheduler, Strategy
 from hullprice.dispatch.search.settings import Diving, Scheduling
 from hullprice.dispatch.search.small_programs import SmallPrograms
 from hullprice.dispatch.search.tightening import Root
-from hullprice.dispatch.search.warm_search import WarmSearch
 from hullprice.dispatch.search.whole_milp import solve_whole
 
 
@@ -28,7 +28,7 @@ class Portfolio:
     def __init__(self, root: Root, goal: GapTarget, incumbent: Incumbent, lanes: Lanes) -> None:
         self._model = model = root.model
         self._hull, self._scale = root.prices, root.search.scale
-        self._root = replace(root.node(), branches=(Branch(model.plain_offers, 1.0, np.inf),))
+        self._root = Node.of(root.search, root.bound, (Branch(model.plain_offers, 1.0, np.inf),))
         self._goal, self._incumbent, self._lanes = goal, incumbent, lanes
         self.programs = SmallPrograms(model, root.prices)
         # Whether the whole MILP has ended, after which nothing is left to gain.
@@ -36,11 +36,14 @@ class Portfolio:
         self._tree, self._rng = Tree(self._root, model.sizes, incumbent), np.random.default_rng(0)
         self._regrets: ChoiceRegrets | None = None
         self._local: LocalSearch | None = None
-        self._diving = Task(Scheduling.job)
+        # Each lane keeps a linear program of its own for its moves.
+        self._moves, self._moves_rng = dict[NodeSolver, MoveSearch](), np.random.default_rng(0)
+        self._diving, self._diving_linear, self._moving = (Task(Scheduling.job) for _ in range(3))
+        self._starting = Task(model.work_of_polish)
         self._rounding, self._completing = Task(1.0), Task(model.work_of_polish)
         self._dives = self._failures = 0
-        self._relaxed = DualChoices(model, root.search.responder).in_mix(root.mix)[0]
-        warm = self._warm = WarmSearch(self.programs.units, self._relaxed, root.prices, incumbent)
+        assert root.search.mix is not None
+        self._relaxed = DualChoices(model, root.search.responder).in_mix(root.search.mix)[0]
         linear = bool(self.programs.units.in_kernel.any() and not model.program.quadratic.any())
         # Where hundreds of limits bind, each step of a dive on the dual would take a second or two.
         self._congested = linear and root.prices.is_congested
@@ -51,7 +54,7 @@ class Portfolio:
         ]
         if linear and root.prices.multipliers[root.prices.rows.limits].any():
             self._dives_by.append(Strategy("linear dive", self._dive_linear, 1.0))
-            strategies.insert(0, Strategy("move", warm.move))
+            strategies.insert(0, Strategy("move", self._move))
         self._scheduler = Scheduler([*strategies, *self._dives_by], incumbent, lanes.budget)
 
     def lanes(self) -> dict[str, Steps[None]]:
@@ -128,6 +131,15 @@ class Portfolio:
         assert self._local is not None
         yield from self._local.step()
 
+    def _move(self, lane: NodeSolver) -> Steps[None]:
+        incumbent, search = self._incumbent, self._moves.get(lane)
+        if search is None or search.has_grown:
+            units, rng = self.programs.units, self._moves_rng.spawn(1)[0]
+            begin = partial(MoveSearch, units, incumbent.best, self._hull, rng)
+            search = self._moves[lane] = yield from self._starting(begin)
+        advance = partial(search.advance, incumbent.best, incumbent.bound)
+        incumbent.offer((yield from self._moving(advance)))
+
     def _branch(self, solver: NodeSolver) -> Steps[None]:
         if (choices := (yield from self._tree.grow(solver))) is not None:
             yield from self._complete(choices)
@@ -150,7 +162,12 @@ class Portfolio:
     def _dive_linear(self, _: NodeSolver) -> Steps[None]:
         plan = self._incumbent.plan
         hours = self._local.window(plan, Diving.hours) if plan and self._local else None
-        yield from self._warm.dive(self._weights(), hours)
+        ends = self.programs.units, self._relaxed, self._hull, plan
+        dive = yield from self._starting(partial(dive_between, *ends, hours, self._weights()))
+        if dive:
+            while not (yield from self._diving_linear(partial(dive.advance, self._incumbent.cost))):
+                pass
+            self._incumbent.offer(dive.plan)
 
     def _dive(self, solver: NodeSolver) -> Steps[None]:
         incumbent, weight = self._incumbent, self._weights()

@@ -43,12 +43,10 @@ class ChoiceRegrets:
         self.regret = np.full(len(model.choices), np.nan)
         served = choices.unit_group < responder.fleet.size
         by_unit = self.regret[: model.on.size].reshape(model.on.shape)
-        by_unit[served] = _unit_regrets(responder, best, periods, budget)[
-            choices.unit_group[served]
-        ]
-        self.regret[choices.convex] = _order_regrets(
-            responder, best, choices.convex_columns, budget
-        )
+        by_group = _unit_regrets(responder, best, periods, budget)
+        by_unit[served] = by_group[choices.unit_group[served]]
+        orders = _order_regrets(responder, best, choices.convex_columns, budget)
+        self.regret[choices.convex] = orders
         self.regret = np.maximum(self.regret, 0.0)
 
     def near(self, x: Floats, unknown: float) -> Floats:
@@ -92,10 +90,8 @@ def _unit_regrets(
         when = np.arange(first, periods, _STRIDE)
         if not fleet.size or (wanted is not None and not wanted[when].any()):
             continue
-        forced = fleet.commitment.copy()
-        forced[:, when] = np.where(
-            free[:, when], base.state[: fleet.size, when] <= 0, forced[:, when]
-        )
+        forced, was_off = fleet.commitment.copy(), base.state[: fleet.size, when] <= 0
+        forced[:, when] = np.where(free[:, when], was_off, forced[:, when])
         profit = fleet.respond(prices, flipped, budget, commitment=forced)
         nearest = np.append(0, when[1:] - _STRIDE // 2)
         loss = np.add.reduceat(before - margins(flipped), nearest, axis=1)

@@ -41,18 +41,15 @@ class Scheduler:
         self._strategies, self._incumbent, self._budget = strategies, incumbent, budget
 
     def next(self) -> Strategy:
-        return min(
-            (strategy for strategy in self._strategies if strategy.ready()),
-            key=lambda strategy: strategy.turn,
-        )
+        ready = [strategy for strategy in self._strategies if strategy.ready()]
+        return min(ready, key=lambda strategy: strategy.turn)
 
     def take(self, strategy: Strategy, solver: NodeSolver) -> Steps[None]:
         """A strategy that the solver fails on loses only its turn."""
         incumbent, steps = self._incumbent, strategy.steps(solver)
         best = max(other.rate for other in self._strategies)
-        weight = 1 / (
-            Scheduling.least_share + (strategy.rate / best if best and strategy.work else 1.0)
-        )
+        merit = strategy.rate / best if best and strategy.work else 1.0
+        weight = 1 / (Scheduling.least_share + merit)
         answer: Any = None
         gain = work = 0.0
         while True:

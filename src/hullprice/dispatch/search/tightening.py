@@ -1,12 +1,11 @@
 """The market that the search works on: the given one, with what its limits imply for single units."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from hullprice.dispatch.model import UnitCommitmentModel
 from hullprice.dispatch.search.nodes import Node, NodeSolver
-from hullprice.dual.master import MasterSolution
 from hullprice.dual.search import DualSearch
 from hullprice.errors import HullpriceError
 from hullprice.formulation.coupling import Prices
@@ -28,30 +27,18 @@ class Root:
     search: DualSearch
     bound: float
 
-    @classmethod
-    def of(cls, model: UnitCommitmentModel, search: DualSearch) -> "Root":
-        return cls(model, search, search.best.value)
-
     @property
     def prices(self) -> Prices:
         return self.search.best.prices
 
-    @property
-    def mix(self) -> MasterSolution:
-        assert self.search.mix is not None
-        return self.search.mix
 
-    def node(self) -> Node:
-        return Node.of(self.search, self.bound)
-
-
-def tightened(model: UnitCommitmentModel, search: DualSearch, budget: Budget) -> Root:
+def tightened(root: Root, budget: Budget) -> Root:
     """The market with its implied limits, and its dual.
 
     It has the same choices in the same order, and each dispatch costs the same in it.
     """
-    root, problem = Root.of(model, search), model.problem
-    if not (problem.units and search.best.prices.rows.limits.any()):
+    search, problem = root.search, root.model.problem
+    if not (problem.units and root.prices.rows.limits.any()):
         return root
     implied = ImpliedLimits(problem, _STEEP * max(search.scale, np.abs(root.prices.values).max()))
     for _ in range(_MOST_ROUNDS):
@@ -61,10 +48,10 @@ def tightened(model: UnitCommitmentModel, search: DualSearch, budget: Budget) ->
             tighter = UnitCommitmentModel(implied.tightened(), budget)
             units = tighter.problem.units
             stale = [k for k, unit in root.model.problem.units.items() if unit != units[k]]
-            start = replace(root.node().without(np.array(stale)), bound=-np.inf)
-            solved = NodeSolver(tighter, search.scale, budget).resume(
-                start, _TOLERANCE * max(1.0, abs(root.bound)), np.inf, budget
-            )
+            start = Node.of(root.search, -np.inf).without(np.array(stale))
+            allowance = _TOLERANCE * max(1.0, abs(root.bound))
+            solver = NodeSolver(tighter, search.scale, budget)
+            solved = solver.resume(start, allowance, np.inf, budget)
         except Stopped:
             raise
         except HullpriceError:

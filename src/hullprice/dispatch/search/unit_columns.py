@@ -16,10 +16,7 @@ _NEAR = 3
 
 
 class UnitResponses(NamedTuple):
-    """The thermal units' best responses.
-
-    Each is by unit. `profit` is −∞ for one that has no response, and `supply` is by [unit, port, period].
-    """
+    """Best responses, by unit. `profit` is −∞ for one that has none, and `supply` is by [unit, port, period]."""
 
     profit: Floats
     on: Floats
@@ -27,10 +24,7 @@ class UnitResponses(NamedTuple):
 
 
 class UnitColumns:
-    """Where the thermal units' outputs lie among the model's variables.
-
-    `columns` are the units' cost segments and reserves, each with its unit and period.
-    """
+    """Where the thermal units' cost segments and reserves lie in the model: `columns`, each with its unit and period."""
 
     def __init__(self, model: UnitCommitmentModel) -> None:
         self.model, layout = model, model.problem.layout
@@ -43,9 +37,8 @@ class UnitColumns:
         delivers = np.diff(supply.indptr) > 0
         self.columns: Ints = np.flatnonzero((self.row >= 0) & delivers & ~model.program.integer)
         self.unit: Ints = self.row[self.columns]
-        product, self.period = np.divmod(
-            supply.indices[supply.indptr[self.columns]], layout.periods
-        )
+        places = supply.indices[supply.indptr[self.columns]]
+        product, self.period = np.divmod(places, layout.periods)
         # Starts, stops and whatever else follows from a commitment.
         self.consequences: Bools = (self.row >= 0) & ~delivers
         self.consequences[model.on] = False
@@ -54,15 +47,12 @@ class UnitColumns:
                 regulating = model.problem.submodel(k).reports["regulating"].index[:, 0]
                 self.consequences[model.first[k] + regulating] = False
         # Whether the kernel gives its outputs from its statuses alone: by unit, and then False for the variables of no unit.
-        self.in_kernel: Bools = np.array(
-            [*(unit.in_kernel and unit.has_only_a_status for unit in units), False]
-        )
+        served = [unit.in_kernel and unit.has_only_a_status for unit in units]
+        self.in_kernel: Bools = np.array([*served, False])
         ports = port_table([[product for product, _ in unit.ports] for unit in units])
         self._shape = (ports.shape[1], layout.periods)
         self._port = (ports[self.unit] == product[:, None]).argmax(axis=1)
-        self._fleet = Fleet(
-            model.problem, model.units[self.in_kernel[:-1]].tolist(), ports.shape[1]
-        )
+        self._fleet = Fleet(model.problem, model.units[served].tolist(), ports.shape[1])
         least, energy = np.zeros(model.on.shape), product < len(layout.buses)
         for k, unit in enumerate(units):
             least[k] = [stage.mw[0] for stage in unit.by_period]
@@ -89,12 +79,10 @@ class UnitColumns:
         """
         fleet, served = self._fleet, np.flatnonzero(self.in_kernel)
         which = np.arange(fleet.size) if asked is None else np.flatnonzero(asked[served])
-        commitment = np.where(fleet.commitment == FREE, statuses[served], fleet.commitment)
+        fixed = np.where(fleet.commitment == FREE, statuses[served], fleet.commitment)
         found = ScheduleArrays.empty(fleet.size, *self._shape)
         profit = np.full(len(statuses), -np.inf)
-        profit[served[which]] = fleet.respond(
-            prices, found, budget, which, commitment.astype(np.int8)
-        )
+        profit[served[which]] = fleet.respond(prices, found, budget, which, fixed.astype(np.int8))
         on, supply = np.zeros(statuses.shape), np.zeros((len(statuses), *self._shape))
         on[served], supply[served] = found.state > 0, found.supply
         return UnitResponses(profit, on, supply)
