@@ -11,10 +11,13 @@ from hullprice.market.record import Record, record_in, summary
 HEAD = """\
 # Fields of a case
 
-This page lists every field of a case. It is generated from the classes by `make reference`. [The model](model.md) says how the fields act
-together, and [formats](formats.md) how a file holds them.
+This page lists every field of a case. [The model](model.md) says how the fields act together,
+and [formats](formats.md) how a file holds them.
 
-A field marked *series* takes one number for all periods, or a list with one for each.
+A field marked *series* takes one number for all periods, or a list with one for each. Each unit, bus, line
+and so on has a `name`, which is unique among its kind.
+
+<!-- Written by make_fields.py from the classes. -->
 """
 COLUMNS = "| field | unit | default | meaning |\n|---|---|---|---|"
 
@@ -36,7 +39,7 @@ def _section(
 ) -> Iterator[str]:
     """The table of one class, and of those inside it. Rows in `of_units` are named, and not repeated."""
     yield f"\n{title}\n\n`{kind.__name__}`. {summary(kind)}\n"
-    rows = {name: _row(kind, name) for name in kind.model_fields}
+    rows = {name: _row(kind, name) for name in kind.model_fields if name != "name"}
     shared = [name for name, row in rows.items() if row in of_units]
     if len(shared) > 1:
         yield f"As for [`units`](#units): {', '.join(f'`{name}`' for name in shared)}.\n"

@@ -2,23 +2,28 @@
 
 import inspect
 import re
-from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from pathlib import Path
 
+from typer.main import get_command
+
 import hullprice
+from hullprice.cli import app
 from hullprice.market.record import Record
 
 HEAD = """\
 # Library reference
 
-This page lists every call and its parameters. It is generated from the docstrings by `make reference`; `help` shows the same. [The library](library.md) has
-examples, and [fields](fields.md) has the classes from which a market is built.
+This page lists every call of the library. A keyword such as `time_limit` does what [the command's option](command.md) of that name does,
+and takes a frame or a `Result` where that takes a file. The other parameters are described here, and `help` gives them all, with their types.
+[The library](library.md) has examples, and [fields](fields.md) has the classes from which a market is built.
+
+<!-- Written by make_reference.py from the docstrings. -->
 """
 
 
 def signature(call: object) -> str:
-    """Without its annotations, which the table says in words."""
+    """Without its annotations, which `help` says in words."""
     given = inspect.signature(call).parameters.values()
     bare = [one.replace(annotation=one.empty) for one in given if one.name != "self"]
     return str(inspect.Signature(bare))
@@ -39,54 +44,46 @@ def _entries(body: str) -> Iterator[tuple[str, str]]:
         yield head, " ".join(meaning.split())
 
 
-def _text(thing: object, tables: bool = True, told: dict[str, str] | None = None) -> Iterator[str]:
+def _options(name: str, call: object) -> set[str]:
+    """The call's optional parameters that the command of its name has as options."""
+    command = get_command(app).commands.get(name.replace("_", "-"))
+    flags = {one.opts[0] for one in command.params} if command else set()
+    return {
+        one.name
+        for one in inspect.signature(call).parameters.values()
+        if one.default is not one.empty and f"--{one.name.replace('_', '-')}" in flags
+    }
+
+
+def _text(thing: object, elsewhere: Container[str] = ()) -> Iterator[str]:
+    """A docstring as Markdown, without the parameters and attributes that are described `elsewhere`."""
     words, *sections = re.split(r"\n+(\w+)\n-{3,}\n", inspect.getdoc(thing) or "")
-    yield words + "\n"
+    lines, returns = [], []
     for title, body in zip(sections[::2], sections[1::2], strict=True):
-        if title == "Returns":
-            yield from (
-                f"Returns *{kind}*. {meaning}".strip() + "\n" for kind, meaning in _entries(body)
-            )
-        elif tables:
-            yield from _table(title, body, thing.__name__, {} if told is None else told)
-
-
-def _table(title: str, body: str, call: str, told: dict[str, str]) -> Iterator[str]:
-    """`told` has the call that first had each row. Later calls refer to that one."""
-    rows, repeated = [], defaultdict(list)
-    for head, meaning in _entries(body):
-        name, _, kind = head.partition(" : ")
-        row = f"| `{name}` | {kind} | {meaning} |"
-        if meaning and told.setdefault(row, call) != call:
-            repeated[told[row]].append(f"`{name}`")
-        else:
-            rows.append(row)
-    yield "\n".join([f"| {title.lower()[:-1]} | type | meaning |\n|---|---|---|", *rows, ""])
-    for first, names in repeated.items():
-        yield f"As for [`{first}`](#{first}): {', '.join(names)}.\n"
-
-
-def _call(level: str, name: str, call: object, told: dict[str, str]) -> Iterator[str]:
-    yield f"{level} `{name}`\n\n`{name.rpartition('.')[2]}{signature(call)}`\n"
-    yield from _text(call, told=told)
+        for head, meaning in _entries(body):
+            name = head.partition(" : ")[0]
+            if title == "Returns":
+                returns.append(f"Returns *{head}*. {meaning}".strip() + "\n")
+            elif meaning and name not in elsewhere:
+                lines.append(f"- `{name}`: {meaning}")
+    yield from (words + "\n", *lines, *([""] if lines else []), *returns)
 
 
 def page() -> str:
-    lines, told = [HEAD], {}
-    things = {name: getattr(hullprice, name) for name in hullprice.__all__}
-    # `clear` has most of the options that other calls share.
-    for name, call in ({"clear": hullprice.clear} | things).items():
+    lines, things = [HEAD], {name: getattr(hullprice, name) for name in hullprice.__all__}
+    for name, call in things.items():
         if inspect.isfunction(call):
-            lines += _call("##", name, call, told)
+            lines += [f"## `{name}{signature(call)}`\n", *_text(call, _options(name, call))]
     for name, kind in things.items():
         if not inspect.isclass(kind):
             continue
         in_fields = kind.__module__.startswith("hullprice.market")
         mine = methods(kind) | (methods(Record) if kind is hullprice.Market else {})
         if mine or not in_fields or kind in (hullprice.Participant, hullprice.ReserveProvider):
-            lines += [f"## `{name}`\n", *_text(kind, tables=not in_fields)]
+            # Other pages have the fields of a case and of a result.
+            lines += [f"## `{name}`\n", *_text(kind, getattr(kind, "model_fields", ()))]
         for method, call in mine.items():
-            lines += _call("###", f"{name}.{method}", call, {})
+            lines += [f"### `{name}.{method}{signature(call)}`\n", *_text(call)]
     return "\n".join(lines)
 
 

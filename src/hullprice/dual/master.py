@@ -3,6 +3,15 @@
 It is written as a change from the best responses at a centre, with the centre's multipliers taken
 out of its costs. So its numbers are small, and the slack basis is already dual feasible: the
 solver starts warm, at the centre.
+
+    minimise    regret · weight + the convex parties' regret
+                + (penalty − multipliers) · shortfall + radius · (short + spare)
+    subject to  matrix · (net at the centre + supply · weight + the convex change)
+                + shortfall + short − spare = lower
+                Σ weight over a group's columns that cover a period ≤ the group's count
+
+The duals of the first rows are the step from the centre's multipliers, which `short` and `spare` hold
+within the box. For a row that is no balance, `spare` costs at most its multiplier, and is then plain slack.
 """
 
 from dataclasses import dataclass, replace
