@@ -59,20 +59,14 @@ def solve_coupled(
     inner = reduction.program
     supply = stacked.supply[:, reduction.columns]
     need = layout.load.ravel() - stacked.supply @ reduction.fixed
-    columns, start, found, hint = reduction.columns, options.start, options.found, options.hint
+    columns, start, found = reduction.columns, options.start, options.found
     bound = -np.inf
-
-    def inward(x: Floats | None) -> Floats | None:
-        if x is None:
-            return None
-        return np.append(x[columns], rows.shortfall(supply @ x[columns] - need))
-
     if found:
         options = replace(options, found=lambda x: found(reduction.expand(x[: inner.size])))
-    if hint:
-        options = replace(options, hint=lambda: inward(hint()))
     while True:
-        options = replace(options, start=inward(start))
+        if start is not None:
+            shortfall = rows.shortfall(supply @ start[columns] - need)
+            options = replace(options, start=np.append(start[columns], shortfall))
         solution = solve(couple(inner, supply, rows, need), budget, options)
         bound = max(bound, solution.bound)
         if not solution.found:

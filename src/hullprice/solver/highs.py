@@ -46,7 +46,7 @@ _DEPENDENT_EQUATIONS = 1 << 10
 class Options:
     """How a program is solved. `enough(cost, bound)` is asked as a MILP runs, and ends it by returning true.
 
-    `found` is told of each better point, and `hint` is asked for one from elsewhere.
+    `found` is told of each better point.
     """
 
     gap: float = 0.0
@@ -54,12 +54,11 @@ class Options:
     presolve: bool = True
     enough: Callable[[float, float], bool] | None = None
     found: Callable[[Floats], None] | None = None
-    hint: Callable[[], Floats | None] | None = None
     # Tiny problems lose more to MILP heuristics than they gain.
     heuristics: bool = True
     # A MILP that has seconds gains more from nodes than from restarts and strong branching.
     brief: bool = False
-    # Good points come as hints, so all work goes to the bound.
+    # No heuristic looks for points, so all work goes to the bound.
     proving: bool = False
     # With no start, dive for one. A step of the dive that costs less than this is taken at once.
     dive: float | None = None
@@ -346,8 +345,6 @@ class _Watch:
             return
         highs.cbMipImprovingSolution.subscribe(self._keep)
         highs.cbMipInterrupt.subscribe(self._ask)
-        if options.hint:
-            highs.cbMipUserSolution.subscribe(self._suggest)
 
     def close(self) -> None:
         """A solve that goes on after this only hears that it should stop."""
@@ -363,10 +360,6 @@ class _Watch:
         )
         if self._options.found:
             self._options.found(x)
-
-    def _suggest(self, event: Any) -> None:
-        if not self._closed and self._options.hint and (x := self._options.hint()) is not None:
-            event.data_in.setSolution(x)
 
     def _poll(self, event: Any) -> None:
         if self._closed or self._budget.cut():

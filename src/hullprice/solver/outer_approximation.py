@@ -34,7 +34,7 @@ def solve_mixed(program: Program, budget: Budget, options: Options) -> Solution:
     if options.start is not None:
         points.append(options.start[squared])
     best, bound, seen = Solution.none(SolveStatus.STOPPED), -np.inf, set()
-    inner = replace(options, start=None, found=None, hint=None, gap=options.gap / 2)
+    inner = replace(options, start=None, found=None, gap=options.gap / 2)
     while True:
         linear, owner = _with_tangents(program, np.array(points))
         outer = Highs(linear, inner).solve(budget)

@@ -21,7 +21,7 @@ T = TypeVar("T")
 
 # Nominal seconds between reports.
 _SLICE = 0.25
-# How many reports the solver may be ahead of the other lanes, and so how late it hears of their dispatches.
+# How many reports the solver may be ahead of the other lanes, before it gives up its core to them.
 _LEAD = 8
 # The first report waits for the root's linear program: nominal seconds for each coefficient.
 _ROOT = 1e-5
@@ -71,9 +71,7 @@ def solve_whole(
                     plan = model.plan(report.x, outcome.rows)
                 incumbent.unchecked = None
                 incumbent.offer(plan)
-            solver.hints.put(
-                incumbent.plan.x if incumbent.plan and incumbent.cost < report.cost else None
-            )
+            solver.lead.put(True)
         if outcome.solution.status is SolveStatus.INFEASIBLE and incumbent.plan is None:
             yield from checking(partial(refuse_dispatch, model))
         if not outcome.breaks_limits:
@@ -94,14 +92,13 @@ class _Solver:
         self._model, self._program, self._rows = model, program, incumbent.rows
         self._cores, self._budget = lanes.cores, lanes.budget.apart()
         self._reports: queue.SimpleQueue[_Report | BaseException] = queue.SimpleQueue()
-        # One for each report. The solver takes them in turn, and waits if it has run out.
-        self.hints: queue.SimpleQueue[Floats | None] = queue.SimpleQueue()
+        # A token for each report. The solver waits if it has run out.
+        self.lead: queue.SimpleQueue[bool] = queue.SimpleQueue()
         for _ in range(_LEAD):
-            self.hints.put(None)
+            self.lead.put(True)
         self._start = None if incumbent.plan is None else incumbent.plan.x
         self._proving = proving
         self._found: Floats | None = None
-        self._hint: Floats | None = None
         self._reported, self._has_reported_a_point = 0.0, self._start is not None
         lanes.start(self._solve)
 
@@ -120,7 +117,6 @@ class _Solver:
             self._start,
             enough=self._check,
             found=self._keep,
-            hint=self._take_hint,
             heuristics=len(self._model.choices) > 50,
             proving=self._proving,
         )
@@ -136,10 +132,6 @@ class _Solver:
     def _keep(self, x: Floats) -> None:
         self._found = x
 
-    def _take_hint(self) -> Floats | None:
-        hint, self._hint = self._hint, None
-        return hint
-
     def _check(self, cost: float, bound: float) -> bool:
         work = self._budget.meter.done - self._reported
         # A time limit must not lose the first dispatch. But a tiny MILP would rather be left to end.
@@ -147,11 +139,10 @@ class _Solver:
         if work >= _SLICE * (0.1 if first else 1.0):
             self._has_reported_a_point |= first
             self._report(bound, cost)
-            waits = self.hints.empty()
+            waits = self.lead.empty()
             if waits:
                 self._cores.release()
-            hint = _next(self.hints, self._budget)
-            self._hint = self._hint if hint is None else hint
+            _next(self.lead, self._budget)
             if waits:
                 self._cores.acquire()
         return False
