@@ -1,4 +1,4 @@
-"""Branch and price: a bound above L, and starts for dives that the root's mix would not suggest.
+"""Branch and price: a bound above L.
 
 With the status of a large unit fixed either way, the dual moves everything else. The least of the
 open nodes' values is a bound on every dispatch.
@@ -32,12 +32,6 @@ class Tree:
         held = sum(node.schedules.supply.size for *_, node in self._open)
         least = self._open[0][0] if self._open else np.inf
         return least < min(self._floor, self._incumbent.cost) and held < Branching.most_numbers
-
-    def promising(self, rng: np.random.Generator) -> Node | None:
-        """One of the open nodes with the least bounds."""
-        few = [node for *_, node in heapq.nsmallest(3, self._open)]
-        few = [node for node in few if self._incumbent.beaten_by(node.bound)]
-        return few[rng.integers(len(few))] if few else None
 
     def grow(self, solver: NodeSolver) -> Steps[Floats | None]:
         """Branch below the node with the least bound. Gives the choices of a mix that made them all, if one did."""

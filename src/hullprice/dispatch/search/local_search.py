@@ -12,7 +12,7 @@ from hullprice.dispatch.model import FeasibleDispatch
 from hullprice.dispatch.search.incumbent import EXACT, Incumbent
 from hullprice.dispatch.search.lanes import Steps, Task
 from hullprice.dispatch.search.regrets import ChoiceRegrets
-from hullprice.dispatch.search.settings import Moves, SubMilps
+from hullprice.dispatch.search.settings import SubMilps
 from hullprice.dispatch.search.small_programs import SmallPrograms, cheapest
 from hullprice.solver import SolveStatus
 
@@ -21,30 +21,22 @@ class LocalSearch:
     def __init__(self, programs: SmallPrograms, regrets: ChoiceRegrets, best: Incumbent) -> None:
         self._model = model = programs.units.model
         self._programs, self._regrets, self._incumbent = programs, regrets, best
-        self._solving, self._polishing = Task(0.3), Task(model.work_of_polish)
-        self._steps, self._since_polish, self._rng = 0, np.inf, np.random.default_rng(0)
+        self._solving, self._rng = Task(0.3), np.random.default_rng(0)
         # How many choices to set free. It follows what one step's work can handle.
         self._size = float(SubMilps.choices)
         # Halved for each period that a window covers, so that the others get their turn.
         self._fresh = np.ones(model.on.shape[1])
 
     def step(self) -> Steps[None]:
-        """Solve one neighbourhood of the best dispatch, or now and then find its cheapest outputs."""
-        incumbent, programs, model = self._incumbent, self._programs, self._model
-        origin, rows = incumbent.best, incumbent.rows
-        if not origin.exact and self._since_polish * SubMilps.polish_share > self._polishing.last:
-            self._since_polish = 0.0
-            polish = partial(programs.polished, origin.x, origin.prices, rows, Moves.near_polishing)
-            incumbent.offer((yield from self._polishing(polish)))
-            return
-        self._steps += 1
-        work = min(SubMilps.first_work + SubMilps.growth * self._steps, SubMilps.most_work)
+        """Solve one neighbourhood of the best dispatch."""
+        incumbent, model, work = self._incumbent, self._model, SubMilps.work
         in_reach = incumbent.gap * min(1.0, SubMilps.most_periods / model.problem.layout.periods)
-        free, active = self._neighbourhood(origin)
-        gap = max(EXACT, in_reach / 50)
-        improve = partial(programs.improved, origin, free, active, rows, gap, work)
+        (free, active), gap = self._neighbourhood(incumbent.best), max(EXACT, in_reach / 50)
+        improve = partial(
+            self._programs.improved, incumbent.best, free, active, incumbent.rows, gap
+        )
         outcome, plan = yield from self._solving(improve)
-        self._since_polish += (used := self._solving.last)
+        used = self._solving.last
         growth = 1.4 if used < 0.25 * work else 1.15 if used < 0.6 * work else 1.0
         self._size *= 0.7 if outcome.solution.status is SolveStatus.STOPPED else growth
         self._size = min(max(20.0, self._size), 2.0 * len(model.choices))

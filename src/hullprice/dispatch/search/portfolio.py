@@ -170,8 +170,7 @@ class Portfolio:
             self._incumbent.offer(dive.plan)
 
     def _dive(self, solver: NodeSolver) -> Steps[None]:
-        incumbent, weight = self._incumbent, self._weights()
-        node = self._tree.promising(self._rng) or self._root
+        incumbent, node, weight = self._incumbent, self._root, self._weights()
         share = max(Diving.tolerance, Diving.share_of_gap * self._goal.gap)
         tolerance = min(share * max(1.0, abs(node.bound)), 0.1 * (incumbent.cost - node.bound))
         dive = Dive(solver, node, weight, tolerance, Diving.patience[self._dives % 2])

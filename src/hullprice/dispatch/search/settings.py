@@ -34,10 +34,8 @@ class SubMilps:
     offers = 30
     # Past so many unit-periods, units that have no such offer are held altogether.
     large = 100_000
-    # The work of a step. Early gains are easy, so steps start short and lengthen with each one taken.
-    first_work, most_work, growth = 0.7, 2.5, 0.03
-    # The most of the work that goes to the linear program over all outputs.
-    polish_share = 0.2
+    # The work of a step.
+    work = 1.2
     # A regret that is not known is taken to be this share of the gap.
     unknown_regret = 0.05
     # The work of the MILP that ends a dive: once it has a dispatch, and in all.

@@ -93,19 +93,13 @@ class SmallPrograms:
         return best
 
     def improved(
-        self,
-        plan: FeasibleDispatch,
-        free: Bools,
-        active: Bools | None,
-        rows: CouplingConstraints,
-        gap: float,
-        work: float,
-        budget: Budget,
-    ) -> tuple[CoupledSolution, FeasibleDispatch | None]:
-        """The best with only the `free` choices changed that so much work finds; and its dispatch, if it is cheaper."""
+        self, plan: FeasibleDispatch, free: Bools, active: Bools | None,
+        rows: CouplingConstraints, gap: float, budget: Budget,
+    ) -> tuple[CoupledSolution, FeasibleDispatch | None]:  # fmt: skip
+        """The best with only the `free` choices changed that one step's work finds; and its dispatch, if it is cheaper."""
         program = self._around(plan.x, free, SubMilps.offers, plan.prices, active)
-        options = Options(gap, plan.x, brief=True)
-        outcome = self._model.solve(program, rows, budget.allowing(work), options, once=True)
+        options, limited = Options(gap, plan.x, brief=True), budget.allowing(SubMilps.work)
+        outcome = self._model.solve(program, rows, limited, options, once=True)
         cheaper = outcome.solution.objective < plan.cost - EXACT * max(1.0, abs(plan.cost))
         return outcome, self._plan(outcome, plan.prices, budget) if cheaper else None
 
