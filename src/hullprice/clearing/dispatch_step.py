@@ -49,7 +49,7 @@ def clear_market(
         share = budget if forecast is None else Timetable.before_forecast(budget)
         found = find_dispatch(model, search, goal, share, next(replays, None))
         searches.append(found.record)
-        plan, status, bound = release_surplus(model, found.plan), found.status, found.bound
+        plan, status, bound = release_surplus(model, found.plan), found.record.status, found.bound
     added, warnings = {}, list[str]()
     if forecast is not None:
         try:
@@ -68,7 +68,7 @@ def clear_market(
         }
         cut_short = [
             state
-            for state in (status, second.status)
+            for state in (status, second.record.status)
             if state not in (Status.OPTIMAL, Status.GIVEN)
         ]
         status = cut_short[0] if cut_short else Status.RELIABILITY if added else status

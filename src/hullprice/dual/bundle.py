@@ -1,11 +1,8 @@
 """Each evaluation as one plane above L: what the methods without a master work from."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from hullprice.arrays import Floats
-from hullprice.dual.master import Master
 from hullprice.dual.search import DualSearch
 from hullprice.response.responder import Responses
 
@@ -49,11 +46,7 @@ class Bundle:
         height = self._cost + slopes @ search.best.prices.multipliers - search.best.value
         return slopes, np.maximum(height, 0.0)
 
-    def certify(self, radius: float, centre: Responses | None = None) -> None:
+    def certify(self, radius: float) -> None:
         """Look for an upper bound among the schedules met. It does not steer the method."""
         search = self._search
-        box = np.full(len(search.rows), radius)
-        centre = centre or search.best
-        centre = replace(centre, prices=centre.prices.on(search.rows))
-        master = Master(search.responder, centre, search.pool.columns(centre), None)
-        search.offer(master.solve(box, search.budget))
+        search.offer(search.master().solve(np.full(len(search.rows), radius), search.budget))

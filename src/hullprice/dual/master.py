@@ -20,7 +20,7 @@ import numpy as np
 from scipy import sparse
 
 from hullprice.arrays import Bools, Floats, Ints
-from hullprice.dual.columns import Columns, Pieces
+from hullprice.dual.columns import Columns
 from hullprice.formulation.coupling import Prices
 from hullprice.response.responder import Responder, Responses
 from hullprice.runtime import Budget, parallel_map
@@ -52,18 +52,6 @@ class MasterSolution:
     @property
     def feasible(self) -> bool:
         return self.whole and not self.at_edge.any()
-
-    def mean_supply(self, counts: Floats) -> Floats:
-        """What each member of a group supplies, by group, port and period."""
-        columns, used = self.columns, np.flatnonzero(self.weights > _MET)
-        assert isinstance(columns, Pieces)
-        mean, group = self.centre.schedules.supply.copy(), columns.group[used]
-        period = np.arange(mean.shape[2])
-        covers = (columns.first[used, None] <= period) & (period <= columns.last[used, None])
-        weights = covers * (self.weights[used] / counts[group])[:, None]
-        change = columns.schedules.supply[columns.source[used]] - mean[group]
-        np.add.at(mean, group, change * weights[:, None])
-        return mean
 
 
 class Master:

@@ -11,7 +11,7 @@ from hullprice.compilation import imported
 from hullprice.dual.columns import Columns, Pieces, assemble
 from hullprice.dual.master import MasterSolution
 from hullprice.dual.open_commitments import OpenCommitment, PiecesAndCommitments
-from hullprice.dual.pieces.tables import PIECE, Comparison
+from hullprice.dual.pieces import PIECE, Comparison
 from hullprice.response.kernel.tables import Records
 from hullprice.response.responder import Responder, Responses
 from hullprice.response.schedules import ScheduleArrays

@@ -99,7 +99,7 @@ def test_a_linear_dive_ends_in_a_dispatch_or_at_its_cutoff(seed):
     for cutoff in (np.inf, relaxed.objective - 1):
         dive = LinearDive(
             EconomicDispatch(UnitColumns(model), start.x, start.prices, 0.15, Budget()),
-            *bounds,
+            bounds,
             model.sizes,
         )
         while not dive.advance(cutoff, Budget()):

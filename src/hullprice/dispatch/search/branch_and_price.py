@@ -74,7 +74,7 @@ def _explore(
             branched = True
         else:
             floor = min(floor, node.bound)
-    return [leaf.node() for leaf in leaves], floor, whole
+    return [Node.of(leaf.search, leaf.bound, leaf.branches) for leaf in leaves], floor, whole
 
 
 def _is_open(node: Solved, cutoff: float) -> bool:

@@ -27,7 +27,7 @@ class DualChoices:
     """Arrays "by choice" follow `model.choices`."""
 
     def __init__(self, model: UnitCommitmentModel, responder: Responder) -> None:
-        self._model, self.responder = model, responder
+        self.model, self.responder = model, responder
         self.owner: Ints = model.stacked.owner[model.choices]
         # By party: its group, or −1 for a convex one.
         self.party_group: Ints = np.full(len(model.problem.parties), -1)
@@ -58,7 +58,7 @@ class DualChoices:
 
     def in_schedule(self, schedules: ScheduleArrays, row: int, party: int) -> Floats:
         """The values of a party's choices in one of its schedules."""
-        if party in self._model.problem.units:
+        if party in self.model.problem.units:
             return np.where(schedules.state[row] > 0, 1.0, 0.0)
         values: Floats = schedules.solution[row].x[self._variable[self.of_party[party]]].round()
         return values
@@ -66,7 +66,7 @@ class DualChoices:
     def in_responses(self, schedules: ScheduleArrays, convex: Floats) -> Floats:
         """By choice, with a schedule for each group and these values for the convex parties."""
         values, responder = np.zeros(len(self.owner)), self.responder
-        values[: self._model.on.size] = (schedules.state[self.unit_group] > 0).ravel()
+        values[: self.model.on.size] = (schedules.state[self.unit_group] > 0).ravel()
         for party in responder.problem.nonconvex:
             if len(mine := self.of_party[party]):
                 values[mine] = self.in_schedule(schedules, self.group[mine[0]], party)
@@ -87,14 +87,16 @@ class DualChoices:
                 values[self.of_party[party]] += weight * mine
         return values, mixed
 
-    def point(self, mix: MasterSolution, values: Floats, unit_columns: UnitColumns) -> Floats:
-        """A mix with these choices as a point of the whole program, with NaN for what it does not say."""
-        model, responder, group = self._model, self.responder, self.unit_group
+    def point(self, mix: MasterSolution, unit_columns: UnitColumns) -> Floats:
+        """A mix as a point of the whole program, with NaN for what it does not say."""
+        model, responder, group = self.model, self.responder, self.unit_group
         x, owner = np.full(model.program.size, np.nan), responder.convex.stacked.owner
         x[model.first[owner] + np.arange(len(owner)) - _places(owner, owner)] = mix.convex
-        x[model.choices] = values
-        supply = mix.mean_supply(responder.counts)[group]
-        outputs = unit_columns.values(x[model.on], supply)
+        x[model.choices], mixed = self.in_mix(mix)
+        supply = mix.centre.schedules.supply.copy()
+        supply[mixed.group] = 0.0
+        np.add.at(supply, mixed.group, mixed.weight[:, None, None] * mixed.schedules.supply)
+        outputs = unit_columns.values(x[model.on], supply[group])
         served = unit_columns.in_kernel[unit_columns.unit]
         x[unit_columns.columns] = np.where(served, outputs, np.nan)
         return x
@@ -136,7 +138,7 @@ class DualChoices:
 
     def twins(self, choice: int, branches: Iterable[Branch]) -> Ints:
         """This choice, and the same one of each unit that these branches leave interchangeable with its unit."""
-        on = self._model.on
+        on = self.model.on
         if choice >= on.size:
             return np.array([choice])
         unit, period = divmod(choice, on.shape[1])
@@ -148,7 +150,7 @@ class DualChoices:
         return twins
 
     def _bounds(self, branches: Iterable[Branch]) -> tuple[Floats, Floats]:
-        program, choices = self._model.program, self._model.choices
+        program, choices = self.model.program, self.model.choices
         lower, upper = program.lower[choices], program.upper[choices]
         for some, low, high in branches:
             lower[some], upper[some] = np.maximum(low, lower[some]), np.minimum(high, upper[some])

@@ -28,10 +28,6 @@ class DispatchSolution:
     bound: float
     record: SearchRecord
 
-    @property
-    def status(self) -> Status:
-        return self.record.status
-
 
 def find_dispatch(
     model: UnitCommitmentModel,
@@ -55,7 +51,8 @@ def find_dispatch(
     portfolio = Portfolio(root, goal, incumbent, lanes) if large else None
 
     def at_work_limit() -> bool:
-        return incumbent.plan is not None and goal.has_worked_enough(lanes.clock)
+        most = math.inf if goal.most_work is None else goal.most_work
+        return incumbent.plan is not None and lanes.clock >= most
 
     def finished() -> bool:
         ended = portfolio is not None and portfolio.ended
@@ -66,7 +63,7 @@ def find_dispatch(
         plan = incumbent.plan
         return model.work_of_polish if plan and not (plan.exact and root.model is model) else 0.0
 
-    alone = {"only": solve_whole(model, model.program, incumbent, lanes)}
+    alone = {"only": solve_whole(model, incumbent, lanes)}
     cut = lanes.run(portfolio.lanes() if portfolio else alone, finished, margin)
     plan = _finished(model, root, incumbent, portfolio, budget)
     if plan is None:
@@ -106,6 +103,5 @@ def _finished(
     if plan is None or plan.exact:
         return plan
     if large and searched is model:
-        near = Moves.near_polishing
-        return large.programs.polished(plan.x, plan.prices, plan.rows, near, budget) or plan
+        return large.programs.polished(plan, Moves.near_polishing, budget) or plan
     return model.polish(plan.x, plan.rows, budget) or plan

@@ -14,14 +14,14 @@ from hullprice.dispatch.search.unit_columns import UnitColumns
 from hullprice.formulation.coupling import Prices
 from hullprice.runtime import Budget
 
+Bounds = tuple[Floats, Floats]
+
 
 class LinearDive:
-    """Rounds the choices between `lower` and `upper`, a stretch of one party's at a time. `weight` is by party."""
+    """Rounds the choices within their `bounds`, a stretch of one party's at a time. `weight` is by party."""
 
-    def __init__(
-        self, dispatch: EconomicDispatch, lower: Floats, upper: Floats, weight: Floats
-    ) -> None:
-        self._dispatch, self._bounds, self._weight = dispatch, (lower, upper), weight
+    def __init__(self, dispatch: EconomicDispatch, bounds: Bounds, weight: Floats) -> None:
+        self._dispatch, self._bounds, self._weight = dispatch, bounds, weight
         self._checked = -np.inf
         self.plan: FeasibleDispatch | None = None
 
@@ -47,7 +47,7 @@ class LinearDive:
                 self._bounds = sides[1]
         return False
 
-    def _sides(self, values: Floats) -> list[tuple[Floats, Floats]]:
+    def _sides(self, values: Floats) -> list[Bounds]:
         """The bounds that round the weightiest fractional stretch each way, the likelier first. None if all are whole."""
         model, (lower, upper) = self._dispatch.model, self._bounds
         owner, part = model.stacked.owner[model.choices], values % 1
@@ -85,4 +85,4 @@ def dive_between(
     if hours is not None:
         free[: model.on.size] &= np.tile(hours, len(model.on))
     lower, upper = (np.where(free, end[model.choices], choices) for end in ends)
-    return LinearDive(EconomicDispatch(units, x, hull, Moves.near, budget), lower, upper, weight)
+    return LinearDive(EconomicDispatch(units, x, hull, Moves.near, budget), (lower, upper), weight)

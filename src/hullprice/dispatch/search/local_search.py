@@ -20,7 +20,7 @@ from hullprice.solver import SolveStatus
 class LocalSearch:
     def __init__(self, programs: SmallPrograms, regrets: ChoiceRegrets, best: Incumbent) -> None:
         self._model = model = programs.units.model
-        self._programs, self._regrets, self._incumbent = programs, regrets, best
+        self._programs, self.regrets, self._incumbent = programs, regrets, best
         self._solving, self._rng = Task(0.3), np.random.default_rng(0)
         # How many choices to set free. It follows what one step's work can handle.
         self._size = float(SubMilps.choices)
@@ -31,11 +31,9 @@ class LocalSearch:
         """Solve one neighbourhood of the best dispatch."""
         incumbent, model, work = self._incumbent, self._model, SubMilps.work
         in_reach = incumbent.gap * min(1.0, SubMilps.most_periods / model.problem.layout.periods)
-        (free, active), gap = self._neighbourhood(incumbent.best), max(EXACT, in_reach / 50)
-        improve = partial(
-            self._programs.improved, incumbent.best, free, active, incumbent.rows, gap
-        )
-        outcome, plan = yield from self._solving(improve)
+        origin, gap = incumbent.best, max(EXACT, in_reach / 50)
+        improve = partial(self._programs.improved, origin, *self._neighbourhood(origin))
+        outcome, plan = yield from self._solving(partial(improve, incumbent.rows, gap))
         used = self._solving.last
         growth = 1.4 if used < 0.25 * work else 1.15 if used < 0.6 * work else 1.0
         self._size *= 0.7 if outcome.solution.status is SolveStatus.STOPPED else growth
@@ -45,10 +43,10 @@ class LocalSearch:
 
     def window(self, plan: FeasibleDispatch, hours: tuple[int, int]) -> Bools:
         """The periods of a stretch of between so many hours, where the gap seems to lie."""
-        layout, gap = self._model.problem.layout, plan.cost - self._regrets.value
+        layout, gap = self._model.problem.layout, plan.cost - self.regrets.value
         length = round(self._rng.integers(*hours) / min(1.0, layout.hours**0.5))
         length = min(layout.periods, length)
-        heat = (self._regrets.losses(plan) + 0.05 * gap / layout.periods) * self._fresh
+        heat = (self.regrets.losses(plan) + 0.05 * gap / layout.periods) * self._fresh
         first = np.convolve(heat, np.hanning(length + 4)[2:-2], "valid").argmax()
         active = np.zeros(layout.periods, dtype=bool)
         active[first : first + length] = True
@@ -58,8 +56,8 @@ class LocalSearch:
 
     def _neighbourhood(self, plan: FeasibleDispatch) -> tuple[Bools, Bools | None]:
         """The choices to set free, and the periods to which units' statuses keep."""
-        model, gap = self._model, plan.cost - self._regrets.value
-        regret = self._regrets.near(plan.x, SubMilps.unknown_regret * gap)
+        model, gap = self._model, plan.cost - self.regrets.value
+        regret = self.regrets.near(plan.x, SubMilps.unknown_regret * gap)
         regret[regret > gap] = np.inf
         # Noise by party keeps together the periods that one of its alternatives needs.
         noise = self._rng.lognormal(0.0, 1.0, len(model.sizes))

@@ -89,9 +89,6 @@ class Solved:
         fractionality = np.abs(self.mix[0] - self.mix[0].round())
         return np.where(fractionality > _WHOLE, fractionality, 0.0)
 
-    def node(self) -> Node:
-        return Node.of(self.search, self.bound, self.branches)
-
 
 class NodeSolver:
     """Solves the dual at the nodes of the tree. It holds its own responses, so each thread needs its own."""

@@ -34,7 +34,6 @@ class Portfolio:
         # Whether the whole MILP has ended, after which nothing is left to gain.
         self.ended = False
         self._tree, self._rng = Tree(self._root, model.sizes, incumbent), np.random.default_rng(0)
-        self._regrets: ChoiceRegrets | None = None
         self._local: LocalSearch | None = None
         # Each lane keeps a linear program of its own for its moves.
         self._moves, self._moves_rng = dict[NodeSolver, MoveSearch](), np.random.default_rng(0)
@@ -48,10 +47,7 @@ class Portfolio:
         # Where hundreds of limits bind, each step of a dive on the dual would take a second or two.
         self._congested = linear and root.prices.is_congested
         self._dives_by = [] if self._congested else [Strategy("dive", self._dive, 1.0)]
-        strategies = [
-            Strategy("improve", self._improve, 0.0, lambda: self._local is not None),
-            Strategy("branch", self._branch, 0.5, self._tree.can_grow),
-        ]
+        strategies = [Strategy("branch", self._branch, 0.5, self._tree.can_grow)]
         if linear and root.prices.multipliers[root.prices.rows.limits].any():
             self._dives_by.append(Strategy("linear dive", self._dive_linear, 1.0))
             strategies.insert(0, Strategy("move", self._move))
@@ -59,26 +55,23 @@ class Portfolio:
 
     def lanes(self) -> dict[str, Steps[None]]:
         """Three share the strategies, which is one more than two cores need, so that a core seldom waits its turn."""
-        return {
-            "first": self._leader(),
-            "second": self._second(),
-            "third": self._third(),
-            "proving": self._prover(),
-        }
+        sharing = {"first": self._leader(), "second": self._second(), "third": self._third()}
+        return sharing | {"proving": self._prover()}
 
     def _leader(self) -> Steps[None]:
         solver = yield from self._solver()
         yield from self._dive_for_a_dispatch(self._dives_by[0], solver)
         if self._incumbent.plan is None:
-            yield from solve_whole(self._model, self._model.program, self._incumbent, self._lanes)
+            yield from solve_whole(self._model, self._incumbent, self._lanes)
             self.ended = True
         yield from self._take_turns(solver)
 
     def _second(self) -> Steps[None]:
         solver, model = (yield from self._solver()), self._model
-        measure = partial(ChoiceRegrets, model, solver.choices, self._hull)
-        self._regrets = yield from Task(1e-5 * model.on.size)(measure)
-        self._local = LocalSearch(self.programs, self._regrets, self._incumbent)
+        measure = partial(ChoiceRegrets, solver.choices, self._hull)
+        regrets = yield from Task(1e-5 * model.on.size)(measure)
+        self._local = local = LocalSearch(self.programs, regrets, self._incumbent)
+        self._scheduler.strategies.append(Strategy("improve", lambda _: local.step()))
         if not self._congested:
             yield from self._dive_for_a_dispatch(self._dives_by[-1], solver)
         yield from self._take_turns(solver)
@@ -95,7 +88,7 @@ class Portfolio:
     def _prover(self) -> Steps[None]:
         """The whole MILP, with the choices fixed that every dispatch worth finding makes."""
         model, incumbent, lanes = self._model, self._incumbent, self._lanes
-        yield from _until(lambda: incumbent.plan is not None and self._regrets is not None)
+        yield from _until(lambda: incumbent.plan is not None and self._local is not None)
         gap, reached = incumbent.gap, lanes.clock
         outputs = len(self.programs.units.columns) / model.on.shape[1]
         in_limits = incumbent.rows.limits.sum() * outputs
@@ -104,14 +97,14 @@ class Portfolio:
             yield PAUSE
             if incumbent.gap < 0.9 * gap:
                 gap, reached = incumbent.gap, lanes.clock
-        regrets, plan = self._regrets, incumbent.plan
-        assert regrets is not None and plan is not None
+        assert self._local is not None
+        regrets, plan = self._local.regrets, incumbent.best
         regret, wanted = regrets.near(plan.x, 0.0), plan.cost - regrets.value
         wanted -= 0.99 * self._goal.wanted(lanes.clock) * max(1.0, abs(plan.cost))
         settled = (regret > max(wanted, 0.0)) & regrets.regrets_hold
         program = model.program.fixing(model.choices[settled], regrets.best[settled])
         beyond = regrets.value + regret[settled].min(initial=np.inf)
-        yield from solve_whole(model, program, incumbent, lanes, beyond, proving=True)
+        yield from solve_whole(model, incumbent, lanes, program, beyond)
         self.ended = True
 
     def _solver(self) -> Steps[NodeSolver]:
@@ -126,10 +119,6 @@ class Portfolio:
         yield from _until(lambda: self._incumbent.plan is not None)
         while True:
             yield from self._scheduler.take(self._scheduler.next(), solver)
-
-    def _improve(self, _: NodeSolver) -> Steps[None]:
-        assert self._local is not None
-        yield from self._local.step()
 
     def _move(self, lane: NodeSolver) -> Steps[None]:
         incumbent, search = self._incumbent, self._moves.get(lane)

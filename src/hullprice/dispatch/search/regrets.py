@@ -3,7 +3,7 @@
 import numpy as np
 
 from hullprice.arrays import Bools, Floats, Ints
-from hullprice.dispatch.model import FeasibleDispatch, UnitCommitmentModel
+from hullprice.dispatch.model import FeasibleDispatch
 from hullprice.dispatch.search.choices import DualChoices
 from hullprice.formulation.coupling import Prices
 from hullprice.participants.unit_parameters import FREE
@@ -27,14 +27,9 @@ class ChoiceRegrets:
     """
 
     def __init__(
-        self,
-        model: UnitCommitmentModel,
-        choices: DualChoices,
-        prices: Prices,
-        budget: Budget,
-        periods: Bools | None = None,
+        self, choices: DualChoices, prices: Prices, budget: Budget, periods: Bools | None = None
     ) -> None:
-        responder = choices.responder
+        model, responder = choices.model, choices.responder
         self._model, self._responder = model, responder
         self._best = best = responder.respond(prices, budget)
         self.value, self.prices = best.value, prices

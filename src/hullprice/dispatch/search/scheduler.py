@@ -38,16 +38,16 @@ class Strategy:
 
 class Scheduler:
     def __init__(self, strategies: list[Strategy], incumbent: Incumbent, budget: Budget) -> None:
-        self._strategies, self._incumbent, self._budget = strategies, incumbent, budget
+        self.strategies, self._incumbent, self._budget = strategies, incumbent, budget
 
     def next(self) -> Strategy:
-        ready = [strategy for strategy in self._strategies if strategy.ready()]
+        ready = [strategy for strategy in self.strategies if strategy.ready()]
         return min(ready, key=lambda strategy: strategy.turn)
 
     def take(self, strategy: Strategy, solver: NodeSolver) -> Steps[None]:
         """A strategy that the solver fails on loses only its turn."""
         incumbent, steps = self._incumbent, strategy.steps(solver)
-        best = max(other.rate for other in self._strategies)
+        best = max(other.rate for other in self.strategies)
         merit = strategy.rate / best if best and strategy.work else 1.0
         weight = 1 / (Scheduling.least_share + merit)
         answer: Any = None

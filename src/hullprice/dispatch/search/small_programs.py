@@ -54,12 +54,12 @@ class SmallPrograms:
         """A dispatch near a node's mix, which frees the fractional choices and those that could stand in for them."""
         model, prices, fractional = self._model, node.search.best.prices, node.fractionality > 0
         assert node.search.mix is not None
-        x = node.choices.point(node.search.mix, node.mix[0], self.units)
+        x = node.choices.point(node.search.mix, self.units)
         active = self._periods_of(fractional)
         node.choices.restrict(())
         regret = np.full(len(fractional), np.inf)
         if fractional.any():
-            regrets = ChoiceRegrets(model, node.choices, prices, budget, active)
+            regrets = ChoiceRegrets(node.choices, prices, budget, active)
             regret = regrets.near(x, np.inf)
             if active is not None:
                 regret[: model.on.size].reshape(model.on.shape)[:, ~active] = np.inf
@@ -104,27 +104,21 @@ class SmallPrograms:
         return outcome, self._plan(outcome, plan.prices, budget) if cheaper else None
 
     def polished(
-        self,
-        x: Floats,
-        guess: Prices | None,
-        rows: CouplingConstraints,
-        near: float,
-        budget: Budget,
+        self, plan: FeasibleDispatch, near: float, budget: Budget
     ) -> FeasibleDispatch | None:
-        """The cheapest outputs for the commitments in `x`."""
-        model, plan = self._model, None
+        """The cheapest outputs for a plan's commitments. `near` is as for `EconomicDispatch`."""
+        model, x, found = self._model, plan.x, None
         if not model.program.quadratic.any():
             x = np.where(model.program.integer, x.round(), x)
-            dispatch = EconomicDispatch(self.units, x, guess or self._hull, near, budget)
-            plan = dispatch.cheapest(x[model.choices], budget)
-        return plan or model.polish(x, rows, budget)
+            dispatch = EconomicDispatch(self.units, x, plan.prices or self._hull, near, budget)
+            found = dispatch.cheapest(x[model.choices], budget)
+        return found or model.polish(x, plan.rows, budget)
 
     def _plan(
         self, outcome: CoupledSolution, prices: Prices | None, budget: Budget
     ) -> FeasibleDispatch | None:
-        if outcome.breaks_limits:
-            return self.polished(outcome.solution.x, prices, outcome.rows, Moves.near, budget)
-        return self._model.plan(outcome.solution.x, outcome.rows, prices)
+        plan = self._model.plan(outcome.solution.x, outcome.rows, prices)
+        return self.polished(plan, Moves.near, budget) if outcome.breaks_limits else plan
 
     def _periods_of(self, marked: Bools) -> Bools | None:
         """Those of these choices and next to them; None if some of the choices have no period."""
@@ -166,7 +160,7 @@ class SmallPrograms:
         that are empty are ranked apart, in each period, by |marginal cost − price|. The first `depth`
         of each are marginal, for each island. The rest that are full or empty are settled. Only units
         that are `steady` (by [unit, period]: on, and with no free status nearby) take part, and
-        offers that are partly taken only in a large market. Returns a mask of the settled offers, and the places of the marginal.
+        offers that are partly taken only in a large market. The settled are a mask, and the marginal are places.
         """
         program, columns, thermal = self._model.program, self._outputs, self._thermal
         at, candidate = x[columns], self._judged.copy()

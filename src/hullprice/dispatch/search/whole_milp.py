@@ -1,9 +1,11 @@
 """The whole MILP as a lane: one long solve, which reports at fixed amounts of its own work."""
 
 import queue
-from dataclasses import dataclass
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import TypeVar
 
 import numpy as np
 
@@ -16,8 +18,6 @@ from hullprice.dispatch.search.settings import Scheduling
 from hullprice.problem.coupled import CoupledSolution
 from hullprice.runtime import POLL_SECONDS, Budget
 from hullprice.solver import Options, Program, SolveStatus
-
-T = TypeVar("T")
 
 # Nominal seconds between reports.
 _SLICE = 0.25
@@ -40,21 +40,24 @@ class _Report:
 
 def solve_whole(
     model: UnitCommitmentModel,
-    program: Program,
     incumbent: Incumbent,
     lanes: Lanes,
+    reduced: Program | None = None,
     beyond: float = np.inf,
-    proving: bool = False,
 ) -> Steps[None]:
-    """Solve a MILP that leaves out only dispatches that cost `beyond` or more, until it breaks no limit.
+    """Solve the MILP until it breaks no limit.
 
-    If it is only `proving`, it leaves the search for dispatches to the other lanes.
+    A `reduced` program leaves out only dispatches that cost `beyond` or more. It is solved for its bound
+    alone, and leaves the search for dispatches to the other lanes.
     """
-    program, checking, spent = program.fixing(model.always_on, 1.0), Task(_SLICE), 0.0
+    program = (reduced or model.program).fixing(model.always_on, 1.0)
+    options = Options(EXACT / 2, heuristics=len(model.choices) > 50, proving=reduced is not None)
     free = float(np.mean(program.lower < program.upper)) if program.size else 0.0
-    root = _ROOT * program.matrix.nnz * free
+    root, checking, spent = _ROOT * program.matrix.nnz * free, Task(_SLICE), 0.0
     while True:
-        solver, expected, outcome = _Solver(model, program, incumbent, lanes, proving), root, None
+        options = replace(options, start=incumbent.plan.x if incumbent.plan else None)
+        solve = partial(model.solve, program, incumbent.rows, once=True)
+        solver, expected, outcome = _Solver(solve, options, lanes), root, None
         while outcome is None:
             report, work = yield Job(solver.next_report, expected, computes=False)
             spent += work
@@ -71,7 +74,6 @@ def solve_whole(
                     plan = model.plan(report.x, outcome.rows)
                 incumbent.unchecked = None
                 incumbent.offer(plan)
-            solver.lead.put(True)
         if outcome.solution.status is SolveStatus.INFEASIBLE and incumbent.plan is None:
             yield from checking(partial(refuse_dispatch, model))
         if not outcome.breaks_limits:
@@ -81,48 +83,27 @@ def solve_whole(
 class _Solver:
     """The solve, on a thread of its own."""
 
-    def __init__(
-        self,
-        model: UnitCommitmentModel,
-        program: Program,
-        incumbent: Incumbent,
-        lanes: Lanes,
-        proving: bool,
-    ) -> None:
-        self._model, self._program, self._rows = model, program, incumbent.rows
+    def __init__(self, solve: Callable[..., CoupledSolution], options: Options, lanes: Lanes):
         self._cores, self._budget = lanes.cores, lanes.budget.apart()
         self._reports: queue.SimpleQueue[_Report | BaseException] = queue.SimpleQueue()
-        # A token for each report. The solver waits if it has run out.
-        self.lead: queue.SimpleQueue[bool] = queue.SimpleQueue()
-        for _ in range(_LEAD):
-            self.lead.put(True)
-        self._start = None if incumbent.plan is None else incumbent.plan.x
-        self._proving = proving
         self._found: Floats | None = None
-        self._reported, self._has_reported_a_point = 0.0, self._start is not None
-        lanes.start(self._solve)
+        self._reported, self._has_reported_a_point = 0.0, options.start is not None
+        options = replace(options, enough=self._check, found=self._keep)
+        lanes.start(lambda: self._run(partial(solve, self._budget, options)))
 
     def next_report(self, budget: Budget) -> _Report:
-        report = _next(self._reports, budget)
-        if isinstance(report, BaseException):
-            raise report
-        budget.check()
-        assert report is not None
-        budget.meter.add(report.work)
-        return report
+        while True:
+            budget.check()
+            with suppress(queue.Empty):
+                if isinstance(report := self._reports.get(timeout=POLL_SECONDS), BaseException):
+                    raise report
+                budget.meter.add(report.work)
+                return report
 
-    def _solve(self) -> None:
-        options = Options(
-            EXACT / 2,
-            self._start,
-            enough=self._check,
-            found=self._keep,
-            heuristics=len(self._model.choices) > 50,
-            proving=self._proving,
-        )
+    def _run(self, solve: Callable[[], CoupledSolution]) -> None:
         try:
             with self._cores:
-                outcome = self._model.solve(self._program, self._rows, self._budget, options, True)
+                outcome = solve()
             solution = outcome.solution
             self._found = solution.x if solution.found else None
             self._report(solution.bound, solution.objective, outcome)
@@ -139,25 +120,14 @@ class _Solver:
         if work >= _SLICE * (0.1 if first else 1.0):
             self._has_reported_a_point |= first
             self._report(bound, cost)
-            waits = self.lead.empty()
-            if waits:
-                self._cores.release()
-            _next(self.lead, self._budget)
-            if waits:
-                self._cores.acquire()
+        if self._reports.qsize() > _LEAD:
+            self._cores.release()
+            while self._reports.qsize() > _LEAD and not self._budget.cut():
+                time.sleep(POLL_SECONDS)
+            self._cores.acquire()
         return False
 
     def _report(self, bound: float, cost: float, outcome: CoupledSolution | None = None) -> None:
         done = self._budget.meter.done
         self._reports.put(_Report(done - self._reported, bound, cost, self._found, outcome))
         self._reported, self._found = done, None
-
-
-def _next(waiting: "queue.SimpleQueue[T]", budget: Budget) -> T | None:
-    """The next item in the queue. None if the budget ends first."""
-    while not budget.cut():
-        try:
-            return waiting.get(timeout=POLL_SECONDS)
-        except queue.Empty:
-            continue
-    return None

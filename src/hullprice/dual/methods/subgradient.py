@@ -65,5 +65,5 @@ def _ascent(search: DualSearch) -> Floats | None:
     slope[np.where(slope < 0, fall, rise) <= 0] = 0.0
     if np.abs(slope).max(initial=0.0) > 1e-9:
         return slope
-    Bundle(search).certify(search.scale, search.last)
+    Bundle(search).certify(search.scale)
     return None

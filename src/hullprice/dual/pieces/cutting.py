@@ -2,7 +2,7 @@
 
 from hullprice.arrays import Floats, Ints
 from hullprice.compilation import kept_compiled
-from hullprice.dual.pieces.tables import Comparison
+from hullprice.dual.pieces import Comparison
 from hullprice.response.kernel.tables import Records
 
 # Supplies and costs closer than this are the same.
