@@ -13,8 +13,8 @@ from hullprice.dispatch.search.economic_dispatch import cheapest_outputs
 from hullprice.dispatch.search.incumbent import GapTarget, Incumbent
 from hullprice.dispatch.search.lanes import PAUSE, Lanes, Steps, Task
 from hullprice.dispatch.search.linear_dive import dive_between
-from hullprice.dispatch.search.local_search import LocalSearch
 from hullprice.dispatch.search.moves import MoveSearch
+from hullprice.dispatch.search.neighbourhoods import Neighbourhoods
 from hullprice.dispatch.search.nodes import Node, NodeSolver
 from hullprice.dispatch.search.regrets import ChoiceRegrets
 from hullprice.dispatch.search.scheduler import Scheduler, Strategy
@@ -34,7 +34,7 @@ class Portfolio:
         # Whether the whole MILP has ended, after which nothing is left to gain.
         self.ended = False
         self._tree, self._rng = Tree(self._root, model.sizes, incumbent), np.random.default_rng(0)
-        self._local: LocalSearch | None = None
+        self._nearby: Neighbourhoods | None = None
         # Each lane keeps a linear program of its own for its moves.
         self._moves, self._moves_rng = dict[NodeSolver, MoveSearch](), np.random.default_rng(0)
         self._diving, self._diving_linear, self._moving = (Task(Scheduling.job) for _ in range(3))
@@ -70,8 +70,8 @@ class Portfolio:
         solver, model = (yield from self._solver()), self._model
         measure = partial(ChoiceRegrets, solver.choices, self._hull)
         regrets = yield from Task(1e-5 * model.on.size)(measure)
-        self._local = local = LocalSearch(self.programs, regrets, self._incumbent)
-        self._scheduler.strategies.append(Strategy("improve", lambda _: local.step()))
+        self._nearby = nearby = Neighbourhoods(self.programs, regrets, self._incumbent)
+        self._scheduler.strategies.append(Strategy("improve", lambda _: nearby.step()))
         if not self._congested:
             yield from self._dive_for_a_dispatch(self._dives_by[-1], solver)
         yield from self._take_turns(solver)
@@ -88,7 +88,7 @@ class Portfolio:
     def _prover(self) -> Steps[None]:
         """The whole MILP, with the choices fixed that every dispatch worth finding makes."""
         model, incumbent, lanes = self._model, self._incumbent, self._lanes
-        yield from _until(lambda: incumbent.plan is not None and self._local is not None)
+        yield from _until(lambda: incumbent.plan is not None and self._nearby is not None)
         gap, reached = incumbent.gap, lanes.clock
         outputs = len(self.programs.units.columns) / model.on.shape[1]
         in_limits = incumbent.rows.limits.sum() * outputs
@@ -97,8 +97,8 @@ class Portfolio:
             yield PAUSE
             if incumbent.gap < 0.9 * gap:
                 gap, reached = incumbent.gap, lanes.clock
-        assert self._local is not None
-        regrets, plan = self._local.regrets, incumbent.best
+        assert self._nearby is not None
+        regrets, plan = self._nearby.regrets, incumbent.best
         regret, wanted = regrets.near(plan.x, 0.0), plan.cost - regrets.value
         wanted -= 0.99 * self._goal.wanted(lanes.clock) * max(1.0, abs(plan.cost))
         settled = (regret > max(wanted, 0.0)) & regrets.regrets_hold
@@ -150,7 +150,7 @@ class Portfolio:
 
     def _dive_linear(self, _: NodeSolver) -> Steps[None]:
         plan = self._incumbent.plan
-        hours = self._local.window(plan, Diving.hours) if plan and self._local else None
+        hours = self._nearby.window(plan, Diving.hours) if plan and self._nearby else None
         ends = self.programs.units, self._relaxed, self._hull, plan
         dive = yield from self._starting(partial(dive_between, *ends, hours, self._weights()))
         if dive:

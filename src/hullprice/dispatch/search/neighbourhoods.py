@@ -17,7 +17,7 @@ from hullprice.dispatch.search.small_programs import SmallPrograms, cheapest
 from hullprice.solver import SolveStatus
 
 
-class LocalSearch:
+class Neighbourhoods:
     def __init__(self, programs: SmallPrograms, regrets: ChoiceRegrets, best: Incumbent) -> None:
         self._model = model = programs.units.model
         self._programs, self.regrets, self._incumbent = programs, regrets, best
