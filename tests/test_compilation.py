@@ -42,3 +42,36 @@ def test_with_nowhere_to_keep_the_kernel_it_is_compiled_anew(shell, tmp_path):
     )
     ran = shell("price", "example:three-units", PYTHONPATH=str(copy.parent), **nowhere)
     assert ran.status == 0 and "22.50" in ran.out and "Compiling" in ran.err, ran.err
+
+
+KEPT = """
+from typing import NamedTuple
+from hullprice.compilation import kept_compiled
+
+class {name}(NamedTuple):
+    value: int
+
+@kept_compiled
+def doubled(pair):
+    return 2 * pair.value
+
+def run():
+    print(doubled({name}(21)), sum(doubled.stats.cache_hits.values()))
+"""
+
+
+@pytest.mark.parametrize("damage", ["a class is renamed", "nbi", "nbc"])
+def test_a_cache_that_cannot_be_read_is_replaced(start, tmp_path, damage):
+    def answer_and_hits():
+        places = {"PYTHONPATH": str(tmp_path), "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        out, err = start("-B", "-c", "import kept; kept.run()", **places).communicate(timeout=200)
+        return out.split() or err
+
+    (tmp_path / "kept.py").write_text(KEPT.format(name="Old"))
+    assert answer_and_hits() == ["42", "0"]
+    if damage == "a class is renamed":
+        (tmp_path / "kept.py").write_text(KEPT.format(name="Newer"))
+    for path in (tmp_path / "cache").rglob(f"*.{damage}"):
+        path.write_bytes(path.read_bytes()[:30])
+    assert answer_and_hits() == ["42", "0"]
+    assert answer_and_hits() == ["42", "1"]

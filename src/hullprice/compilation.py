@@ -41,14 +41,23 @@ def kept_compiled(function: Function) -> Function:
         native.enable_caching()
     except (RuntimeError, OSError):
         return native  # type: ignore[no-any-return]
-    save = native._cache.save_overload
+    load, save = native._cache.load_overload, native._cache.save_overload
+
+    def load_if_possible(*arguments: Any) -> Any:
+        try:
+            return load(*arguments)
+        except Exception:
+            # The files are pickles. They may be damaged, or name a class that only another release has.
+            with suppress(OSError):
+                native._cache.flush()
+            return None
 
     def save_if_possible(*arguments: Any) -> None:
-        # The folder may be there, but full.
-        with suppress(OSError):
+        # The folder may be full, or hold such a file that cannot be replaced.
+        with suppress(Exception):
             save(*arguments)
 
-    native._cache.save_overload = save_if_possible
+    native._cache.load_overload, native._cache.save_overload = load_if_possible, save_if_possible
     return native  # type: ignore[no-any-return]
 
 
