@@ -51,8 +51,7 @@ def find_dispatch(
     portfolio = Portfolio(root, goal, incumbent, lanes) if large else None
 
     def at_work_limit() -> bool:
-        most = math.inf if goal.most_work is None else goal.most_work
-        return incumbent.plan is not None and lanes.clock >= most
+        return incumbent.plan is not None and goal.has_worked_enough(lanes.clock)
 
     def finished() -> bool:
         ended = portfolio is not None and portfolio.ended

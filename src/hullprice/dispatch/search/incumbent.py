@@ -33,6 +33,9 @@ class GapTarget:
             return cls(max(gap, EXACT))
         return cls(1e-5, 8.0) if time_limited else cls(1e-4, 8.0, 50.0)
 
+    def has_worked_enough(self, clock: float) -> bool:
+        return self.most_work is not None and clock >= self.most_work
+
     def wanted(self, clock: float) -> float:
         return self.gap if clock >= self.patience else EXACT
 
