@@ -91,7 +91,10 @@ def test_everything_public_is_described():
     options = [p.opts[0] for one in commands.values() for p in one.params if p.opts[0][0] == "-"]
     kinds = [hp.Result, *(k for k in vars(parts).values() if k in Record.__subclasses__())]
     for words, pages in (
-        ([*commands, *options], ["command.md", "who-pays.md", "zonal.md", "two-settlements.md", "offers.md"]),
+        (
+            [*commands, *options],
+            ["command.md", "who-pays.md", "zonal.md", "two-settlements.md", "offers.md"],
+        ),
         (RULES, ["rules.md"]),
         (METHODS, ["methods.md"]),
         ([field for kind in kinds for field in kind.model_fields], ["results.md"]),

@@ -12,7 +12,8 @@ from hullprice.problem.parties import Problem
 from hullprice.runtime import Budget
 from hullprice.solver import Highs, Options, Program, SmallTree, Solution, SolveStatus, solve
 
-EXACT = Options(heuristics=False)
+# One party's MILP is small. Nodes prove it sooner than restarts and heuristics do.
+EXACT = Options(brief=True, proving=True)
 
 
 def refuse(who: str, status: SolveStatus, budget: Budget, kind: str = "") -> NoReturn:
