@@ -27,7 +27,12 @@ from hullprice.result.tables import Table
 
 @options.documented
 def check(
-    case: Market | File | Any, *, ignore_unsupported: bool = False, date: Day | None = None
+    case: Market | File | Any,
+    *,
+    ignore_unsupported: bool = False,
+    date: Day | None = None,
+    load: Any = None,
+    units: Any = None,
 ) -> Answer:
     """Validate a case and summarise it.
 
@@ -40,6 +45,10 @@ def check(
     {ignore_unsupported}
     date : str or datetime.date, optional
         As for `read`.
+    load : path or DataFrame, optional
+        As for `read`.
+    units : path or DataFrame, optional
+        As for `read`.
 
     Returns
     -------
@@ -49,7 +58,7 @@ def check(
     market = (
         case
         if isinstance(case, Market)
-        else read(case, ignore_unsupported=ignore_unsupported, date=date)
+        else read(case, ignore_unsupported=ignore_unsupported, date=date, load=load, units=units)
     )
     with running() as budget, diagnosing(market, budget):
         problem = Problem(market)

@@ -1,17 +1,22 @@
 """`price` and `clear`."""
 
-from collections.abc import Mapping, Sequence
+import os
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
 
 from hullprice import options
 from hullprice.api.running import a_market, listed, log, running
 from hullprice.cases.beside import File, SideFiles
 from hullprice.clearing.request import Request
 from hullprice.clearing.run import run
+from hullprice.errors import InputError
 from hullprice.formats.beside.dispatch import dispatch_to_replay, given_by
 from hullprice.market import Market
 from hullprice.result import Result
 from hullprice.result.given import KnownPrices
+from hullprice.result.parts import Pricing
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -117,6 +122,7 @@ def _solve(market: Market, **given: Any) -> Result:
 def prepare(**given: Any) -> tuple[Request, SideFiles]:
     """The keywords of `price` and `clear` as a checked request, and the tables that are still to be read into it."""
     files = SideFiles.take(given)
+    _check_types(given)
     given |= {"rules": listed(given["rules"]), "ranges": listed(given.get("ranges") or ())}
     given["observed"] = {
         bus: {t: float(v) for t, v in enumerate(values, 1) if v == v}
@@ -125,6 +131,43 @@ def prepare(**given: Any) -> tuple[Request, SideFiles]:
     for name, convert in (("dispatch", given_by), ("replay", dispatch_to_replay)):
         given[name] = None if given.get(name) is None else convert(given[name])
     return Request(**given), files
+
+
+def _check_types(given: Mapping[str, Any]) -> None:
+    """Refuse what an option cannot take. Its paths and frames have been taken out already."""
+
+    def is_numbers(value: object, dimensions: int) -> bool:
+        try:
+            return np.asarray(value, dtype=float).ndim == dimensions
+        except (TypeError, ValueError):
+            return False
+
+    def is_by_bus(value: object) -> bool:
+        return isinstance(value, Mapping) and all(is_numbers(one, 1) for one in value.values())
+
+    def is_prices(value: object) -> bool:
+        return isinstance(value, Result | Pricing) or is_by_bus(value) or is_numbers(value, 0)
+
+    checks: list[tuple[options.Shared[None], Callable[[object], bool]]] = [
+        (options.INITIAL_PRICES, is_prices),
+        (options.REFERENCE, is_prices),
+        (
+            options.OBSERVED,
+            lambda value: is_by_bus(value) or (isinstance(value, list | tuple) and not value),
+        ),
+        (options.FORECAST, lambda value: is_by_bus(value) or is_numbers(value, 1)),
+        (options.DISPATCH, lambda value: isinstance(value, Result | Mapping)),
+        (options.REPLAY, lambda value: isinstance(value, Result | str | os.PathLike)),
+    ]
+    for option, fits in checks:
+        if (value := given.get(option.name)) is not None and not fits(value):
+            wanted, kind = option.kind.removesuffix(", optional"), type(value).__name__
+            hint = (
+                ", which needs a list of numbers for each bus"
+                if kind == "dict" and kind in wanted
+                else ""
+            )
+            raise InputError(f"{option.name} should be a {wanted}, not this {kind}{hint}")
 
 
 def solve(market: Market, request: Request) -> Result:

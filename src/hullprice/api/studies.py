@@ -188,6 +188,8 @@ def batch(
         )
     if look_ahead < 0 or any(count is not None and count < 1 for count in (day, workers)):
         raise InputError("day and workers should be at least 1, and look_ahead at least 0")
+    if not isinstance(observed, str | os.PathLike | None):
+        raise InputError(f"a batch takes observed as a path, not as a {type(observed).__name__}")
     names, markets = _named(cases)
     rules = listed(rules or (["chp", "ip"] if clear or rolling else ["chp"]))
     clear |= rolling or any(

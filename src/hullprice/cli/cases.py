@@ -79,10 +79,10 @@ def generate(
     from hullprice.cases.congested import CREDIT, congested_day
     from hullprice.cases.synthetic import synthetic_book, synthetic_units
 
-    if (kind == "congested") != (grid is not None):
-        raise InputError(
-            "a congested day needs a --grid, such as case500_goc; other kinds have none"
-        )
+    if kind == "congested" and grid is None:
+        raise InputError("a congested day needs a --grid, such as case500_goc")
+    if kind != "congested" and grid is not None:
+        raise InputError("--grid is only for a congested day")
     if grid is not None and (size, buses, blocks, period_minutes) != (None, 1, 50, 60):
         raise InputError("a congested day is hourly, and its grid decides its units and buses")
     size = 1000 if size is None else size

@@ -13,7 +13,11 @@ SINGLE_BUS = "system"
 
 
 class Participant(Named):
-    """Anyone who offers or bids, and is settled."""
+    """Anyone who offers or bids, and is settled.
+
+    A subclass may set `section`, the name of its list in a case file. Its method `faults` may yield a
+    message for each thing that is wrong with its data.
+    """
 
     # The list that holds this kind in a case file.
     section: ClassVar[str | None] = None

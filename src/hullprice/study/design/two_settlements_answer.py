@@ -175,8 +175,9 @@ class Ledger:
                     self._folder / "summary.csv": csv_text(whole),
                 }
             )
+            days = "1 day" if len(self._results) == 1 else f"{len(self._results)} days"
             words.append(
-                f"{len(self._results)} days done ({self.reused} from an earlier run). The table is {self._folder / 'results.csv'}"
+                f"{days} done ({self.reused} from an earlier run). The table is {self._folder / 'results.csv'}"
             )
         figures = {
             "uplift": stacked_bars(whole, _MAIN[2:4], f"Uplift ({money(case)})"),
