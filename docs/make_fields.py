@@ -11,7 +11,7 @@ from hullprice.market.record import Record, record_in, summary
 HEAD = """\
 # Fields of a case
 
-This page lists every field of a case. [The model](model.md) says how the fields act together,
+This page lists every field of the built-in kinds. [The model](model.md) says how the fields act together,
 and [formats](formats.md) how a file holds them.
 
 A field marked *series* takes one number for all periods, or a list with one for each. Each unit, bus, line

@@ -5,18 +5,16 @@ import re
 from collections.abc import Container, Iterator
 from pathlib import Path
 
-from typer.main import get_command
-
 import hullprice
-from hullprice.cli import app
+from hullprice import options
 from hullprice.market.record import Record
 
 HEAD = """\
 # Library reference
 
-This page lists every call of the library. A keyword such as `time_limit` does what [the command's option](command.md) of that name does,
-and takes a frame or a `Result` where that takes a file. The other parameters are described here, and `help` gives them all, with their types.
-[The library](library.md) has examples, and [fields](fields.md) has the classes from which a market is built.
+This page lists every call of the library. A keyword that is not described here, such as `time_limit`, is
+[the command's option](command.md) of that name; `help` gives them all, with their types. [The library](library.md) has examples, and
+[fields](fields.md) has the classes from which a market is built.
 
 <!-- Written by make_reference.py from the docstrings. -->
 """
@@ -44,15 +42,10 @@ def _entries(body: str) -> Iterator[tuple[str, str]]:
         yield head, " ".join(meaning.split())
 
 
-def _options(name: str, call: object) -> set[str]:
-    """The call's optional parameters that the command of its name has as options."""
-    command = get_command(app).commands.get(name.replace("_", "-"))
-    flags = {one.opts[0] for one in command.params} if command else set()
-    return {
-        one.name
-        for one in inspect.signature(call).parameters.values()
-        if one.default is not one.empty and f"--{one.name.replace('_', '-')}" in flags
-    }
+def _is_shared(meaning: str) -> bool:
+    """Whether a parameter is one that commands have too, or one that refers to another call's."""
+    shared = [one.meaning for one in vars(options).values() if isinstance(one, options.Shared)]
+    return meaning in shared or meaning.startswith("As for")
 
 
 def _text(thing: object, elsewhere: Container[str] = ()) -> Iterator[str]:
@@ -64,7 +57,7 @@ def _text(thing: object, elsewhere: Container[str] = ()) -> Iterator[str]:
             name = head.partition(" : ")[0]
             if title == "Returns":
                 returns.append(f"Returns *{head}*. {meaning}".strip() + "\n")
-            elif meaning and name not in elsewhere:
+            elif meaning and name not in elsewhere and not _is_shared(meaning):
                 lines.append(f"- `{name}`: {meaning}")
     yield from (words + "\n", *lines, *([""] if lines else []), *returns)
 
@@ -73,7 +66,7 @@ def page() -> str:
     lines, things = [HEAD], {name: getattr(hullprice, name) for name in hullprice.__all__}
     for name, call in things.items():
         if inspect.isfunction(call):
-            lines += [f"## `{name}{signature(call)}`\n", *_text(call, _options(name, call))]
+            lines += [f"## `{name}{signature(call)}`\n", *_text(call)]
     for name, kind in things.items():
         if not inspect.isclass(kind):
             continue
