@@ -6,7 +6,9 @@ from thorough import first
 
 import hullprice as hp
 from hullprice.clearing.known_prices import multipliers
-from hullprice.dispatch.search.settings import Scheduling, SubMilps
+from hullprice.dispatch.search import portfolio
+from hullprice.dispatch.search.diving import Dive
+from hullprice.dispatch.search.settings import Diving, Scheduling, SubMilps
 from hullprice.dispatch.search.small_programs import SmallPrograms
 from hullprice.problem.parties import Problem
 from hullprice.response.responder import Responder
@@ -153,3 +155,13 @@ def test_the_work_before_a_dives_last_milp_does_not_count_against_it(monkeypatch
     monkeypatch.setattr(SmallPrograms, "rounded", after_much_work)
     hp.clear(MARKETS["units"](), gap=0.05)
     assert any(plans)
+
+
+def test_a_milp_rounds_the_root_while_dives_are_slow_and_plain_rounding_fails(monkeypatch):
+    market = MARKETS["units"]()
+    monkeypatch.setattr(Scheduling, "few_choices", 0)
+    monkeypatch.setattr(Diving, "patience", (1e9, 1e9))
+    monkeypatch.setattr(Dive, "_step", lambda self, factor, cutoff, budget: not budget.meter.add(1))
+    monkeypatch.setattr(portfolio, "rounded_at_once", lambda units, values, *_: 0 * values)
+    result = hp.clear(market, gap=0.5, time_limit=60)
+    assert result.dispatch.status == "optimal" and hp.verify(market, result) == []

@@ -41,8 +41,7 @@ def key_choice(node: Solved, stretch: Ints) -> int:
 
 def sides(node: Solved, choice: int) -> tuple[Branch, Branch]:
     """The two ways to round a choice, the likelier first."""
-    value = node.mix[0][choice]
-    one = np.array([choice])
+    value, one = node.mix[0][choice], np.array([choice])
     up, down = Branch(one, math.ceil(value), np.inf), Branch(one, -np.inf, math.floor(value))
     return (up, down) if value % 1 > Diving.round_up else (down, up)
 

@@ -78,10 +78,12 @@ class Portfolio:
 
     def _third(self) -> Steps[None]:
         """The lane that joins in last. It must not hold up the first dispatch, unless that is late."""
-        late = -1.0 if self._congested else Scheduling.late + 2 * self._model.work_of_polish
-        yield from _until(lambda: self._incumbent.plan is not None or self._lanes.clock > late)
+        incumbent, polish = self._incumbent, self._model.work_of_polish
+        late = min(Scheduling.late, Scheduling.late_polishes * polish) + 2 * polish
+        if not self._congested:
+            yield from _until(lambda: incumbent.plan is not None or self._lanes.clock > late)
         solver = yield from self._solver()
-        if self._incumbent.plan is None:
+        if incumbent.plan is None:
             yield from self._scheduler.take(Strategy("round at once", self._round_at_once), solver)
         yield from self._take_turns(solver)
 
@@ -133,10 +135,12 @@ class Portfolio:
         if (choices := (yield from self._tree.grow(solver))) is not None:
             yield from self._complete(choices)
 
-    def _round_at_once(self, _: NodeSolver) -> Steps[None]:
-        """A poor dispatch, so that a short time limit does not end with none."""
+    def _round_at_once(self, solver: NodeSolver) -> Steps[None]:
+        """A poor dispatch, so that a short time limit does not end with none. If need be, a MILP rounds the root."""
         rounding = partial(rounded_at_once, self.programs.units, self._relaxed, self._hull)
         yield from self._complete((yield from Task(0.0)(rounding)))
+        if self._incumbent.plan is None and not self._congested:
+            yield from self._dive(solver, patience=1e-9)
 
     def _complete(self, choices: Floats) -> Steps[None]:
         units, incumbent = self.programs.units, self._incumbent
@@ -158,11 +162,11 @@ class Portfolio:
                 pass
             self._incumbent.offer(dive.plan)
 
-    def _dive(self, solver: NodeSolver) -> Steps[None]:
+    def _dive(self, solver: NodeSolver, patience: float | None = None) -> Steps[None]:
         incumbent, node, weight = self._incumbent, self._root, self._weights()
         share = max(Diving.tolerance, Diving.share_of_gap * self._goal.gap)
         tolerance = min(share * max(1.0, abs(node.bound)), 0.1 * (incumbent.cost - node.bound))
-        dive = Dive(solver, node, weight, tolerance, Diving.patience[self._dives % 2])
+        dive = Dive(solver, node, weight, tolerance, patience or Diving.patience[self._dives % 2])
         while not (yield from self._diving(partial(dive.advance, incumbent.cost))):
             pass
         if (end := dive.node) is None:
