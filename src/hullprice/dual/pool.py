@@ -45,10 +45,7 @@ class ColumnPool:
         self.add_schedules(responses.schedules, np.arange(len(self._group_salt)))
 
     def add_schedules(self, new: ScheduleArrays, group: Ints) -> None:
-        """Add the schedules that are new.
-
-        Each row is a schedule of its `group`. One that is known already only counts as used.
-        """
+        """Add the new schedules, each of its `group`. One that is known already only counts as used."""
         prints = self._group_salt[group] + np.einsum("gpt,pt->g", new.supply, self._salt[:-2])
         prints += new.cost @ self._salt[-2] + (new.state > 0) @ self._salt[-1]
         fresh = np.zeros(len(prints), dtype=bool)

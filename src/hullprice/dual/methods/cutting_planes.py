@@ -33,10 +33,7 @@ class UnstabilisedMaster:
         return mix
 
     def review(self, mix: MasterSolution, share: float = 1.0) -> None:
-        """Widen the box if it held back a good step.
-
-        Call once a trial that aimed at this `share` of the mix's promise has been evaluated.
-        """
+        """Widen the box if it held back the last trial, which was good and aimed at this `share` of the mix's promise."""
         search = self._search
         predicted, gain = mix.value - mix.centre.value, search.best.value - mix.centre.value
         if not mix.feasible and (predicted <= search.allowance or gain > 0.99 * share * predicted):
