@@ -165,3 +165,23 @@ def test_a_milp_rounds_the_root_while_dives_are_slow_and_plain_rounding_fails(mo
     monkeypatch.setattr(portfolio, "rounded_at_once", lambda units, values, *_: 0 * values)
     result = hp.clear(market, gap=0.5, time_limit=60)
     assert result.dispatch.status == "optimal" and hp.verify(market, result) == []
+
+
+def test_the_whole_milp_waits_for_a_dive_and_not_only_for_a_rounded_dispatch(monkeypatch):
+    """Its reduced-cost fixing is done once, with the dispatch that it starts from."""
+    events, solve_whole = [], portfolio.solve_whole
+
+    def slow_step(self, factor, cutoff, budget):
+        budget.meter.add(1)
+        events.append("step")
+        return events.count("step") < 20
+
+    monkeypatch.setattr(Scheduling, "few_choices", 0)
+    monkeypatch.setattr(Diving, "patience", (1e9, 1e9))
+    monkeypatch.setattr(Dive, "_step", slow_step)
+    monkeypatch.setattr(portfolio.Tree, "can_grow", lambda _: False)
+    monkeypatch.setattr(
+        portfolio, "solve_whole", lambda *a: events.append("MILP") or solve_whole(*a)
+    )
+    assert hp.clear(MARKETS["units"](), gap=0).dispatch.status == "optimal"
+    assert events.index("MILP") >= 20

@@ -40,7 +40,7 @@ class Portfolio:
         self._diving, self._diving_linear, self._moving = (Task(Scheduling.job) for _ in range(3))
         self._starting = Task(model.work_of_polish)
         self._rounding, self._completing = Task(1.0), Task(model.work_of_polish)
-        self._dives = self._failures = 0
+        self._dives, self._failures, self._has_dived = 0, 0, False
         assert root.search.mix is not None
         self._relaxed = DualChoices(model, root.search.responder).in_mix(root.search.mix)[0]
         linear = bool(self.programs.units.in_kernel.any() and not model.program.quadratic.any())
@@ -90,7 +90,8 @@ class Portfolio:
     def _prover(self) -> Steps[None]:
         """The whole MILP, with the choices fixed that every dispatch worth finding makes."""
         model, incumbent, lanes = self._model, self._incumbent, self._lanes
-        yield from _until(lambda: incumbent.plan is not None and self._nearby is not None)
+        # A dispatch that was only rounded at once would fix few choices, and for the whole solve.
+        yield from _until(lambda: bool(self._has_dived and incumbent.plan and self._nearby))
         gap, reached = incumbent.gap, lanes.clock
         outputs = len(self.programs.units.columns) / model.on.shape[1]
         in_limits = incumbent.rows.limits.sum() * outputs
@@ -116,6 +117,7 @@ class Portfolio:
         while self._incumbent.plan is None and self._failures < Scheduling.most_failures:
             yield from self._scheduler.take(dive, solver)
             self._failures += self._incumbent.plan is None
+        self._has_dived = True
 
     def _take_turns(self, solver: NodeSolver) -> Steps[None]:
         yield from _until(lambda: self._incumbent.plan is not None)

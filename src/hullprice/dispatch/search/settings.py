@@ -78,7 +78,7 @@ class Scheduling:
     # Any dispatch is better than none after `late` seconds; in a small market, after the time of so many economic
     # dispatches. The whole MILP is tried once `most_failures` dives have failed.
     late, late_polishes, most_failures = 2.0, 30, 3
-    # The whole MILP runs from the first dispatch if it has fewer coefficients than `modest`, where one in a network limit
+    # The whole MILP runs after the first dive if it has fewer coefficients than `modest`, where one in a network limit
     # counts `dense` times. Otherwise it waits until the gap has stood `stalled` seconds longer than it took to reach.
     modest, dense, stalled = 500_000, 10, 20.0
     # What its work counts for beside other lanes'. For `trial` seconds, and while its bound is the best, it gets a core.
