@@ -117,15 +117,23 @@ class Dive:
     def _cheaper(
         self, node: Solved, choice: int, allowance: float, bar: float, cutoff: float, budget: Budget
     ) -> Solved:
-        """The cheaper way to round a choice. The likelier has just failed, so the other will do if it is under the `bar`."""
-        likely, unlikely = sides(node, choice)
+        """The child that first comes in under a rising `bar`. The dearer one is never solved to its end."""
+        solver, children = self._solver, list[Solved]()
+        # The likelier side has just failed, so the other goes first.
+        for side in reversed(sides(node, choice)):
+            children.append(solver.child(node, [side], allowance, bar, budget))
+            if children[-1].bound < bar and children[-1].search.mix is not None:
+                return children[-1]
         # Until there is a dispatch, a branch with no solution at all needs some other end.
         cutoff = min(cutoff, node.bound + abs(node.bound) + 1)
-        other = self._solver.child(node, [unlikely], allowance, cutoff, budget)
-        if other.bound < bar and other.search.mix is not None:
-            return other
-        child = self._solver.child(node, [likely], allowance, min(cutoff, other.bound), budget)
-        return other if child.search.mix is None else child
+        while True:
+            best, other = children = sorted(children, key=lambda child: child.bound)
+            if best.search.mix is not None or best.bound >= cutoff:
+                return best
+            bar = min(cutoff, node.bound + 2 * (other.bound - node.bound) + allowance)
+            children[0] = again = solver.child(best, [], allowance, bar, budget)
+            if again.search.mix is None and again.bound < bar:
+                return again
 
 
 def rounded_at_once(units: UnitColumns, values: Floats, prices: Prices, budget: Budget) -> Floats:
