@@ -25,10 +25,7 @@ def sample_step(
     budget: Budget,
     groups: int = _GROUPS,
 ) -> tuple[ScheduleArrays, Ints]:
-    """Schedules, and their groups, of those that gain most by leaving the mix at the trial's prices.
-
-    `start` and `step` are price arrays.
-    """
+    """Schedules at prices from `start` along `step`, and their groups: those that gain most by leaving the mix."""
     schedules, periods = mixed.schedules, step.shape[1]
     paid = trial.prices.values[responder.ports[mixed.group]]
     earned = (schedules.supply * paid).sum(axis=(1, 2)) - schedules.cost.sum(axis=1)

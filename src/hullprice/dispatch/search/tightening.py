@@ -33,10 +33,7 @@ class Root:
 
 
 def tightened(root: Root, budget: Budget) -> Root:
-    """The market with its implied limits, and its dual.
-
-    It has the same choices in the same order, and each dispatch costs the same in it.
-    """
+    """The market with its implied limits, and its dual. Its choices, and the cost of each dispatch, stay the same."""
     search, problem = root.search, root.model.problem
     if not (problem.units and root.prices.rows.limits.any()):
         return root

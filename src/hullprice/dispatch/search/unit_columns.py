@@ -73,10 +73,7 @@ class UnitColumns:
     def respond(
         self, prices: Floats, statuses: Floats, budget: Budget, asked: Bools | None = None
     ) -> UnitResponses:
-        """The best responses with these statuses, each 0, 1 or FREE, of the kernel's units or of those `asked`.
-
-        A status that the case fixes stays as it is.
-        """
+        """The best responses of those `asked`, or all, with these statuses: 0, 1 or FREE, unless the case fixes one."""
         fleet, served = self._fleet, np.flatnonzero(self.in_kernel)
         which = np.arange(fleet.size) if asked is None else np.flatnonzero(asked[served])
         fixed = np.where(fleet.commitment == FREE, statuses[served], fleet.commitment)
