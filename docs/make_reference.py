@@ -55,8 +55,8 @@ def _text(thing: object, elsewhere: Container[str] = ()) -> Iterator[str]:
     for title, body in zip(sections[::2], sections[1::2], strict=True):
         for head, meaning in _entries(body):
             name = head.partition(" : ")[0]
-            if title == "Returns":
-                returns.append(f"Returns *{head}*. {meaning}".strip() + "\n")
+            if title == "Returns" and meaning:
+                returns.append(f"Returns *{head}*. {meaning}\n")
             elif meaning and name not in elsewhere and not _is_shared(meaning):
                 lines.append(f"- `{name}`: {meaning}")
     yield from (words + "\n", *lines, *([""] if lines else []), *returns)

@@ -113,3 +113,21 @@ def test_links_lead_somewhere():
                 titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
                 slugs = [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
                 assert anchor in slugs, (page.name, anchor)
+
+
+def test_the_worked_examples_of_the_rules_have_the_prices_that_the_page_gives():
+    def prices(result):
+        return {rule: round(part.mean_price, 2) for rule, part in result.pricing.items()}
+
+    rules_by_price = {
+        10: "ip ip-positive semi-lagrangian-capacity",
+        14.62: "zero-sum generalised-uplift",
+        20: "merit-order",
+        22.5: "chp relaxed dispatchable fast-start fast-start-offline join",
+        25: "aic min-make-whole chp-no-loss van-vyve average-cost primal-dual",
+        30: "semi-lagrangian",
+    }
+    expected = {rule: price for price, rules in rules_by_price.items() for rule in rules.split()}
+    assert prices(hp.clear(hp.read("example:three-units"), ["all"])) == expected
+    expected = {"chp": 95, "relaxed": 95, "dispatchable": 70, "merit-order": 65}
+    assert prices(hp.price(hp.read("example:two-plants-150"), list(expected))) == expected
