@@ -9,6 +9,7 @@ from typing import Any
 
 _lock, _limit = threading.Lock(), ExitStack()
 _users = 0
+_DUPLICATES = "KMP_DUPLICATE_LIB_OK"
 
 
 def load_blas_with_one_thread() -> None:
@@ -21,9 +22,15 @@ def load_blas_with_one_thread() -> None:
 def _libraries() -> Any:
     # SciPy has a BLAS of its own, which must be loaded to be found.
     import scipy.linalg  # noqa: F401
+
+    # Importing threadpoolctl sets this, and the environment is the caller's.
+    was_set = _DUPLICATES in os.environ
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController()
+    libraries = ThreadpoolController()
+    if not was_set:
+        os.environ.pop(_DUPLICATES, None)
+    return libraries
 
 
 @contextmanager

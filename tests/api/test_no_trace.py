@@ -47,6 +47,11 @@ def state():
     return dict(os.environ), [(one.level, list(one.handlers)) for one in loggers], children
 
 
+def test_a_first_call_leaves_the_environment_alone(start):
+    code = "import os; os.environ.pop('KMP_DUPLICATE_LIB_OK', None); before = dict(os.environ); import hullprice as hp; hp.price(hp.read('example:three-units')); print(os.environ == before)"
+    assert start("-c", code).communicate()[0] == "True\n"
+
+
 def test_workers_leave_the_environment_and_other_children_alone(monkeypatch):
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     other = multiprocessing.get_context("spawn").Process(target=time.sleep, args=[60], daemon=True)
