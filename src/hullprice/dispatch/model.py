@@ -109,10 +109,20 @@ class UnitCommitmentModel:
         budget: Budget,
         options: Options | None = None,
         once: bool = False,
+        counted: bool = False,
     ) -> CoupledSolution:
-        """Solve a variant of the program against the market's rows."""
+        """Solve a variant of the program against the market's rows. If `counted`, the solver may branch on how many units of a size run."""
         stacked = replace(self.stacked, program=program)
-        return solve_coupled(stacked, self.problem.system, rows, budget, options, once)
+        alike = self._statuses_by_size() if counted else None
+        return solve_coupled(stacked, self.problem.system, rows, budget, options, once, alike)
+
+    def _statuses_by_size(self) -> Sparse:
+        """A row for each size of thermal unit in each period, which marks those units' statuses."""
+        sizes, size = np.unique(self.sizes[self.units], return_inverse=True)
+        periods, binary = self.on.shape[1], self.program.integer[self.on]
+        row = size[:, None] * periods + np.arange(periods)
+        marks = np.ones(binary.sum()), (row[binary], self.on[binary])
+        return sparse.csr_array(marks, (len(sizes) * periods, self.program.size))
 
     def committed(self, x: Floats) -> Program:
         """The linear program that is left with every integer variable held as in `x`."""

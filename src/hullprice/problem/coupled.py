@@ -10,7 +10,16 @@ from hullprice.formulation.coupling import CouplingConstraints, Prices
 from hullprice.formulation.stacked import StackedModel
 from hullprice.network.constraints import SystemConstraints
 from hullprice.runtime import Budget
-from hullprice.solver import Options, Program, Solution, SolveStatus, reduce, side_by_side, solve
+from hullprice.solver import (
+    Options,
+    Program,
+    Solution,
+    SolveStatus,
+    reduce,
+    side_by_side,
+    solve,
+    with_counts,
+)
 
 # The nominal seconds that folding out fixed variables takes, and more for each coefficient.
 _WORK, _WORK_A_COEFFICIENT = 4e-3, 3e-8
@@ -49,8 +58,12 @@ def solve_coupled(
     budget: Budget,
     options: Options | None = None,
     once: bool = False,
+    alike: Sparse | None = None,
 ) -> CoupledSolution:
-    """Solve, adding the limits that the answer breaks until it breaks none, or just `once`."""
+    """Solve, adding the limits that the answer breaks until it breaks none, or just `once`.
+
+    Each row of `alike` marks binaries that can nearly stand in for one another, so that the solver may branch on their count.
+    """
     options, layout = options or Options(), system.layout
     reduction = reduce(stacked.program)
     budget.meter.add(_WORK + _WORK_A_COEFFICIENT * stacked.program.matrix.nnz)
@@ -64,10 +77,12 @@ def solve_coupled(
     if found:
         options = replace(options, found=lambda x: found(reduction.expand(x[: inner.size])))
     while True:
+        program, point = couple(inner, supply, rows, need), None
         if start is not None:
-            shortfall = rows.shortfall(supply @ start[columns] - need)
-            options = replace(options, start=np.append(start[columns], shortfall))
-        solution = solve(couple(inner, supply, rows, need), budget, options)
+            point = np.append(start[columns], rows.shortfall(supply @ start[columns] - need))
+        if alike is not None:
+            program, point = with_counts(program, alike[:, columns], point)
+        solution = solve(program, budget, replace(options, start=point))
         bound = max(bound, solution.bound)
         if not solution.found:
             return CoupledSolution(replace(solution, bound=bound), rows)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from hullprice.runtime import Budget
+from hullprice.solver.counts import with_counts
 from hullprice.solver.duality import dual
 from hullprice.solver.faces import directions, optimal_dual_steps, optimal_steps, without_noise
 from hullprice.solver.highs import Highs, Options
@@ -36,6 +37,7 @@ __all__ = [
     "solve_interior",
     "solve_tall",
     "with_chords",
+    "with_counts",
     "without_noise",
 ]
 

@@ -7,7 +7,7 @@ from pytest import approx
 import hullprice as hp
 from hullprice.dispatch.model import UnitCommitmentModel
 from hullprice.dispatch.search.branch_and_price import Tree
-from hullprice.dispatch.search.incumbent import Incumbent
+from hullprice.dispatch.search.incumbent import GapTarget, Incumbent
 from hullprice.dispatch.search.lanes import Lanes
 from hullprice.dispatch.search.nodes import Node, NodeSolver
 from hullprice.dual.maximise import maximise
@@ -93,3 +93,30 @@ def test_a_whole_tree_closes_on_the_milps_optimum_from_below(name):
 
     Lanes(budget).run({"only": lane()}, lambda: incumbent.gap <= 2e-5, lambda: 0.0)
     assert [incumbent.bound, incumbent.cost] == approx([least, least], rel=3e-5)
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_fleet_of_one_size_is_settled_by_how_many_run(seed, monkeypatch):
+    """No two turbines are twins. Branching on one at a time does not close the gap in this much work."""
+    rng = np.random.default_rng(seed)
+    gas = [
+        hp.ThermalUnit(
+            name=f"gas {k}", min_output=22, max_output=55, marginal_cost=round(40 + rng.uniform(0, 1), 2),
+            start_cost=round(5000 + rng.uniform(0, 50)), min_up_hours=3, start_limit=22,
+        )
+        for k in range(25)
+    ]  # fmt: skip
+    oil = [
+        hp.ThermalUnit(name=f"oil {k}", min_output=8, max_output=20, marginal_cost=round(150 + rng.uniform(0, 1), 2), start_cost=50, start_limit=8)
+        for k in range(12)
+    ]  # fmt: skip
+    coal = [
+        hp.ThermalUnit(name=f"coal {k}", min_output=60, max_output=150, marginal_cost=20 + k, must_run=True, ramp_up=40, ramp_down=40)
+        for k in range(5)
+    ]  # fmt: skip
+    load = (np.array([600, 750, 900, 500]) + rng.uniform(0, 100, 4)).round().tolist()
+    market = hp.Market(
+        periods=4, load=load, unserved_load_price=1000, participants=[*gas, *oil, *coal]
+    )
+    monkeypatch.setattr(GapTarget, "has_worked_enough", lambda _, clock: clock >= 3)
+    assert hp.clear(market, ["ip"], gap=1e-6).dispatch.status == "optimal"

@@ -56,7 +56,7 @@ def solve_whole(
     root, checking, spent = _ROOT * program.matrix.nnz * free, Task(_SLICE), 0.0
     while True:
         options = replace(options, start=incumbent.plan.x if incumbent.plan else None)
-        solve = partial(model.solve, program, incumbent.rows, once=True)
+        solve = partial(model.solve, program, incumbent.rows, once=True, counted=True)
         solver, expected, outcome = _Solver(solve, options, lanes), root, None
         while outcome is None:
             report, work = yield Job(solver.next_report, expected, computes=False)
