@@ -166,7 +166,7 @@ class DispatchClaims:
         if proven < claim:
             return Findings(
                 unchecked=[
-                    "the part of its lower bound that is above the dual value, since the MILP is too large to solve again"
+                    "the part of its lower bound that is above the dual value, since solving the MILP again would take too long"
                 ]
             )
         return Findings()
