@@ -1,5 +1,6 @@
 """The dispatch, from the command line. Each time limit covers the whole process."""
 
+import math
 import tempfile
 import time
 import tomllib
@@ -12,6 +13,7 @@ import numpy as np
 import hullprice as hp
 from benchmarks.measure import (
     PAPER,
+    Failed,
     Measurement,
     egret,
     family,
@@ -27,6 +29,8 @@ from hullprice.cases.congested import congested_day
 from hullprice.dispatch.search.incumbent import STAGE as DISPATCH
 from hullprice.dual.maximise import STAGE as HULL_PRICES
 from hullprice.runtime import Budget, Progress, command_budget
+
+_NO_RESULT = 4  # the command's exit status
 
 _CONGESTED = [
     (grid, seed)
@@ -59,24 +63,38 @@ def _audits(runs: Sequence[tuple[object, Measurement]]) -> None:
 
 
 def _gaps(
-    cases: Sequence[object], seconds: int, options: Sequence[object] = ()
+    cases: Sequence[object], seconds: float, options: Sequence[object] = ()
 ) -> list[tuple[object, Measurement]]:
-    """`gap` is to the best bound proven, which is L unless the search has raised it."""
+    """`gap` is to the best bound proven, which is L unless the search has raised it.
+
+    A slower machine may find no dispatch within the limit. That case's gap counts as infinite.
+    """
     known = tomllib.loads((Path(__file__).parents[1] / "tests/known_answers.toml").read_text())
     key = "best_known_cost_paper_setting" if options == PAPER else "best_known_cost"
     header("case", "cost", "gap", "above L", "above best known", "seconds", "MB")
-    runs = []
+    runs, gaps, times = [], [], []
     for case in cases:
-        runs.append(run := hullprice("clear", case, *options, "--time-limit", seconds))
+        name = getattr(case, "stem", case)
+        try:
+            run = hullprice("clear", case, *options, "--time-limit", seconds)
+        except Failed as failure:
+            if failure.status != _NO_RESULT:
+                raise
+            row([name, failure.errors.splitlines()[-1], *[""] * 5])
+            gaps.append(math.inf)
+            times.append(seconds)
+            continue
         dispatch, hull = run.data["dispatch"], run.data["pricing"]["chp"]["dual_value"]
         cost, best = dispatch["cost"], known.get(str(case), {}).get(key)
         shares = [dispatch["gap"], 1 - hull / cost, best and cost / best - 1]
         texts = ["" if share is None else f"{share:.4%}" for share in shares]
-        row([getattr(case, "stem", case), cost, *texts, run.seconds, round(run.megabytes)])
-    gaps, times = [run.data["dispatch"]["gap"] for run in runs], [run.seconds for run in runs]
+        row([name, cost, *texts, run.seconds, round(run.megabytes)])
+        runs.append((case, run))
+        gaps.append(dispatch["gap"])
+        times.append(run.seconds)
     print(f"\nMedian gap {median(gaps):.4%}, worst {max(gaps):.4%}.")
     print(f"Median time {median(times):.1f} s, worst {max(times):.1f} s.", flush=True)
-    return list(zip(cases, runs, strict=True))
+    return runs
 
 
 def paper() -> None:

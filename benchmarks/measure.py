@@ -16,6 +16,14 @@ from hullprice.cases.sources import expand
 PAPER = ("--periods", "24", "--no-reserves", "--fixed-renewables")
 
 
+class Failed(SystemExit):
+    """A process that failed. Unless it is caught, it ends the benchmark with that process's errors."""
+
+    def __init__(self, command: list[str], status: int, errors: str) -> None:
+        super().__init__(f"{' '.join(command)} failed:\n{errors[-2000:]}")
+        self.status, self.errors = status, errors
+
+
 class Measurement(NamedTuple):
     seconds: float
     megabytes: float
@@ -37,7 +45,7 @@ def python(*arguments: object, **environment: str) -> Measurement:
         out.seek(0)
         err.seek(0)
         if process.returncode:
-            sys.exit(f"{' '.join(command)} failed:\n{err.read()[-2000:]}")
+            raise Failed(command, process.returncode, err.read())
         unit = 2**20 if sys.platform == "darwin" else 2**10
         return Measurement(seconds, usage.ru_maxrss / unit, out.read())
 
