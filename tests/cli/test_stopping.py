@@ -67,6 +67,14 @@ def test_the_best_dispatch_so_far_is_kept_and_settled(command, tmp_path, monkeyp
     assert hp.verify(hp.read("example:day"), result) == []
 
 
+def test_the_prices_are_kept_when_there_is_no_dispatch_yet(command, tmp_path, when, stop):
+    when(lambda step: step.stage == "dispatch", stop[1])
+    ran = command("clear", "example:day", "--json", "out.json")
+    result = hp.read_result(tmp_path / "out.json")
+    assert (ran.status, result.dispatch, result.pricing["chp"].status) == (4, None, "optimal")
+    assert "there is no dispatch" in ran.err
+
+
 def test_a_limit_that_leaves_no_result(command):
     ran = command("clear", "example:day", "--time-limit", 0)
     assert ran.status == 4 and "time limit" in ran.err
