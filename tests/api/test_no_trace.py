@@ -4,6 +4,7 @@ import logging
 import multiprocessing
 import os
 import sys
+import threading
 import time
 
 import pytest
@@ -52,13 +53,31 @@ def test_a_first_call_leaves_the_environment_alone(start):
     assert start("-c", code).communicate()[0] == "True\n"
 
 
-def test_workers_leave_the_environment_and_other_children_alone(monkeypatch):
+@pytest.fixture
+def slow_pools(monkeypatch):
+    """A pool's own thread collects its dead worker before the caller can, and is slow to say so."""
+    waitpid = os.waitpid
+
+    def wait(pid, flags):
+        caller = threading.current_thread() is threading.main_thread()
+        if caller and not flags:
+            time.sleep(0.2)
+        ended = waitpid(pid, flags)
+        if not caller and ended[0]:
+            time.sleep(1.0)
+        return ended
+
+    monkeypatch.setattr(os, "waitpid", wait)
+
+
+def test_workers_leave_the_environment_and_other_children_alone(monkeypatch, slow_pools):
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     other = multiprocessing.get_context("spawn").Process(target=time.sleep, args=[60], daemon=True)
     other.start()
-    before = state()
+    before, threads = state(), set(threading.enumerate())
     hp.batch(["example:three-units", "example:one-unit"], workers=2)
     assert state() == before and other.is_alive()
+    assert set(threading.enumerate()) <= threads
     other.kill()
 
 

@@ -79,3 +79,7 @@ def locally(jobs: Iterator[Job], workers: int, budget: Budget) -> Iterator[tuple
             if process.pid is not None:
                 process.kill()
                 process.join()
+        # A pool's own thread waits for its worker too, and may not yet have marked it as ended.
+        # Only idle pools are safe to wait for: another's thread may be stuck on half a message.
+        for pool in idle:
+            pool.shutdown()
